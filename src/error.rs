@@ -1,0 +1,87 @@
+//! The one error type of the library.
+
+use std::path::PathBuf;
+
+/// The result of every fallible call in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed. Each message names the cause and the place.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// An argument or option is out of range, or sizes disagree.
+    #[error("{0}")]
+    InvalidInput(String),
+
+    /// The system could not read or write a file.
+    #[error("{}: {source}", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// The file.
+        path: PathBuf,
+        /// What the system said.
+        source: std::io::Error,
+    },
+
+    /// A file's content is malformed, ambiguous or unsupported.
+    #[error("{}{}: {cause}", path.display(), line.map_or(String::new(), |line| format!(", line {line}")))]
+    #[non_exhaustive]
+    Format {
+        /// The file.
+        path: PathBuf,
+        /// The line, counted from 1, where the file has lines.
+        line: Option<usize>,
+        /// What is wrong there.
+        cause: String,
+    },
+
+    /// A mesh has a fault with no single right repair.
+    #[error("{cause}")]
+    #[non_exhaustive]
+    Mesh {
+        /// The faces at fault, counted from 0.
+        faces: Vec<usize>,
+        /// What is wrong, and where.
+        cause: String,
+    },
+
+    /// A matrix or a right-hand side holds a NaN or an infinity.
+    #[error("{what} is not finite at row {row}, column {column} (counted from 0)")]
+    #[non_exhaustive]
+    NotFinite {
+        /// The array that holds the value.
+        what: &'static str,
+        /// Its row, counted from 0.
+        row: usize,
+        /// Its column, counted from 0.
+        column: usize,
+    },
+
+    /// The matrix is singular to working precision.
+    #[error("the matrix is singular: {0}")]
+    Singular(String),
+
+    /// A phase does not fit in memory.
+    #[error("not enough memory for {phase}: {detail}")]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// The phase that did not fit.
+        phase: String,
+        /// The sizes involved, and what to try.
+        detail: String,
+    },
+
+    /// A native library failed for a reason that no other variant covers.
+    #[error("{library} failed: {cause}")]
+    #[non_exhaustive]
+    Backend {
+        /// The library's name.
+        library: &'static str,
+        /// Its status, in words.
+        cause: String,
+    },
+
+    /// Code that the caller supplied failed or panicked.
+    #[error("a callback failed: {0}")]
+    Callback(#[source] Box<dyn std::error::Error + Send + Sync>),
+}

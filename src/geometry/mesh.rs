@@ -1,0 +1,101 @@
+//! A surface as a list of polygons. Each face carries one unknown.
+
+use super::Point;
+use crate::{Error, Result};
+
+/// A surface made of triangles, quads and other polygons, in named groups.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mesh {
+    vertices: Vec<Point>,
+    /// Face `i` has the vertices `corners[starts[i]..starts[i + 1]]`.
+    corners: Vec<usize>,
+    starts: Vec<usize>,
+    /// For each face, an index into `group_names`; empty when the mesh has no groups.
+    groups: Vec<usize>,
+    group_names: Vec<String>,
+}
+
+impl Mesh {
+    /// A mesh from its vertices and, for each face, the indices of its corners in order.
+    ///
+    /// Fails if there is no face, or a face has fewer than three corners, an index out of range
+    /// or a corner that is not finite.
+    pub fn new<F: AsRef<[usize]>>(
+        vertices: Vec<Point>,
+        faces: impl IntoIterator<Item = F>,
+    ) -> Result<Self> {
+        let (mut corners, mut starts) = (Vec::new(), vec![0]);
+        for (index, face) in faces.into_iter().enumerate() {
+            check_face(&vertices, face.as_ref()).map_err(|fault| Error::Mesh {
+                faces: vec![index],
+                cause: format!("face {index} (counted from 0) {fault}"),
+            })?;
+            corners.extend_from_slice(face.as_ref());
+            starts.push(corners.len());
+        }
+        if corners.is_empty() {
+            return Err(Error::InvalidInput("the mesh has no surface faces".into()));
+        }
+        Ok(Self { vertices, corners, starts, groups: Vec::new(), group_names: Vec::new() })
+    }
+
+    /// Puts face `i` in the group `names[groups[i]]`.
+    ///
+    /// Fails unless there is one valid index for each face.
+    pub fn with_groups(mut self, names: Vec<String>, groups: Vec<usize>) -> Result<Self> {
+        if groups.len() != self.face_count() || groups.iter().any(|&group| group >= names.len()) {
+            return Err(Error::InvalidInput(format!(
+                "each of the {} faces needs one group index below {}",
+                self.face_count(),
+                names.len()
+            )));
+        }
+        (self.groups, self.group_names) = (groups, names);
+        Ok(self)
+    }
+
+    /// The number of faces, which is at least one.
+    pub fn face_count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// The positions that the faces refer to.
+    pub fn vertices(&self) -> &[Point] {
+        &self.vertices
+    }
+
+    /// For each face, the indices of its corners.
+    pub fn faces(&self) -> impl ExactSizeIterator<Item = &[usize]> {
+        (0..self.face_count()).map(|face| self.face(face))
+    }
+
+    /// The names of the groups; empty when the mesh has none.
+    pub fn group_names(&self) -> &[String] {
+        &self.group_names
+    }
+
+    /// For each face, its index into [`Mesh::group_names`]; empty when the mesh has no groups.
+    pub fn groups(&self) -> &[usize] {
+        &self.groups
+    }
+
+    pub(crate) fn face(&self, face: usize) -> &[usize] {
+        &self.corners[self.starts[face]..self.starts[face + 1]]
+    }
+
+    /// The positions of a face's corners.
+    pub(crate) fn corners(&self, face: usize) -> impl ExactSizeIterator<Item = Point> + Clone {
+        self.face(face).iter().map(|&vertex| self.vertices[vertex])
+    }
+}
+
+fn check_face(vertices: &[Point], face: &[usize]) -> Result<(), String> {
+    if face.len() < 3 {
+        return Err(format!("has {} corners, and needs at least 3", face.len()));
+    }
+    face.iter().try_for_each(|&vertex| match vertices.get(vertex) {
+        None => Err(format!("refers to vertex {vertex}, but there are {}", vertices.len())),
+        Some(point) if point.iter().all(|x| x.is_finite()) => Ok(()),
+        Some(point) => Err(format!("has the corner {point:?}, which is not finite")),
+    })
+}

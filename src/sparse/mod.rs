@@ -1,0 +1,1 @@
+//! Sparse matrices and the backends that factorise them.
