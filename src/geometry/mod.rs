@@ -1,7 +1,16 @@
 //! Points, faces and surface meshes.
 
+mod box_tree;
+mod edges;
+#[cfg(test)]
+mod fixtures;
 mod mesh;
+pub(crate) mod polygon;
+mod sets;
+mod shapes;
+pub(crate) mod topology;
 pub(crate) mod vector;
+mod weld;
 
 pub use mesh::Mesh;
 

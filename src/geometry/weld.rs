@@ -1,0 +1,69 @@
+//! Finds the vertices that are one point, since many formats repeat them for each face.
+//!
+//! Two vertices are welded when they are closer than a small fraction of the shortest edge at
+//! either, or than the rounding error of their coordinates. The tolerance is local, so the
+//! corners of a tiny face stay apart in a large mesh. Sorting along an oblique direction brings
+//! the candidates together, in O(n log n).
+
+use rayon::prelude::*;
+
+use super::polygon::{rounding, sides};
+use super::sets::Sets;
+use super::vector::{dot, length, sub};
+use super::{Mesh, Point};
+
+/// Points within this fraction of the local edge length count as one. It is far below the
+/// thinnest gap that a constant density per face can resolve.
+pub(super) const COINCIDENT: f64 = 1e-7;
+
+/// A direction, a little shorter than 1, to which no plane of a regular grid is normal.
+const OBLIQUE: Point = [0.412_454_033_640_107, 0.567_143_290_409_783, 0.702_581_709_234_871];
+
+/// For each vertex, the lowest index among the vertices at the same place.
+pub(super) fn weld(mesh: &Mesh) -> Vec<usize> {
+    let at = mesh.vertices();
+    let mut shortest = shortest_edges(mesh);
+    let origin = at[mesh.face(0)[0]];
+    let used = (0..at.len()).filter(|&vertex| !shortest[vertex].is_nan());
+    let mut order: Vec<_> = used.map(|v| (dot(sub(at[v], origin), OBLIQUE), v)).collect();
+    order.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+
+    // Exact copies go first, so that a vertex repeated k times does not cost k² below.
+    let mut sets = Sets::new(at.len());
+    order.dedup_by(|&mut (key, copy), &mut (kept_key, kept)| {
+        let same = key == kept_key && at[copy] == at[kept];
+        if same {
+            sets.join(kept, copy);
+            shortest[kept] = shortest[kept].min(shortest[copy]);
+        }
+        same
+    });
+    let reach = |vertex: usize| {
+        let edge = if shortest[vertex].is_finite() { shortest[vertex] } else { 0.0 };
+        (COINCIDENT * edge).max(rounding([at[vertex]]))
+    };
+    for (rank, &(key, vertex)) in order.iter().enumerate() {
+        let own = reach(vertex);
+        let last = key + own + rounding([sub(at[vertex], origin)]);
+        for &(_, other) in order[rank + 1..].iter().take_while(|next| next.0 <= last) {
+            if length(sub(at[vertex], at[other])) <= own.min(reach(other)) {
+                sets.join(vertex, other);
+            }
+        }
+    }
+    (0..at.len()).map(|vertex| sets.find(vertex).0).collect()
+}
+
+/// The shortest edge above rounding error at each vertex: infinite if there is none, and NaN
+/// for a vertex that no face uses.
+fn shortest_edges(mesh: &Mesh) -> Vec<f64> {
+    let at = mesh.vertices();
+    let mut shortest = vec![f64::NAN; at.len()];
+    for [a, b] in mesh.faces().flat_map(sides) {
+        let size = length(sub(at[a], at[b]));
+        let size = if size > rounding([at[a]]) { size } else { f64::INFINITY };
+        shortest[a] = shortest[a].min(size);
+        shortest[b] = shortest[b].min(size);
+    }
+    shortest
+}
