@@ -1,8 +1,30 @@
-//! Dense linear algebra: number types, and safe BLAS and LAPACK.
+//! Dense linear algebra: number types, small matrices, safe BLAS and LAPACK, and SIMD kernels.
 
 extern crate openblas_src as _;
 
+mod arena;
+mod blas;
+mod block;
+mod lu;
+mod matrix;
+mod orthogonal;
+mod random;
+mod routines;
 mod scalar;
+pub(crate) mod simd;
+mod skeleton;
+mod threads;
+mod tiles;
 
 pub use scalar::Scalar;
+
+pub(crate) use arena::zeroed;
+pub(crate) use blas::{gemm, product};
+pub(crate) use block::{Block, BlockScratch, Store, borrow, segments};
+pub(crate) use lu::Lu;
+pub(crate) use matrix::{Matrix, View, ViewMut, conjugate, norm, sum_of_squares};
+pub(crate) use orthogonal::{complete_basis, left_singular, span_first};
+pub(crate) use random::Random;
 pub(crate) use scalar::{Field, as_reals, as_reals_mut};
+pub(crate) use skeleton::{Skeleton, Wide};
+pub(crate) use threads::BlasThreads;

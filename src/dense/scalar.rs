@@ -1,5 +1,6 @@
 //! The number types: `f64` and `Complex64` for callers, and their single-precision twins inside.
 
+use super::routines::Native;
 use num_complex::{Complex32, Complex64};
 use std::fmt::Debug;
 use std::iter::Sum;
@@ -7,7 +8,7 @@ use std::ops::Neg;
 
 /// Arithmetic shared by the four BLAS types. The trait cannot be named outside the crate.
 pub trait Field:
-    num_traits::NumAssign + Neg<Output = Self> + Sum + bytemuck::Pod + Debug + Send + Sync
+    num_traits::NumAssign + Neg<Output = Self> + Sum + bytemuck::Pod + Debug + Send + Sync + Native
 {
     /// The type of each part: `f32` or `f64`.
     type Real: Field;

@@ -1,0 +1,300 @@
+//! Stored blocks in either precision, applied to vectors in double precision.
+//!
+//! Sums are always in double precision, so a matrix rounded to single is still linear to 1e-16.
+//! Several vectors are interleaved: entry `i` of vector `j` lies at `i * width + j`. Consecutive
+//! clusters are then consecutive in memory whatever the width.
+
+use super::simd::{Level, vectorised};
+use super::tiles::{Reals, Shape, add_dots, add_product};
+use super::{Field, Matrix, Scalar, as_reals, as_reals_mut, zeroed};
+use crate::Result;
+use std::ops::Range;
+
+/// Entries in the precision in which they are kept.
+#[derive(Debug)]
+pub(crate) enum Store<T: Scalar> {
+    Single(Vec<T::Single>),
+    Double(Vec<T>),
+}
+
+/// A part of a [`Store`] that is being written.
+pub(crate) enum StoreMut<'a, T: Scalar> {
+    Single(&'a mut [T::Single]),
+    Double(&'a mut [T]),
+}
+
+impl<T: Scalar> Store<T> {
+    pub fn zeroed(length: usize, single: bool, phase: &str) -> Result<Self> {
+        Ok(match single {
+            true => Self::Single(zeroed(length, phase)?),
+            false => Self::Double(zeroed(length, phase)?),
+        })
+    }
+
+    /// Takes over `values`, which are of type `T` or `T::Single`.
+    pub fn from_vec<F: Field>(values: Vec<F>) -> Self {
+        match size_of::<F>() == size_of::<T>() {
+            true => Self::Double(bytemuck::cast_vec(values)),
+            false => Self::Single(bytemuck::cast_vec(values)),
+        }
+    }
+
+    pub fn entry_bytes(single: bool) -> usize {
+        if single { size_of::<T::Single>() } else { size_of::<T>() }
+    }
+
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Single(values) => values.len(),
+            Self::Double(values) => values.len(),
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.len() * Self::entry_bytes(matches!(self, Self::Single(_)))
+    }
+
+    /// The block packed by columns at `offset`.
+    #[inline]
+    pub fn block(&self, offset: usize, rows: usize, columns: usize) -> Block<'_, T> {
+        let range = offset..offset + rows * columns;
+        let values = match self {
+            Self::Single(values) => Values::Single(&values[range]),
+            Self::Double(values) => Values::Double(&values[range]),
+        };
+        Block { values, rows, columns, transposed: false }
+    }
+
+    /// Consecutive parts of the given lengths.
+    pub fn split(&mut self, lengths: impl IntoIterator<Item = usize>) -> Vec<StoreMut<'_, T>> {
+        match self {
+            Self::Single(values) => segments(values, lengths).map(StoreMut::Single).collect(),
+            Self::Double(values) => segments(values, lengths).map(StoreMut::Double).collect(),
+        }
+    }
+}
+
+impl<T: Scalar> StoreMut<'_, T> {
+    /// Rounds `values` into place, from `offset` on.
+    pub fn write(&mut self, offset: usize, values: &[T]) {
+        let range: Range<usize> = offset..offset + values.len();
+        match self {
+            Self::Single(to) => convert(values, &mut to[range]),
+            Self::Double(to) => to[range].copy_from_slice(values),
+        }
+    }
+}
+
+/// Cuts `values` into consecutive parts of the given lengths.
+pub(crate) fn segments<F>(
+    mut values: &mut [F],
+    lengths: impl IntoIterator<Item = usize>,
+) -> impl Iterator<Item = &mut [F]> {
+    lengths.into_iter().map(move |length| {
+        let (head, tail) = std::mem::take(&mut values).split_at_mut(length);
+        values = tail;
+        head
+    })
+}
+
+/// Copies between precisions.
+pub(crate) fn convert<F: Field, G: Field>(from: &[F], to: &mut [G]) {
+    vectorised(
+        #[inline(always)]
+        || to.iter_mut().zip(from).for_each(|(to, from)| *to = from.cast()),
+    );
+}
+
+#[derive(Clone, Copy)]
+enum Values<'a, T: Scalar> {
+    Single(&'a [T::Single]),
+    Double(&'a [T]),
+}
+
+/// A matrix packed by columns, or the transpose of one. `rows` and `columns` are as stored.
+#[derive(Clone, Copy)]
+pub(crate) struct Block<'a, T: Scalar> {
+    values: Values<'a, T>,
+    rows: usize,
+    columns: usize,
+    transposed: bool,
+}
+
+/// Buffers that [`Block::add_product`] reuses.
+#[derive(Default)]
+pub(crate) struct BlockScratch {
+    widened: Vec<f64>,
+    turned: Vec<f64>,
+}
+
+/// The first `length` values of `buffer`, which grows if it must. They are not cleared.
+pub(crate) fn borrow<F: Field>(buffer: &mut Vec<F>, length: usize) -> &mut [F] {
+    if buffer.len() < length {
+        buffer.resize(length, F::zero());
+    }
+    &mut buffer[..length]
+}
+
+impl<'a, T: Scalar> Block<'a, T> {
+    pub fn new(values: &'a [T], rows: usize, columns: usize) -> Self {
+        Self { values: Values::Double(&values[..rows * columns]), rows, columns, transposed: false }
+    }
+
+    /// The transpose, without conjugation, if `flip` is set.
+    #[inline]
+    pub fn transposed_if(self, flip: bool) -> Self {
+        Self { transposed: self.transposed != flip, ..self }
+    }
+
+    /// The numbers of rows and columns, after any transposition.
+    #[inline]
+    pub fn size(&self) -> (usize, usize) {
+        if self.transposed { (self.columns, self.rows) } else { (self.rows, self.columns) }
+    }
+
+    /// Writes the entries by columns into `to`.
+    pub fn copy_to<F: Field>(&self, to: &mut [F]) {
+        fn copy<S: Field, F: Field>(from: &[S], rows: usize, transposed: bool, to: &mut [F]) {
+            if !transposed || from.is_empty() {
+                return convert(from, to);
+            }
+            let columns = from.len() / rows;
+            for (i, row) in to.chunks_exact_mut(columns).enumerate() {
+                for (to, column) in row.iter_mut().zip(from.chunks_exact(rows)) {
+                    *to = column[i].cast();
+                }
+            }
+        }
+        match self.values {
+            Values::Single(from) => copy(from, self.rows, self.transposed, to),
+            Values::Double(from) => copy(from, self.rows, self.transposed, to),
+        }
+    }
+
+    pub fn to_matrix<F: Field>(self) -> Matrix<F> {
+        let (rows, columns) = self.size();
+        let mut matrix = Matrix::zeros(rows, columns);
+        self.copy_to(matrix.values_mut());
+        matrix
+    }
+
+    /// `y += B x` for `width` interleaved vectors.
+    #[inline]
+    pub fn add_product(&self, x: &[T], y: &mut [T], width: usize, scratch: &mut BlockScratch) {
+        self.add_product_at(Level::current(), x, y, width, scratch);
+    }
+
+    fn add_product_at(
+        &self,
+        level: Level,
+        x: &[T],
+        y: &mut [T],
+        width: usize,
+        scratch: &mut BlockScratch,
+    ) {
+        let (outputs, inputs) = self.size();
+        if outputs == 0 || inputs == 0 {
+            return;
+        }
+        let (x, y) = (as_reals(&x[..inputs * width]), as_reals_mut(&mut y[..outputs * width]));
+        let a = match self.values {
+            Values::Single(values) => Reals::Single(as_reals(values)),
+            Values::Double(values) => Reals::Double(as_reals(values)),
+        };
+        match (width, T::IS_COMPLEX, self.transposed) {
+            (1, false, false) => {
+                let shape = Shape { rows: outputs, columns: 1, depth: inputs, strides: [1, 0] };
+                add_product(level, shape, a, x, y);
+            }
+            (1, false, true) => add_dots(level, a, x, y),
+            (1, true, false) => complex_columns(level, a, x, y, scratch),
+            (1, true, true) => complex_dots(level, a, x, y, scratch),
+            _ => {
+                // Lanes run across the vectors, and the block's entries are broadcast.
+                let parts = 1 + usize::from(T::IS_COMPLEX);
+                let mut strides = [parts * self.rows, parts];
+                strides.rotate_left(usize::from(self.transposed));
+                let shape = Shape { rows: parts * width, columns: outputs, depth: inputs, strides };
+                let a = match a {
+                    Reals::Double(a) => a,
+                    Reals::Single(a) => {
+                        let widened = borrow(&mut scratch.widened, a.len());
+                        convert(a, widened);
+                        widened
+                    }
+                };
+                add_product(level, shape, Reals::Double(x), a, y);
+                if T::IS_COMPLEX {
+                    let turned = map_pairs(x, &mut scratch.turned, |re, im| [-im, re]);
+                    add_product(level, shape, Reals::Double(turned), &a[1..], y);
+                }
+            }
+        }
+    }
+}
+
+fn map_pairs<'a>(x: &[f64], to: &'a mut Vec<f64>, map: impl Fn(f64, f64) -> [f64; 2]) -> &'a [f64] {
+    let to = borrow(to, x.len());
+    for (to, x) in to.chunks_exact_mut(2).zip(x.chunks_exact(2)) {
+        to.copy_from_slice(&map(x[0], x[1]));
+    }
+    to
+}
+
+/// `y += A Re(x) + i A Im(x)`, reading `A` once.
+fn complex_columns(level: Level, a: Reals, x: &[f64], y: &mut [f64], scratch: &mut BlockScratch) {
+    let sums = borrow(&mut scratch.turned, 2 * y.len());
+    sums.fill(0.0);
+    let shape = Shape { rows: y.len(), columns: 2, depth: x.len() / 2, strides: [2, 1] };
+    add_product(level, shape, a, x, sums);
+    let (by_re, by_im) = sums.split_at(y.len());
+    for ((y, p), q) in y.chunks_exact_mut(2).zip(by_re.chunks_exact(2)).zip(by_im.chunks_exact(2)) {
+        y[0] += p[0] - q[1];
+        y[1] += p[1] + q[0];
+    }
+}
+
+/// `y += Aᵀ x` as two real dot products with each column.
+fn complex_dots(level: Level, a: Reals, x: &[f64], y: &mut [f64], scratch: &mut BlockScratch) {
+    for part in 0..2 {
+        let turn = |re, im: f64| if part == 0 { [re, -im] } else { [im, re] };
+        let sums = borrow(&mut scratch.widened, y.len() / 2);
+        sums.fill(0.0);
+        add_dots(level, a, map_pairs(x, &mut scratch.turned, turn), sums);
+        y.chunks_exact_mut(2).zip(sums).for_each(|(y, sum)| y[part] += *sum);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Complex64, dense::Random};
+
+    fn matches_plain_loops<T: Scalar>() {
+        let mut random = Random::new(1);
+        let sizes = [(1, 1), (3, 8), (8, 5), (17, 9), (25, 13), (33, 2), (47, 31), (70, 7), (0, 4)];
+        for ((rows, columns), single) in sizes.into_iter().flat_map(|s| [(s, false), (s, true)]) {
+            let mut store = Store::<T>::zeroed(rows * columns, single, "test").unwrap();
+            store.split([rows * columns])[0].write(0, &random.vector(rows * columns));
+            for (width, flip) in [1, 2, 7, 32, 41].into_iter().flat_map(|w| [(w, false), (w, true)]) {
+                let block = store.block(0, rows, columns).transposed_if(flip);
+                let (a, (m, n)) = (block.to_matrix::<T>(), block.size());
+                let (x, start) = (random.vector::<T>(n * width), random.vector::<T>(m * width));
+                for level in Level::available() {
+                    let mut y = start.clone();
+                    block.add_product_at(level, &x, &mut y, width, &mut BlockScratch::default());
+                    for (k, y) in y.into_iter().enumerate() {
+                        let sum: T = (0..n).map(|p| a[(k / width, p)] * x[p * width + k % width]).sum();
+                        assert!((y - start[k] - sum).modulus() < 1e-13, "{level:?} {m}x{n} {width}");
+                    }
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn every_level_and_precision_matches_plain_loops() {
+        matches_plain_loops::<f64>();
+        matches_plain_loops::<Complex64>();
+    }
+}

@@ -1,0 +1,242 @@
+//! Matrices stored by columns, and rectangular views of them.
+
+use super::Field;
+use std::ops::{Index, IndexMut, Range};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Matrix<F> {
+    rows: usize,
+    columns: usize,
+    values: Vec<F>,
+}
+
+/// Part of a matrix. Column `j` starts at `j * stride`, and all of it lies within `values`.
+#[derive(Clone, Copy)]
+pub(crate) struct View<'a, F> {
+    pub(super) rows: usize,
+    pub(super) columns: usize,
+    pub(super) stride: usize,
+    pub(super) values: &'a [F],
+}
+
+/// The mutable form of [`View`].
+pub(crate) struct ViewMut<'a, F> {
+    pub(super) rows: usize,
+    pub(super) columns: usize,
+    pub(super) stride: usize,
+    pub(super) values: &'a mut [F],
+}
+
+/// Where the part `rows × columns` lies in the values of a matrix of the given size.
+fn extent(size: [usize; 2], stride: usize, rows: &Range<usize>, columns: &Range<usize>) -> Range<usize> {
+    assert!(rows.end <= size[0] && columns.end <= size[1]);
+    if rows.is_empty() || columns.is_empty() {
+        return 0..0;
+    }
+    rows.start + columns.start * stride..rows.end + (columns.end - 1) * stride
+}
+
+impl<F> Default for Matrix<F> {
+    fn default() -> Self {
+        Self { rows: 0, columns: 0, values: Vec::new() }
+    }
+}
+
+impl<F: Field> Matrix<F> {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        Self { rows, columns, values: vec![F::zero(); rows * columns] }
+    }
+
+    pub fn identity(size: usize) -> Self {
+        let mut identity = Self::zeros(size, size);
+        identity.values.iter_mut().step_by(size + 1).for_each(|value| *value = F::one());
+        identity
+    }
+
+    pub fn from_vec(rows: usize, columns: usize, values: Vec<F>) -> Self {
+        assert_eq!(values.len(), rows * columns);
+        Self { rows, columns, values }
+    }
+
+    pub fn from_fn(rows: usize, columns: usize, mut entry: impl FnMut(usize, usize) -> F) -> Self {
+        let mut values = Vec::with_capacity(rows * columns);
+        for j in 0..columns {
+            values.extend((0..rows).map(|i| entry(i, j)));
+        }
+        Self { rows, columns, values }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    pub fn values(&self) -> &[F] {
+        &self.values
+    }
+
+    pub fn values_mut(&mut self) -> &mut [F] {
+        &mut self.values
+    }
+
+    pub fn into_vec(self) -> Vec<F> {
+        self.values
+    }
+
+    pub fn column(&self, j: usize) -> &[F] {
+        &self.values[j * self.rows..(j + 1) * self.rows]
+    }
+
+    pub fn column_mut(&mut self, j: usize) -> &mut [F] {
+        &mut self.values[j * self.rows..(j + 1) * self.rows]
+    }
+
+    pub fn view(&self) -> View<'_, F> {
+        View::new(&self.values, self.rows, self.columns)
+    }
+
+    pub fn view_mut(&mut self) -> ViewMut<'_, F> {
+        ViewMut::new(&mut self.values, self.rows, self.columns)
+    }
+
+    pub fn part(&self, rows: Range<usize>, columns: Range<usize>) -> View<'_, F> {
+        self.view().part(rows, columns)
+    }
+
+    pub fn part_mut(&mut self, rows: Range<usize>, columns: Range<usize>) -> ViewMut<'_, F> {
+        self.view_mut().part(rows, columns)
+    }
+
+    /// Adds `block` with its first entry at (`row`, `column`).
+    pub fn add_at(&mut self, row: usize, column: usize, block: View<F>) {
+        let mut part = self.part_mut(row..row + block.rows, column..column + block.columns);
+        for j in 0..block.columns {
+            part.column(j).iter_mut().zip(block.column(j)).for_each(|(to, &from)| *to += from);
+        }
+    }
+
+    /// Overwrites with `block`, whose first entry goes to (`row`, `column`).
+    pub fn set_at(&mut self, row: usize, column: usize, block: View<F>) {
+        let mut part = self.part_mut(row..row + block.rows, column..column + block.columns);
+        for j in 0..block.columns {
+            part.column(j).copy_from_slice(block.column(j));
+        }
+    }
+
+    /// Multiplies row `i` by `factors[i]`.
+    pub fn scale_rows(&mut self, factors: &[f64]) {
+        for column in self.values.chunks_exact_mut(self.rows.max(1)) {
+            column.iter_mut().zip(factors).for_each(|(value, &factor)| *value = value.times(factor));
+        }
+    }
+
+    /// Multiplies column `j` by `factors[j]`.
+    pub fn scale_columns(&mut self, factors: &[f64]) {
+        for (column, &factor) in self.values.chunks_exact_mut(self.rows.max(1)).zip(factors) {
+            column.iter_mut().for_each(|value| *value = value.times(factor));
+        }
+    }
+
+    pub fn transposed(&self) -> Self {
+        Self::from_fn(self.columns, self.rows, |i, j| self[(j, i)])
+    }
+
+    pub fn conjugated(mut self) -> Self {
+        conjugate(&mut self.values);
+        self
+    }
+
+    pub fn cast<G: Field>(&self) -> Matrix<G> {
+        Matrix::from_vec(self.rows, self.columns, self.values.iter().map(|v| v.cast()).collect())
+    }
+
+    /// The matrices side by side. Each has `rows` rows.
+    pub fn beside<'a>(rows: usize, parts: impl IntoIterator<Item = &'a Self>) -> Self {
+        let mut whole = Self::zeros(rows, 0);
+        for part in parts {
+            assert_eq!(part.rows, rows);
+            whole.values.extend_from_slice(&part.values);
+            whole.columns += part.columns;
+        }
+        whole
+    }
+}
+
+impl<F> Index<(usize, usize)> for Matrix<F> {
+    type Output = F;
+    #[inline]
+    fn index(&self, (i, j): (usize, usize)) -> &F {
+        &self.values[i + j * self.rows]
+    }
+}
+
+impl<F> IndexMut<(usize, usize)> for Matrix<F> {
+    #[inline]
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut F {
+        &mut self.values[i + j * self.rows]
+    }
+}
+
+impl<'a, F: Field> View<'a, F> {
+    pub fn new(values: &'a [F], rows: usize, columns: usize) -> Self {
+        Self { rows, columns, stride: rows, values: &values[..rows * columns] }
+    }
+
+    pub fn part(self, rows: Range<usize>, columns: Range<usize>) -> Self {
+        let values = &self.values[extent([self.rows, self.columns], self.stride, &rows, &columns)];
+        Self { rows: rows.len(), columns: columns.len(), stride: self.stride, values }
+    }
+
+    #[inline]
+    pub fn column(&self, j: usize) -> &'a [F] {
+        if self.rows == 0 { &[] } else { &self.values[j * self.stride..][..self.rows] }
+    }
+
+    pub fn to_matrix(self) -> Matrix<F> {
+        let mut values = Vec::with_capacity(self.rows * self.columns);
+        (0..self.columns).for_each(|j| values.extend_from_slice(self.column(j)));
+        Matrix::from_vec(self.rows, self.columns, values)
+    }
+}
+
+impl<'a, F: Field> ViewMut<'a, F> {
+    pub fn new(values: &'a mut [F], rows: usize, columns: usize) -> Self {
+        Self { rows, columns, stride: rows, values: &mut values[..rows * columns] }
+    }
+
+    pub fn part(self, rows: Range<usize>, columns: Range<usize>) -> Self {
+        let extent = extent([self.rows, self.columns], self.stride, &rows, &columns);
+        let values = &mut self.values[extent];
+        Self { rows: rows.len(), columns: columns.len(), stride: self.stride, values }
+    }
+
+    #[inline]
+    pub fn column(&mut self, j: usize) -> &mut [F] {
+        if self.rows == 0 { &mut [] } else { &mut self.values[j * self.stride..][..self.rows] }
+    }
+}
+
+pub(crate) fn conjugate<F: Field>(values: &mut [F]) {
+    if F::IS_COMPLEX {
+        values.iter_mut().for_each(|value| *value = value.conjugate());
+    }
+}
+
+/// The sum of the squared moduli.
+#[inline(always)]
+pub(crate) fn sum_of_squares<F: Field>(values: &[F]) -> f64 {
+    let mut sums = [0.0; 8];
+    let (whole, rest) = values.as_chunks::<8>();
+    for chunk in whole {
+        sums.iter_mut().zip(chunk).for_each(|(sum, value)| *sum += value.modulus_squared());
+    }
+    sums.iter().sum::<f64>() + rest.iter().map(|value| value.modulus_squared()).sum::<f64>()
+}
+
+/// The Euclidean norm, for values whose squares do not overflow.
+pub(crate) fn norm<F: Field>(values: &[F]) -> f64 {
+    sum_of_squares(values).sqrt()
+}

@@ -1,0 +1,85 @@
+//! Orthonormal bases through LAPACK: QR and the singular value decomposition.
+
+use super::blas::int;
+use super::{Field, Matrix};
+use crate::{Error, Result};
+
+/// Workspace that lets LAPACK use its blocked code.
+fn workspace<F: Field>(rows: usize, columns: usize) -> Vec<F> {
+    vec![F::zero(); 5 * rows.max(columns) + 68 * rows.min(columns) + 8]
+}
+
+/// Replaces `a` by its Householder QR in LAPACK's form, and returns the reflectors' factors.
+fn reflect<F: Field>(a: &mut Matrix<F>) -> Vec<F> {
+    let (m, n) = (a.rows(), a.columns());
+    let mut tau = vec![F::zero(); m.min(n)];
+    if !tau.is_empty() {
+        // SAFETY: the sizes are those of the arrays. Valid arguments cannot fail.
+        unsafe { (F::ROUTINES.geqrf)([m, n].map(int), a.values_mut(), &mut tau, &mut workspace(n, n)) };
+    }
+    tau
+}
+
+fn upper_triangle<F: Field>(a: &Matrix<F>) -> Matrix<F> {
+    let rows = a.rows().min(a.columns());
+    Matrix::from_fn(rows, a.columns(), |i, j| if i <= j { a[(i, j)] } else { F::zero() })
+}
+
+/// The factor `R` and the column order `P` of `A P = Q R`, with the largest columns first.
+pub(super) fn pivoted_triangle<F: Field>(mut a: Matrix<F>) -> (Matrix<F>, Vec<usize>) {
+    // Pivoting runs at the speed of BLAS 2, so a tall matrix is made square without it first.
+    if a.rows() > a.columns() {
+        reflect(&mut a);
+        a = upper_triangle(&a);
+    }
+    let (m, n) = (a.rows(), a.columns());
+    if m == 0 {
+        return (a, (0..n).collect());
+    }
+    let (mut pivots, mut tau, mut work) = (vec![0; n], vec![F::zero(); m], workspace(n, n));
+    // SAFETY: the sizes are those of the arrays. Valid arguments cannot fail.
+    unsafe { (F::ROUTINES.geqp3)([m, n].map(int), a.values_mut(), &mut pivots, &mut tau, &mut work) };
+    (upper_triangle(&a), pivots.into_iter().map(|pivot| pivot as usize - 1).collect())
+}
+
+/// A unitary matrix whose first columns are `basis`, if that is orthonormal.
+pub(crate) fn complete_basis<F: Field>(basis: &Matrix<F>) -> Matrix<F> {
+    let mut unitary = span_first(basis);
+    unitary.set_at(0, 0, basis.view());
+    unitary
+}
+
+/// A unitary matrix whose first columns span those of `vectors`, which is not wide.
+pub(crate) fn span_first<F: Field>(vectors: &Matrix<F>) -> Matrix<F> {
+    let (n, k) = (vectors.rows(), vectors.columns());
+    if k == 0 {
+        return Matrix::identity(n);
+    }
+    let mut reflectors = vectors.clone();
+    let tau = reflect(&mut reflectors);
+    let mut unitary = Matrix::zeros(n, n);
+    unitary.set_at(0, 0, reflectors.view());
+    // SAFETY: `set_at` has checked that k <= n, and the sizes are those of the arrays.
+    unsafe { (F::ROUTINES.ungqr)([n, n, k].map(int), unitary.values_mut(), &tau, &mut workspace(n, n)) };
+    unitary
+}
+
+/// The thin left singular vectors of `a`, and its singular values from the largest down.
+pub(crate) fn left_singular<F: Field>(mut a: Matrix<F>) -> Result<(Matrix<F>, Vec<f64>)> {
+    let (m, n) = (a.rows(), a.columns());
+    let (mut vectors, mut values) = (Matrix::zeros(m, m.min(n)), vec![0.0; m.min(n)]);
+    if values.is_empty() {
+        return Ok((vectors, values));
+    }
+    let failure = |cause: &str| Error::Backend { library: "LAPACK", cause: cause.into() };
+    // LAPACK reports a NaN as a bad argument of an inner routine, by printing.
+    if !a.values().iter().all(|value| value.finite()) {
+        return Err(failure("a block overflowed before its SVD"));
+    }
+    let (u, mut work) = (vectors.values_mut(), workspace(m, n));
+    // SAFETY: the sizes are those of the arrays.
+    match unsafe { (F::ROUTINES.gesvd)([m, n].map(int), a.values_mut(), &mut values, u, &mut work) } {
+        0 => Ok((vectors, values)),
+        _ => Err(failure("an SVD did not converge")),
+    }
+}

@@ -1,0 +1,84 @@
+//! Elementary functions on vectors, without branches, to a few units in the last place.
+//!
+//! Each reduces its argument and sums a Taylor series.
+
+use super::Lanes;
+use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, LN_2, PI, SQRT_2};
+
+/// `1 + z/3 + z²/5 + ...` to `TERMS` terms, an even number: `atanh(s)/s` at `z = s²`, and
+/// `atan(s)/s` at `z = -s²`. Two interleaved chains halve the latency.
+#[inline(always)]
+fn odd_series<V: Lanes, const TERMS: usize>(z: V) -> V {
+    let square = z * z;
+    let mut even = V::splat(1.0 / (2 * TERMS - 3) as f64);
+    let mut odd = V::splat(1.0 / (2 * TERMS - 1) as f64);
+    for k in (0..TERMS / 2 - 1).rev() {
+        even = even.mul_add(square, V::splat(1.0 / (4 * k + 1) as f64));
+        odd = odd.mul_add(square, V::splat(1.0 / (4 * k + 3) as f64));
+    }
+    odd.mul_add(z, even)
+}
+
+/// `ln(1 + above / below)` for `above >= 0` and `below > 0`, with one division.
+#[inline(always)]
+pub(crate) fn ln_1p_ratio<V: Lanes>(above: V, below: V) -> V {
+    let one = V::splat(1.0);
+    let exponent = ((above + below) * V::splat(SQRT_2)).rough_quotient(below).exponent();
+    let power = exponent.power_of_two();
+    let s = below.mul_add(one - power, above) / below.mul_add(one + power, above);
+    exponent.mul_add(V::splat(LN_2), (s + s) * odd_series::<V, 10>(s * s))
+}
+
+/// `atan2(y, x)` for `y >= 0`; zero at the origin.
+#[inline(always)]
+pub(crate) fn upper_angle<V: Lanes>(y: V, x: V) -> V {
+    let zero = V::splat(0.0);
+    let (small, large) = (y.min(x.abs()), y.max(x.abs()).max(V::splat(f64::MIN_POSITIVE)));
+    // Past tan(π/8), measure from the diagonal.
+    let switch = large * V::splat(SQRT_2 - 1.0);
+    let s = switch.if_less(small, small - large, small) / switch.if_less(small, small + large, large);
+    let start = switch.if_less(small, V::splat(FRAC_PI_4), zero);
+    let octant = s.mul_add(odd_series::<V, 20>(zero - s * s), start);
+    let quadrant = x.abs().if_less(y, V::splat(FRAC_PI_2) - octant, octant);
+    x.if_less(zero, V::splat(PI) - quadrant, quadrant)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Level, Task};
+    use super::*;
+
+    struct All(f64, f64);
+
+    impl Task for All {
+        type Output = [f64; 4];
+        #[inline(always)]
+        fn run<V: Lanes>(self) -> [f64; 4] {
+            let (a, b) = (V::splat(self.0), V::splat(self.1));
+            let results = [
+                ln_1p_ratio(a, b),
+                upper_angle(a, b),
+                upper_angle(a, V::splat(-self.1)),
+                a.inverse_sqrt(),
+            ];
+            let mut values = [0.0; 4];
+            for (result, value) in results.into_iter().zip(values.chunks_mut(1)) {
+                result.store(value);
+            }
+            values
+        }
+    }
+
+    #[test]
+    fn every_level_agrees_with_the_standard_library() {
+        for level in Level::available() {
+            for step in -900..900 {
+                let (a, b) = (0.37 * 1.041f64.powi(step), 0.37);
+                let expected = [(a / b).ln_1p(), a.atan2(b), a.atan2(-b), 1.0 / a.sqrt()];
+                for (got, expected) in level.run(All(a, b)).into_iter().zip(expected) {
+                    assert!((got / expected - 1.0).abs() < 2e-15, "{level:?} at {a}: {got}");
+                }
+            }
+        }
+    }
+}
