@@ -276,7 +276,8 @@ mod tests {
         for ((rows, columns), single) in sizes.into_iter().flat_map(|s| [(s, false), (s, true)]) {
             let mut store = Store::<T>::zeroed(rows * columns, single, "test").unwrap();
             store.split([rows * columns])[0].write(0, &random.vector(rows * columns));
-            for (width, flip) in [1, 2, 7, 32, 41].into_iter().flat_map(|w| [(w, false), (w, true)]) {
+            for (width, flip) in [1, 2, 7, 32, 41].into_iter().flat_map(|w| [(w, false), (w, true)])
+            {
                 let block = store.block(0, rows, columns).transposed_if(flip);
                 let (a, (m, n)) = (block.to_matrix::<T>(), block.size());
                 let (x, start) = (random.vector::<T>(n * width), random.vector::<T>(m * width));
@@ -284,8 +285,12 @@ mod tests {
                     let mut y = start.clone();
                     block.add_product_at(level, &x, &mut y, width, &mut BlockScratch::default());
                     for (k, y) in y.into_iter().enumerate() {
-                        let sum: T = (0..n).map(|p| a[(k / width, p)] * x[p * width + k % width]).sum();
-                        assert!((y - start[k] - sum).modulus() < 1e-13, "{level:?} {m}x{n} {width}");
+                        let sum: T =
+                            (0..n).map(|p| a[(k / width, p)] * x[p * width + k % width]).sum();
+                        assert!(
+                            (y - start[k] - sum).modulus() < 1e-13,
+                            "{level:?} {m}x{n} {width}"
+                        );
                     }
                 }
             }

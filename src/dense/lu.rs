@@ -15,7 +15,8 @@ impl<F: Field> Lu<F> {
         assert_eq!(n, factors.columns());
         let mut pivots = vec![0; n];
         // SAFETY: the matrix is n × n and not empty, and there are n pivots.
-        let done = n == 0 || unsafe { (F::ROUTINES.getrf)(int(n), factors.values_mut(), &mut pivots) == 0 };
+        let done = n == 0
+            || unsafe { (F::ROUTINES.getrf)(int(n), factors.values_mut(), &mut pivots) == 0 };
         (done && (0..n).all(|i| factors[(i, i)].finite())).then_some(Self { factors, pivots })
     }
 
@@ -49,7 +50,8 @@ impl<F: Field> Lu<F> {
         self.pivots.iter().enumerate().fold((0.0, G::one()), |(log, phase), (i, &row)| {
             let pivot = self.factors[(i, i)];
             let sign = if row as usize == i + 1 { 1.0 } else { -1.0 };
-            let unit = G::from_parts(pivot.real() / pivot.modulus(), pivot.imag() / pivot.modulus());
+            let unit =
+                G::from_parts(pivot.real() / pivot.modulus(), pivot.imag() / pivot.modulus());
             (log + pivot.modulus().ln(), phase * unit.times(sign))
         })
     }

@@ -28,7 +28,12 @@ pub(crate) struct ViewMut<'a, F> {
 }
 
 /// Where the part `rows × columns` lies in the values of a matrix of the given size.
-fn extent(size: [usize; 2], stride: usize, rows: &Range<usize>, columns: &Range<usize>) -> Range<usize> {
+fn extent(
+    size: [usize; 2],
+    stride: usize,
+    rows: &Range<usize>,
+    columns: &Range<usize>,
+) -> Range<usize> {
     assert!(rows.end <= size[0] && columns.end <= size[1]);
     if rows.is_empty() || columns.is_empty() {
         return 0..0;
@@ -129,7 +134,10 @@ impl<F: Field> Matrix<F> {
     /// Multiplies row `i` by `factors[i]`.
     pub fn scale_rows(&mut self, factors: &[f64]) {
         for column in self.values.chunks_exact_mut(self.rows.max(1)) {
-            column.iter_mut().zip(factors).for_each(|(value, &factor)| *value = value.times(factor));
+            column
+                .iter_mut()
+                .zip(factors)
+                .for_each(|(value, &factor)| *value = value.times(factor));
         }
     }
 

@@ -15,7 +15,9 @@ fn reflect<F: Field>(a: &mut Matrix<F>) -> Vec<F> {
     let mut tau = vec![F::zero(); m.min(n)];
     if !tau.is_empty() {
         // SAFETY: the sizes are those of the arrays. Valid arguments cannot fail.
-        unsafe { (F::ROUTINES.geqrf)([m, n].map(int), a.values_mut(), &mut tau, &mut workspace(n, n)) };
+        unsafe {
+            (F::ROUTINES.geqrf)([m, n].map(int), a.values_mut(), &mut tau, &mut workspace(n, n))
+        };
     }
     tau
 }
@@ -38,7 +40,9 @@ pub(super) fn pivoted_triangle<F: Field>(mut a: Matrix<F>) -> (Matrix<F>, Vec<us
     }
     let (mut pivots, mut tau, mut work) = (vec![0; n], vec![F::zero(); m], workspace(n, n));
     // SAFETY: the sizes are those of the arrays. Valid arguments cannot fail.
-    unsafe { (F::ROUTINES.geqp3)([m, n].map(int), a.values_mut(), &mut pivots, &mut tau, &mut work) };
+    unsafe {
+        (F::ROUTINES.geqp3)([m, n].map(int), a.values_mut(), &mut pivots, &mut tau, &mut work)
+    };
     (upper_triangle(&a), pivots.into_iter().map(|pivot| pivot as usize - 1).collect())
 }
 
@@ -60,7 +64,9 @@ pub(crate) fn span_first<F: Field>(vectors: &Matrix<F>) -> Matrix<F> {
     let mut unitary = Matrix::zeros(n, n);
     unitary.set_at(0, 0, reflectors.view());
     // SAFETY: `set_at` has checked that k <= n, and the sizes are those of the arrays.
-    unsafe { (F::ROUTINES.ungqr)([n, n, k].map(int), unitary.values_mut(), &tau, &mut workspace(n, n)) };
+    unsafe {
+        (F::ROUTINES.ungqr)([n, n, k].map(int), unitary.values_mut(), &tau, &mut workspace(n, n))
+    };
     unitary
 }
 
@@ -78,7 +84,8 @@ pub(crate) fn left_singular<F: Field>(mut a: Matrix<F>) -> Result<(Matrix<F>, Ve
     }
     let (u, mut work) = (vectors.values_mut(), workspace(m, n));
     // SAFETY: the sizes are those of the arrays.
-    match unsafe { (F::ROUTINES.gesvd)([m, n].map(int), a.values_mut(), &mut values, u, &mut work) } {
+    match unsafe { (F::ROUTINES.gesvd)([m, n].map(int), a.values_mut(), &mut values, u, &mut work) }
+    {
         0 => Ok((vectors, values)),
         _ => Err(failure("an SVD did not converge")),
     }

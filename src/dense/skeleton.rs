@@ -47,7 +47,8 @@ impl<F: Field> Skeleton<F> {
         });
         let mut tails = vec![0.0; r.rows() + 1];
         for i in (0..r.rows()).rev() {
-            tails[i] = tails[i + 1] + (i..r.columns()).map(|j| r[(i, j)].modulus_squared()).sum::<f64>();
+            tails[i] =
+                tails[i + 1] + (i..r.columns()).map(|j| r[(i, j)].modulus_squared()).sum::<f64>();
         }
         let rank = tails.iter().take_while(|&&tail| tail > allowed(tails[0])).count();
         let mut factor = Matrix::zeros(order.len(), rank);
@@ -101,7 +102,9 @@ impl<F: Field> Skeleton<F> {
     /// `L₂ L₁⁻¹`: row `i` holds the coefficients of row `order[rank + i]` on the pivot rows.
     pub fn interpolation(&self) -> Matrix<F> {
         let (pivots, others) = self.order.split_at(self.rank());
-        let pick = |rows: &[usize]| Matrix::from_fn(rows.len(), pivots.len(), |i, j| self.factor[(rows[i], j)]);
+        let pick = |rows: &[usize]| {
+            Matrix::from_fn(rows.len(), pivots.len(), |i, j| self.factor[(rows[i], j)])
+        };
         let mut coefficients = pick(others);
         divide_by_lower(coefficients.view_mut(), pick(pivots).view());
         coefficients
@@ -144,7 +147,12 @@ mod tests {
                 let (pivots, others) = skeleton.order.split_at(skeleton.rank());
                 let rows = |rows: &[usize]| Matrix::from_fn(rows.len(), 90, |i, j| w[(rows[i], j)]);
                 let rebuilt = product(&skeleton.interpolation(), &rows(pivots));
-                let error: Vec<F> = rebuilt.values().iter().zip(rows(others).values()).map(|(&a, &b)| a - b).collect();
+                let error: Vec<F> = rebuilt
+                    .values()
+                    .iter()
+                    .zip(rows(others).values())
+                    .map(|(&a, &b)| a - b)
+                    .collect();
                 assert!(norm(&error) <= 1.01 * tolerance * norm(w.values()));
                 assert!((pivots.len() as f64) < tolerance.ln() / 0.3f64.ln() + 3.0);
             }

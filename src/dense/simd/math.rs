@@ -36,7 +36,8 @@ pub(crate) fn upper_angle<V: Lanes>(y: V, x: V) -> V {
     let (small, large) = (y.min(x.abs()), y.max(x.abs()).max(V::splat(f64::MIN_POSITIVE)));
     // Past tan(π/8), measure from the diagonal.
     let switch = large * V::splat(SQRT_2 - 1.0);
-    let s = switch.if_less(small, small - large, small) / switch.if_less(small, small + large, large);
+    let s =
+        switch.if_less(small, small - large, small) / switch.if_less(small, small + large, large);
     let start = switch.if_less(small, V::splat(FRAC_PI_4), zero);
     let octant = s.mul_add(odd_series::<V, 20>(zero - s * s), start);
     let quadrant = x.abs().if_less(y, V::splat(FRAC_PI_2) - octant, octant);

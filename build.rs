@@ -1,0 +1,157 @@
+//! Finds the system's libraries, says which package is missing, and compiles the shims in `ffi/`.
+//!
+//! Each library is looked for under its environment variables, then through pkg-config, then where
+//! the compiler looks anyway. A small program is linked against it, so that a fault shows here by
+//! name and not later in the linker's output.
+
+use std::path::{Path, PathBuf};
+use std::{env, fs, process};
+
+/// A system library, and the packages that hold it.
+struct Library {
+    name: &'static str,
+    /// The start of its `_INCLUDE_DIR` and `_LIBRARY_DIR` variables.
+    variable: &'static str,
+    /// Its name for the linker and for pkg-config.
+    link: &'static str,
+    /// A header that the build needs, and the folder under `include` that may hold it.
+    header: Option<(&'static str, &'static str)>,
+    /// A function that it must have.
+    function: &'static str,
+    /// The package for apt, dnf, Homebrew and Spack.
+    packages: [&'static str; 4],
+}
+
+const SUITESPARSE: Library = Library {
+    name: "SuiteSparse",
+    variable: "SUITESPARSE",
+    link: "umfpack",
+    header: None,
+    function: "umfpack_zl_numeric",
+    packages: ["libsuitesparse-dev", "suitesparse-devel", "suite-sparse", "suite-sparse"],
+};
+
+const SUPERLU: Library = Library {
+    name: "SuperLU",
+    variable: "SUPERLU",
+    link: "superlu",
+    header: Some(("slu_ddefs.h", "superlu")),
+    function: "ilu_set_default_options",
+    packages: ["libsuperlu-dev", "SuperLU-devel", "superlu", "superlu"],
+};
+
+const OPENBLAS: Library = Library {
+    name: "OpenBLAS",
+    variable: "OPENBLAS",
+    link: "openblas",
+    header: None,
+    function: "dgesdd_",
+    packages: ["libopenblas-dev", "openblas-devel", "openblas", "openblas"],
+};
+
+/// Where a library's files are, beyond the compiler's own folders.
+#[derive(Default)]
+struct Location {
+    include: Vec<PathBuf>,
+    lib: Vec<PathBuf>,
+}
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
+    println!("cargo::rerun-if-changed=ffi");
+    OPENBLAS.require();
+    // A build of the sources that come with `suitesparse_sys` needs nothing from the system.
+    if env::var_os("DEP_SUITESPARSE_ROOT").is_none() {
+        SUITESPARSE.require();
+    }
+    let superlu = SUPERLU.require();
+
+    let mut shims = cc::Build::new();
+    for folder in &superlu.include {
+        // As system headers, SuperLU's own are exempt from the warnings.
+        shims.flag("-isystem").flag(folder);
+    }
+    shims.std("gnu11").warnings(true).extra_warnings(true).warnings_into_errors(true);
+    shims.files(["ffi/guard.c", "ffi/ilut.c", "ffi/imports.c"]).compile("h2se_shims");
+    println!("cargo::rustc-link-lib={}", SUPERLU.link);
+}
+
+impl Library {
+    /// Tells Cargo where the library is, or ends the build with the package to install.
+    fn require(&self) -> Location {
+        let location = self.locate();
+        if let Err(fault) = self.try_to_link(&location) {
+            let Self { name, variable, packages: [apt, dnf, brew, spack], .. } = self;
+            eprintln!(
+                "{fault}\nh2se needs {name}. Install the package {apt} (apt), {dnf} (dnf), \
+                 {brew} (Homebrew) or {spack} (Spack), or set {variable}_INCLUDE_DIR and \
+                 {variable}_LIBRARY_DIR. See docs/install.md."
+            );
+            process::exit(1);
+        }
+        for folder in &location.lib {
+            println!("cargo::rustc-link-search=native={}", folder.display());
+        }
+        location
+    }
+
+    fn locate(&self) -> Location {
+        let mut location = Location::default();
+        if let Some(folder) = self.folder_from("LIBRARY_DIR") {
+            // The programs then run without the module that was loaded to build them.
+            println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
+            location.include.push(folder.with_file_name("include"));
+            location.lib.push(folder);
+        } else if let Ok(found) = pkg_config::Config::new()
+            .cargo_metadata(false)
+            .print_system_libs(false)
+            .print_system_cflags(false)
+            .probe(self.link)
+        {
+            location = Location { include: found.include_paths, lib: found.link_paths };
+        }
+        if let Some(folder) = self.folder_from("INCLUDE_DIR") {
+            location.include = vec![folder];
+        }
+        if let Some((header, subfolder)) = self.header {
+            let mut roots = location.include.clone();
+            if roots.is_empty() {
+                roots = ["/usr/local/include", "/usr/include"].map(PathBuf::from).into();
+            }
+            let nested = roots.iter().map(|root| root.join(subfolder));
+            location.include.extend(nested.filter(|folder| folder.join(header).exists()));
+        }
+        location
+    }
+
+    fn folder_from(&self, suffix: &str) -> Option<PathBuf> {
+        let name = format!("{}_{suffix}", self.variable);
+        println!("cargo::rerun-if-env-changed={name}");
+        env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+    }
+
+    /// Builds a program that refers to the library, and returns the compiler's words on failure.
+    fn try_to_link(&self, location: &Location) -> Result<(), String> {
+        let out = env::var_os("OUT_DIR").ok_or("Cargo did not set OUT_DIR")?;
+        let source = Path::new(&out).join(format!("probe_{}.c", self.link));
+        let declaration = match self.header {
+            Some((header, _)) => format!("#include <{header}>"),
+            None => format!("void {}(void);", self.function),
+        };
+        let use_it = format!("void *volatile address = (void *){};", self.function);
+        let program = format!("{declaration}\n{use_it}\nint main(void) {{ return !address; }}\n");
+        fs::write(&source, program).map_err(|error| error.to_string())?;
+
+        let mut compiler = cc::Build::new().warnings(false).get_compiler().to_command();
+        compiler.arg(&source).arg("-o").arg(source.with_extension("out"));
+        compiler.args(location.include.iter().map(|folder| format!("-I{}", folder.display())));
+        compiler.args(location.lib.iter().map(|folder| format!("-L{}", folder.display())));
+        let output = compiler.arg(format!("-l{}", self.link)).output().map_err(|error| {
+            format!("The C compiler did not start ({error}): install build-essential or gcc.")
+        })?;
+        if output.status.success() {
+            return Ok(());
+        }
+        Err(String::from_utf8_lossy(&output.stderr).into_owned())
+    }
+}

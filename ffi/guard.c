@@ -1,0 +1,174 @@
+/* The stand-ins that guard.h describes, and the table that names them. */
+#include "guard.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "imports.h"
+
+/* When a column of L vanishes, SuperLU's ?gsitrf can touch one element past two of its arrays. */
+enum { SLACK = 16 };
+
+static _Thread_local h2se_guard *active;
+
+/* The slot that holds `address`, or a free one for NULL; -1 if there is none. */
+static int find_block(const h2se_guard *guard, const void *address) {
+    for (int slot = 0; slot < H2SE_GUARD_BLOCKS; slot++)
+        if (guard->blocks[slot].address == address) return slot;
+    return -1;
+}
+
+/* Never returns NULL under a guard, because SuperLU uses some allocations unchecked. */
+static void *guarded_malloc(size_t size) {
+    h2se_guard *guard = active;
+    if (!guard) return malloc(size);
+    int slot = find_block(guard, NULL);
+    int allowed = slot >= 0 && guard->allocations++ < guard->max_allocations &&
+                  size <= guard->max_bytes - guard->bytes && size <= PTRDIFF_MAX - SLACK;
+    char *address = allowed ? malloc(size + SLACK) : NULL;
+    if (!address) {
+        snprintf(guard->text, sizeof guard->text, "it held %.1f MB and could not get %.1f MB more",
+                 (double)guard->bytes / 1e6, (double)size / 1e6);
+        longjmp(guard->escape, H2SE_NO_MEMORY);
+    }
+    memset(address + size, 0, SLACK);
+    guard->blocks[slot].address = address;
+    guard->blocks[slot].size = size;
+    guard->bytes += size;
+    if (guard->bytes > guard->peak_bytes) guard->peak_bytes = guard->bytes;
+    return address;
+}
+
+static void guarded_free(void *address) {
+    int slot = active && address ? find_block(active, address) : -1;
+    if (slot >= 0) {
+        active->bytes -= active->blocks[slot].size;
+        active->blocks[slot].address = NULL;
+    }
+    free(address);
+}
+
+static void guarded_exit(int status) {
+    if (active) longjmp(active->escape, H2SE_EXITED);
+    exit(status);
+}
+
+static void guarded_abort(void) {
+    if (active) longjmp(active->escape, H2SE_EXITED);
+    abort();
+}
+
+static int print(FILE *stream, const char *format, va_list arguments) {
+    if (!active) return vfprintf(stream, format, arguments);
+    size_t used = strlen(active->text);
+    return vsnprintf(active->text + used, sizeof active->text - used, format, arguments);
+}
+
+/* The body of a variadic function whose last named parameter is `format`. */
+#define PRINT_TO(stream)                            \
+    va_list arguments;                              \
+    va_start(arguments, format);                    \
+    int count = print((stream), format, arguments); \
+    va_end(arguments);                              \
+    return count
+
+static int guarded_printf(const char *format, ...) { PRINT_TO(stdout); }
+
+static int guarded_fprintf(FILE *stream, const char *format, ...) { PRINT_TO(stream); }
+
+static int guarded_printf_chk(int level, const char *format, ...) {
+    (void)level;
+    PRINT_TO(stdout);
+}
+
+static int guarded_fprintf_chk(FILE *stream, int level, const char *format, ...) {
+    (void)level;
+    PRINT_TO(stream);
+}
+
+/* Compilers turn simple calls of printf and fprintf into the next five. */
+static int guarded_puts(const char *text) { return guarded_printf("%s\n", text); }
+
+static int guarded_fputs(const char *text, FILE *stream) {
+    return guarded_fprintf(stream, "%s", text);
+}
+
+static int guarded_fputc(int letter, FILE *stream) {
+    return guarded_fprintf(stream, "%c", letter) < 0 ? EOF : (unsigned char)letter;
+}
+
+static int guarded_putchar(int letter) { return guarded_fputc(letter, stdout); }
+
+static size_t guarded_fwrite(const void *data, size_t size, size_t count, FILE *stream) {
+    if (!active) return fwrite(data, size, count, stream);
+    guarded_fprintf(stream, "%.*s", (int)(size * count), (const char *)data);
+    return count;
+}
+
+static void guarded_assert_fail(const char *claim, const char *file, unsigned line,
+                                const char *function) {
+    guarded_fprintf(stderr, "%s:%u: %s: assertion `%s' failed\n", file, line, function, claim);
+    guarded_abort();
+}
+
+int h2se_guard_install(void (*function)(void)) {
+    typedef void (*any)(void);
+    static const h2se_import stand_ins[] = {
+        {"malloc", (any)guarded_malloc},
+        {"free", (any)guarded_free},
+        {"exit", (any)guarded_exit},
+        {"abort", (any)guarded_abort},
+        {"__assert_fail", (any)guarded_assert_fail},
+        {"printf", (any)guarded_printf},
+        {"fprintf", (any)guarded_fprintf},
+        {"__printf_chk", (any)guarded_printf_chk},
+        {"__fprintf_chk", (any)guarded_fprintf_chk},
+        {"puts", (any)guarded_puts},
+        {"fputs", (any)guarded_fputs},
+        {"fputc", (any)guarded_fputc},
+        {"putchar", (any)guarded_putchar},
+        {"fwrite", (any)guarded_fwrite},
+    };
+    return h2se_redirect_imports(function, stand_ins, sizeof stand_ins / sizeof *stand_ins);
+}
+
+static h2se_outcome abandon(h2se_outcome outcome) {
+    h2se_guard_release(active);
+    active = NULL;
+    return outcome;
+}
+
+h2se_outcome h2se_guard_run(h2se_guard *guard, void (*body)(void *), void *data) {
+    switch (setjmp(guard->escape)) {
+        case 0:
+            active = guard;
+            body(data);
+            active = NULL;
+            return H2SE_RETURNED;
+        case H2SE_NO_MEMORY:
+            return abandon(H2SE_NO_MEMORY);
+        default:
+            return abandon(H2SE_EXITED);
+    }
+}
+
+void h2se_guard_release(h2se_guard *guard) {
+    for (int slot = 0; slot < H2SE_GUARD_BLOCKS; slot++) {
+        free(guard->blocks[slot].address);
+        guard->blocks[slot].address = NULL;
+    }
+    guard->bytes = 0;
+}
+
+void *h2se_guard_shrink(h2se_guard *guard, void *address, size_t size) {
+    int slot = address ? find_block(guard, address) : -1;
+    if (slot < 0 || size >= guard->blocks[slot].size) return address;
+    void *smaller = realloc(address, size + SLACK);
+    if (!smaller) return address;
+    guard->bytes -= guard->blocks[slot].size - size;
+    guard->blocks[slot].address = smaller;
+    guard->blocks[slot].size = size;
+    return smaller;
+}

@@ -1,0 +1,115 @@
+//! SuperLU: dropping, and each way in which it would end the process.
+
+use super::{Random, from_rows, grid, matrix, needs_pivoting, solve_error};
+use crate::sparse::{Backend, Csc, Ilut, IlutOrdering};
+use crate::{Complex64, Error, Scalar};
+use std::process::Command;
+
+#[test]
+fn a_smaller_tolerance_buys_accuracy_with_fill() {
+    let a = grid(24, 0.1);
+    let [loose, tight] = [1e-2, 1e-5].map(|drop| Ilut::new(drop).factor(&a).unwrap());
+    assert!(loose.stats().entries < tight.stats().entries);
+    let errors = [solve_error(&a, &*loose), solve_error(&a, &*tight)];
+    assert!(errors[0] < 0.5 && errors[1] < 1e-3 && errors[1] < errors[0] / 50.0, "{errors:?}");
+    assert!(loose.log_determinant().is_none());
+}
+
+#[test]
+fn a_zero_pivot_is_replaced_and_counted() {
+    let factors = Ilut::new(0.0).factor(&from_rows([[1.0, 2.0], [2.0, 4.0]])).unwrap();
+    assert_eq!(factors.stats().replaced_pivots, 1);
+}
+
+#[test]
+fn overflow_in_the_factors_is_an_error() {
+    let a = from_rows([[1e308, 1e308], [-1e308, 1e308]]);
+    assert!(matches!(Ilut::new(0.0).factor(&a), Err(Error::Singular(_))));
+}
+
+/// Failures inside SuperLU. They are ignored where its exits cannot be contained.
+#[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod contained {
+    use super::*;
+
+    #[test]
+    fn superlu_s_exits_come_back_as_errors() {
+        assert!(Ilut::is_contained(), "SuperLU must be linked as a shared library");
+        let faults: [Csc<f64>; 3] = [
+            from_rows([[f64::NAN, 1.0], [f64::NAN, 1.0]]),
+            from_rows([[1.0, 1.0], [0.0, 0.0]]),
+            from_rows([[1.0, 1.0, 1.0], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]]),
+        ];
+        for a in &faults {
+            let result = Ilut::new(1e-2).factor_unchecked(a);
+            assert!(matches!(result, Err(Error::Singular(_))), "{a:?}");
+        }
+        let empty_column = from_rows([[0.0, 1.0], [0.0, 1.0]]);
+        let result = Ilut::new(1e-2).factor_unchecked(&empty_column);
+        assert!(matches!(result, Err(Error::Singular(_))));
+    }
+
+    /// Sparse matrices of ±1 and ±0.001, whose columns cancel or are dropped altogether.
+    #[test]
+    fn vanishing_pivots_give_finite_factors_or_an_error() {
+        let mut random = Random(5);
+        let (mut solved, mut replaced, mut refused) = (0, 0, 0);
+        for case in 0..600 {
+            let size = 2 + case % 60;
+            let a = matrix(size, |i, j| {
+                let scale = if random.real() > 0.0 { 1.0 } else { 1e-3 };
+                let kept = i == (j + case) % size || random.real().abs() * (size as f64) < 2.5;
+                kept.then_some(random.real().signum() * scale)
+            });
+            let ordering = [IlutOrdering::Colamd, IlutOrdering::Natural][case / 60 % 2];
+            match (Ilut { ordering, ..Ilut::new([0.9, 0.1, 0.01][case / 200]) }).factor(&a) {
+                Ok(factors) => {
+                    assert!(!solve_error(&a, &*factors).is_nan(), "case {case}");
+                    solved += 1;
+                    replaced += factors.stats().replaced_pivots;
+                }
+                Err(Error::Singular(_)) => refused += 1,
+                Err(other) => panic!("case {case}: {other}"),
+            }
+        }
+        assert!(solved > 300 && replaced > 0, "{solved}, {replaced}, {refused}");
+    }
+
+    fn fail_each_allocation<T: Scalar>(ordering: IlutOrdering) {
+        let a = needs_pivoting::<T>(90);
+        for max_allocations in 0.. {
+            match (Ilut { max_allocations, ordering, ..Ilut::new(0.0) }).factor(&a) {
+                Err(Error::OutOfMemory { .. }) => {}
+                Err(other) => panic!("allocation {max_allocations}: {other}"),
+                Ok(factors) => {
+                    assert!(max_allocations > 20 && solve_error(&a, &*factors) < 1e-11);
+                    return;
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn each_failed_allocation_is_an_error() {
+        fail_each_allocation::<f64>(IlutOrdering::Colamd);
+        fail_each_allocation::<Complex64>(IlutOrdering::MinimumDegreeOfSum);
+    }
+
+    #[test]
+    fn the_reported_peak_is_what_a_budget_must_allow() {
+        let a = grid(16, 0.1);
+        let peak = Ilut::new(1e-3).factor(&a).unwrap().stats().peak_bytes;
+        let within = |max_bytes| Ilut { max_bytes, ..Ilut::new(1e-3) }.factor(&a);
+        assert!(within(peak).is_ok());
+        assert!(matches!(within(peak * 9 / 10), Err(Error::OutOfMemory { .. })));
+    }
+
+    #[test]
+    fn superlu_prints_nothing_as_it_fails() {
+        let mut child = Command::new(std::env::current_exe().unwrap());
+        let output = child.args(["exits_come_back_as_errors", "--nocapture"]).output().unwrap();
+        let printed = String::from_utf8_lossy(&output.stdout);
+        assert!(printed.contains("1 passed") && !printed.contains("SINGULAR"), "{printed}");
+        assert_eq!(String::from_utf8_lossy(&output.stderr), "");
+    }
+}
