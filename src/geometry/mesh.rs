@@ -79,6 +79,24 @@ impl Mesh {
         &self.groups
     }
 
+    /// Reverses a face. Its first corner stays first, so a warped quad keeps its diagonal.
+    pub(super) fn reverse(&mut self, face: usize) {
+        self.corners[self.starts[face] + 1..self.starts[face + 1]].reverse();
+    }
+
+    /// The mesh of the given faces, of which there is at least one, each with the corners that
+    /// `write` appends for it.
+    pub(super) fn select(&self, faces: &[usize], write: impl Fn(usize, &mut Vec<usize>)) -> Self {
+        let (mut corners, mut starts) = (Vec::with_capacity(self.corners.len()), vec![0]);
+        for &face in faces {
+            write(face, &mut corners);
+            starts.push(corners.len());
+        }
+        let groups = faces.iter().filter_map(|&face| self.groups.get(face).copied()).collect();
+        let (vertices, group_names) = (self.vertices.clone(), self.group_names.clone());
+        Self { vertices, corners, starts, groups, group_names }
+    }
+
     pub(crate) fn face(&self, face: usize) -> &[usize] {
         &self.corners[self.starts[face]..self.starts[face + 1]]
     }

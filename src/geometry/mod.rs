@@ -4,6 +4,7 @@ mod box_tree;
 mod edges;
 #[cfg(test)]
 mod fixtures;
+pub(crate) mod health;
 mod mesh;
 pub(crate) mod polygon;
 mod sets;
@@ -12,6 +13,7 @@ pub(crate) mod topology;
 pub(crate) mod vector;
 mod weld;
 
+pub use health::{Health, Problem, ProblemKind, Repaired, Severity};
 pub use mesh::Mesh;
 
 /// A position or a direction in space.

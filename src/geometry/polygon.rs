@@ -157,7 +157,7 @@ fn polygon_panel(corners: &[Point]) -> Panel {
 }
 
 #[inline]
-fn mean_normal(corners: &[Point]) -> Option<Point> {
+pub(super) fn mean_normal(corners: &[Point]) -> Option<Point> {
     let spoke = |point| sub(point, corners[0]);
     let pieces = corners[1..].windows(2).map(|pair| cross(spoke(pair[0]), spoke(pair[1])));
     unit(pieces.fold([0.0; 3], add))
@@ -165,7 +165,7 @@ fn mean_normal(corners: &[Point]) -> Option<Point> {
 
 /// Whether the outline, seen along `normal`, goes round once and never turns right or back.
 #[inline]
-fn is_convex(corners: &[Point], normal: Point, noise: f64) -> bool {
+pub(super) fn is_convex(corners: &[Point], normal: Point, noise: f64) -> bool {
     let mut before = sub(corners[0], corners[corners.len() - 1]);
     let mut angle = 0.0;
     for [a, b] in sides(corners) {

@@ -32,6 +32,8 @@ pub(crate) struct Topology {
     pub conforming_parts: usize,
     /// The faces that meet a neighbour along only a stretch of an edge.
     pub at_junctions: Vec<usize>,
+    /// Whether every stretch of every edge has at least two faces, however they are oriented.
+    pub watertight: bool,
 }
 
 impl Topology {
@@ -40,7 +42,7 @@ impl Topology {
     }
 
     pub(super) fn of_welded(mesh: &Mesh, welded: &[usize]) -> Self {
-        let mut topology = Self::default();
+        let mut topology = Self { watertight: true, ..Self::default() };
         let mut links = Links::new(mesh.face_count());
         let (mut loose, mut on_rim, mut unsealed) = (Vec::new(), Vec::new(), Vec::new());
         let mut leave = |edge: &[Side]| {
@@ -67,8 +69,10 @@ impl Topology {
         for edge in edges(&cut_at_junctions(mesh, &loose)) {
             links.add(edge);
             leave(edge);
-            if let [a, b] = edge {
-                topology.at_junctions.extend([a.face(), b.face()]);
+            match edge {
+                [_] => topology.watertight = false,
+                [a, b] => topology.at_junctions.extend([a.face(), b.face()]),
+                _ => {}
             }
         }
         topology.at_junctions.sort_unstable();
@@ -186,9 +190,13 @@ mod tests {
 
     #[test]
     fn plates_across_a_thin_gap_stay_apart() {
-        let plate = vec![rectangle([0.0; 2], [1.0; 2])];
-        let faces = [moved(&plate, |[x, y, _]| [y, x, 1e-6]), plate].concat();
-        assert_eq!(Topology::of(&soup(&faces)).sealed, [false, false]);
+        for n in [4, 7] {
+            let [lower, upper] = [4, n].map(|n| faces_of(&Mesh::plate(n).unwrap()));
+            let faces = [lower, moved(&upper, |[x, y, _]| [y, x, 1e-6])].concat();
+            for place in Placement::all() {
+                assert_eq!(Topology::of(&place.mesh(&faces)).sealed, [false, false]);
+            }
+        }
     }
 
     #[test]

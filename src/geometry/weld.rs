@@ -21,37 +21,43 @@ const OBLIQUE: Point = [0.412_454_033_640_107, 0.567_143_290_409_783, 0.702_581_
 
 /// For each vertex, the lowest index among the vertices at the same place.
 pub(super) fn weld(mesh: &Mesh) -> Vec<usize> {
-    let at = mesh.vertices();
-    let mut shortest = shortest_edges(mesh);
-    let origin = at[mesh.face(0)[0]];
-    let used = (0..at.len()).filter(|&vertex| !shortest[vertex].is_nan());
-    let mut order: Vec<_> = used.map(|v| (dot(sub(at[v], origin), OBLIQUE), v)).collect();
+    coincide(mesh.vertices(), shortest_edges(mesh))
+}
+
+/// For each point, the lowest index among the points at the same place.
+///
+/// `sizes` holds the local length at each point: infinite if unknown, NaN to leave the point out.
+pub(super) fn coincide(at: &[Point], mut sizes: Vec<f64>) -> Vec<usize> {
+    let used = || (0..at.len()).filter(|&point| !sizes[point].is_nan());
+    let origin = used().next().map_or([0.0; 3], |first| at[first]);
+    let mut order = Vec::with_capacity(at.len());
+    order.extend(used().map(|point| (dot(sub(at[point], origin), OBLIQUE), point)));
     order.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
 
-    // Exact copies go first, so that a vertex repeated k times does not cost k² below.
+    // Exact copies go first, so that a point repeated k times does not cost k² below.
     let mut sets = Sets::new(at.len());
     order.dedup_by(|&mut (key, copy), &mut (kept_key, kept)| {
         let same = key == kept_key && at[copy] == at[kept];
         if same {
             sets.join(kept, copy);
-            shortest[kept] = shortest[kept].min(shortest[copy]);
+            sizes[kept] = sizes[kept].min(sizes[copy]);
         }
         same
     });
-    let reach = |vertex: usize| {
-        let edge = if shortest[vertex].is_finite() { shortest[vertex] } else { 0.0 };
-        (COINCIDENT * edge).max(rounding([at[vertex]]))
+    let reach = |point: usize| {
+        let size = if sizes[point].is_finite() { sizes[point] } else { 0.0 };
+        (COINCIDENT * size).max(rounding([at[point]]))
     };
-    for (rank, &(key, vertex)) in order.iter().enumerate() {
-        let own = reach(vertex);
-        let last = key + own + rounding([sub(at[vertex], origin)]);
+    for (rank, &(key, point)) in order.iter().enumerate() {
+        let own = reach(point);
+        let last = key + own + rounding([sub(at[point], origin)]);
         for &(_, other) in order[rank + 1..].iter().take_while(|next| next.0 <= last) {
-            if length(sub(at[vertex], at[other])) <= own.min(reach(other)) {
-                sets.join(vertex, other);
+            if length(sub(at[point], at[other])) <= own.min(reach(other)) {
+                sets.join(point, other);
             }
         }
     }
-    (0..at.len()).map(|vertex| sets.find(vertex).0).collect()
+    (0..at.len()).map(|point| sets.find(point).0).collect()
 }
 
 /// The shortest edge above rounding error at each vertex: infinite if there is none, and NaN
