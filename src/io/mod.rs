@@ -1,1 +1,29 @@
 //! Reading and writing files, one module for each format.
+//!
+//! Each parser is a function of bytes, runs in time linear in their number, and allocates only
+//! for what the file really holds. Every output is written whole or not at all.
+
+mod boundary;
+mod csv;
+mod fault;
+mod gmsh;
+mod limits;
+mod matrix_market;
+mod mesh_file;
+mod npy;
+mod number;
+mod obj;
+pub(crate) mod output;
+mod scanner;
+mod source;
+mod stl;
+mod surface;
+mod table;
+mod text;
+mod vtk;
+
+pub use matrix_market::write_matrix_market;
+pub use mesh_file::{read_mesh, read_mesh_with_warnings};
+pub use output::check_output;
+pub use table::{Table, read_table, write_table};
+pub use vtk::write::{VtuField, write_mesh_vtu, write_points_vtu};

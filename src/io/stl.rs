@@ -1,0 +1,105 @@
+//! STL, as text or binary. Each facet has its own three vertices; stored normals are not used.
+
+use super::fault::{Parsed, refuse};
+use super::limits::FACES;
+use super::number::{Encoding, Kind};
+use super::scanner::{Scanner, scan};
+use super::surface::Surface;
+use super::text::{self, is, quote};
+use std::collections::HashMap;
+
+const HEADER_BYTES: usize = 84;
+const FACET_BYTES: usize = 50;
+
+/// The count in a binary header, and the bytes that follow it.
+fn binary_sizes(bytes: &[u8]) -> Option<(usize, usize)> {
+    let count = u32::from_le_bytes(*bytes.get(HEADER_BYTES - 4..)?.first_chunk()?);
+    Some((count as usize, bytes.len() - HEADER_BYTES))
+}
+
+/// Whether the size fits the count. This is the only sure sign: a binary header may say "solid".
+pub(super) fn has_binary_size(bytes: &[u8]) -> bool {
+    binary_sizes(bytes).is_some_and(|(count, left)| left / FACET_BYTES == count && count > 0)
+}
+
+pub(super) fn parse_binary(bytes: &[u8]) -> Parsed<Surface> {
+    let Some((count, left)) = binary_sizes(bytes) else {
+        refuse!("the file is cut short: a binary STL header has {HEADER_BYTES} bytes");
+    };
+    if left / FACET_BYTES != count {
+        refuse!(
+            "the binary STL header claims {count} facets, but the file holds {}",
+            left / FACET_BYTES
+        );
+    }
+    FACES.check(count)?;
+    scan(bytes, |scanner| {
+        scanner.encoding = Encoding::LittleEndian;
+        scanner.take(HEADER_BYTES)?;
+        let (mut surface, single) = (Surface::default(), Kind::Float(4));
+        for _ in 0..count {
+            scanner.skip(3, single)?;
+            let corners = [scanner.point(single)?, scanner.point(single)?, scanner.point(single)?];
+            surface.loose_face(&corners)?;
+            scanner.take(2)?;
+        }
+        Ok(surface)
+    })
+}
+
+pub(super) fn parse_text(bytes: &[u8]) -> Parsed<Surface> {
+    scan(bytes, |scanner| {
+        let (mut surface, mut corners) = (Surface::default(), Vec::new());
+        let mut uses = HashMap::new();
+        while scanner.clone().word().is_some() {
+            scanner.keyword("solid")?;
+            let name = text::name(solid_name(scanner)?)?;
+            // Exporters give every solid one default name, which does not make them one body.
+            let used = *uses.entry(name.clone()).and_modify(|used| *used += 1).or_insert(1);
+            surface.group(&if used == 1 || name.is_empty() {
+                name
+            } else {
+                format!("{name}#{used}")
+            })?;
+            loop {
+                match scanner.expect_word("`endsolid`")? {
+                    word if is(word, "facet") => facet(scanner, &mut surface, &mut corners)?,
+                    word if is(word, "endsolid") => break,
+                    word if is(word, "end") && scanner.accept("solid") => break,
+                    word => refuse!("expected `facet` or `endsolid`, found {}", quote(word)),
+                }
+            }
+            solid_name(scanner)?;
+        }
+        Ok(surface)
+    })
+}
+
+/// The rest of a `solid` or `endsolid` line, which must not swallow facets.
+fn solid_name<'a>(scanner: &mut Scanner<'a>) -> Parsed<&'a [u8]> {
+    let line = scanner.rest_of_line()?;
+    if line.clone().any(|word| is(word, "endloop")) {
+        refuse!("facets share a line with the name of a solid; start them on a new line");
+    }
+    Ok(line.rest())
+}
+
+fn facet(scanner: &mut Scanner, surface: &mut Surface, corners: &mut Vec<usize>) -> Parsed<()> {
+    if scanner.accept("normal") && !scanner.clone().accept("outer") {
+        scanner.skip(3, Kind::Float(8))?;
+    }
+    scanner.keyword("outer")?;
+    scanner.keyword("loop")?;
+    corners.clear();
+    loop {
+        match scanner.expect_word("`endloop`")? {
+            word if is(word, "vertex") => {
+                corners.push(surface.vertex(scanner.point(Kind::Float(8))?)?);
+            }
+            word if is(word, "endloop") => break,
+            word => refuse!("expected `vertex` or `endloop`, found {}", quote(word)),
+        }
+    }
+    surface.face(corners)?;
+    scanner.keyword("endfacet")
+}

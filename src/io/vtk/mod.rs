@@ -1,0 +1,3 @@
+//! VTK files.
+
+pub(super) mod write;
