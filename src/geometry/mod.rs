@@ -7,6 +7,7 @@ mod fixtures;
 pub(crate) mod health;
 mod mesh;
 pub(crate) mod polygon;
+mod seams;
 mod sets;
 mod shapes;
 pub(crate) mod topology;

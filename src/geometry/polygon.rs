@@ -65,7 +65,8 @@ impl Mesh {
 #[inline]
 pub(super) fn rounding(points: impl IntoIterator<Item = Point>) -> f64 {
     let larger = |a: f64, b: f64| if b > a { b } else { a };
-    4.0 * f64::EPSILON * points.into_iter().flatten().map(f64::abs).fold(0.0, larger)
+    let largest = |[x, y, z]: Point| larger(larger(x.abs(), y.abs()), z.abs());
+    4.0 * f64::EPSILON * points.into_iter().map(largest).fold(0.0, larger)
 }
 
 /// The length of a cross product, whose square may leave the range of `f64`.

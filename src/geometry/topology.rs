@@ -1,9 +1,10 @@
 //! How the faces of a mesh hang together: parts, boundary and orientation, in O(n log n).
 //!
 //! Coincident vertices are welded, and the faces' sides are matched by their ends. The sides that
-//! stay unmatched are cut at each other's ends and matched again, which closes T-junctions.
+//! stay unmatched are mended and matched again, which closes cracks and T-junctions.
 
-use super::edges::{Side, cut_at_junctions, edges, sorted_sides};
+use super::edges::{Side, edges, net_uses, sorted_sides};
+use super::seams::{Seams, is_loose};
 use super::sets::Sets;
 use super::weld::weld;
 use super::{Mesh, Point};
@@ -42,9 +43,23 @@ impl Topology {
     }
 
     pub(super) fn of_welded(mesh: &Mesh, welded: &[usize]) -> Self {
+        let sides = sorted_sides(mesh, welded);
+        let seams = Seams::of(mesh, &sides);
+        if seams.cracks.is_empty() {
+            return Self::of_sides(mesh, &sides, &seams.pieces);
+        }
+        let mut sets = Sets::new(welded.len());
+        seams.cracks.into_iter().for_each(|[a, b]| sets.join(a, b));
+        let mended = Vec::from_iter(welded.iter().map(|&vertex| sets.find(vertex).0));
+        let sides = sorted_sides(mesh, &mended);
+        Self::of_sides(mesh, &sides, &Seams::of(mesh, &sides).pieces)
+    }
+
+    /// `pieces` stand in for the loose ones among `sides`.
+    fn of_sides(mesh: &Mesh, sides: &[Side], pieces: &[Side]) -> Self {
         let mut topology = Self { watertight: true, ..Self::default() };
         let mut links = Links::new(mesh.face_count());
-        let (mut loose, mut on_rim, mut unsealed) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut on_rim, mut unsealed) = (Vec::new(), Vec::new());
         let mut leave = |edge: &[Side]| {
             let [low, high] = edge[0].ends.map(|end| mesh.vertices()[end]);
             let net = net_uses(edge);
@@ -52,21 +67,19 @@ impl Topology {
             topology.boundary_edges.extend(std::iter::repeat_n(directed, net.unsigned_abs()));
             unsealed.extend((net != 0).then_some(edge[0].face()));
         };
-        for edge in edges(&sorted_sides(mesh, welded)) {
+        for edge in edges(sides) {
             match edge {
                 [only] => on_rim.push(only.face()),
                 [_, _] => links.add(edge),
                 _ => topology.non_manifold.push(edge.iter().map(Side::face).collect()),
             }
-            match (edge.len(), net_uses(edge)) {
-                (_, 0) => {}
-                (2, _) => leave(edge),
-                _ => loose.extend_from_slice(edge),
+            if net_uses(edge) != 0 && !is_loose(edge) {
+                leave(edge);
             }
         }
         links.hinges.clone_from(&topology.non_manifold);
         topology.conforming_parts = links.parts().1;
-        for edge in edges(&cut_at_junctions(mesh, &loose)) {
+        for edge in edges(pieces) {
             links.add(edge);
             leave(edge);
             match edge {
@@ -91,11 +104,6 @@ impl Topology {
         topology.one_sided.dedup();
         Self { part_of, ..topology }
     }
-}
-
-/// How many more faces run along the edge than against it.
-fn net_uses(edge: &[Side]) -> isize {
-    edge.iter().map(|side| if side.backward() { -1 } else { 1 }).sum()
 }
 
 /// What the shared edges say about the faces.
@@ -181,11 +189,15 @@ mod tests {
 
     #[test]
     fn copies_of_a_vertex_may_differ_in_their_last_digits() {
-        let mut faces = cube();
-        for (k, x) in faces.iter_mut().flatten().flatten().enumerate() {
-            *x += 1e-9 * (k as f64).sin();
+        for error in [1e-9, 1e-7, 1e-5] {
+            for (mut faces, closed) in [(cube(), true), (cube_with_junctions(), false)] {
+                for (k, x) in faces.iter_mut().flatten().flatten().enumerate() {
+                    *x += 0.5 * error * ((k * k) as f64).sin();
+                }
+                let topology = Topology::of(&soup(&faces));
+                assert_eq!((topology.closed, topology.sealed), (vec![closed], vec![true]));
+            }
         }
-        assert_eq!(Topology::of(&soup(&faces)).closed, [true]);
     }
 
     #[test]

@@ -65,11 +65,11 @@ pub(super) fn coincide(at: &[Point], mut sizes: Vec<f64>) -> Vec<usize> {
 fn shortest_edges(mesh: &Mesh) -> Vec<f64> {
     let at = mesh.vertices();
     let mut shortest = vec![f64::NAN; at.len()];
-    for [a, b] in mesh.faces().flat_map(sides) {
+    mesh.faces().flat_map(sides).for_each(|[a, b]| {
         let size = length(sub(at[a], at[b]));
         let size = if size > rounding([at[a]]) { size } else { f64::INFINITY };
         shortest[a] = shortest[a].min(size);
         shortest[b] = shortest[b].min(size);
-    }
+    });
     shortest
 }

@@ -208,10 +208,19 @@ impl<R: Send, F: Fn([usize; 2]) -> Option<R> + Sync> Search<'_, F> {
             if rest.first().is_some_and(|next| next.1 == label) {
                 rest = &rest[rest.partition_point(|other| other.1 == label)..];
             }
-            for &(other, _, partner) in rest {
-                let meet = |k: usize| (own[k][0] <= other[k][1]) & (other[k][0] <= own[k][1]);
-                if meet(0) & meet(1) & meet(2) {
-                    found.extend((self.test)([item, partner]));
+            // Gathering the hits in a mask avoids a branch that cannot be predicted.
+            for chunk in rest.chunks(64) {
+                let mut hits = chunk.iter().rev().fold(0, |hits: u64, (other, ..)| {
+                    let meet = |k: usize| (own[k][0] <= other[k][1]) & (other[k][0] <= own[k][1]);
+                    hits << 1 | u64::from(meet(0) & meet(1) & meet(2))
+                });
+                while hits != 0 {
+                    if let Some(result) =
+                        (self.test)([item, chunk[hits.trailing_zeros() as usize].2])
+                    {
+                        found.push(result);
+                    }
+                    hits &= hits - 1;
                 }
             }
         };

@@ -166,8 +166,7 @@ fn groups_that_touch_or_cross_are_named() {
     for other in touching {
         assert_problems(&[square(), other], &[0, 1], &[(TouchingGroups, Remark, &[0, 1])]);
     }
-    for other in
-        [standing([0.3, 0.4, 1e-5]), edge_to_edge(1.0001), rectangle([1.0001, 0.], [1.; 2])]
+    for other in [standing([0.3, 0.4, 1e-5]), edge_to_edge(1.0001), rectangle([1.001, 0.], [1.; 2])]
     {
         assert_problems(&[square(), other], &[0, 1], &[]);
     }
