@@ -11,14 +11,15 @@ pub(super) struct Limit {
 
 pub(super) const FILE_BYTES: Limit = Limit { most: 1 << 31, what: "bytes of input" };
 pub(super) const LINE_BYTES: Limit = Limit { most: 1 << 24, what: "bytes in one line" };
-pub(super) const NAME_BYTES: Limit = Limit { most: 4096, what: "bytes in one name" };
+pub(super) const NAME_BYTES: Limit = Limit { most: 1024, what: "bytes in one name" };
 pub(super) const FACES: Limit = Limit { most: 50_000_000, what: "faces or cells" };
 pub(super) const VERTICES: Limit = Limit { most: 200_000_000, what: "vertices" };
 pub(super) const CORNERS: Limit = Limit { most: 100_000, what: "corners in one face" };
-pub(super) const GROUPS: Limit = Limit { most: 1_000_000, what: "groups or conductors" };
+pub(super) const GROUPS: Limit = Limit { most: 1_000_000, what: "groups" };
+pub(super) const CONDUCTORS: Limit = Limit { most: 100_000, what: "conductors" };
 pub(super) const ENTRIES: Limit = Limit { most: 1 << 28, what: "entries in one array" };
 pub(super) const NESTING: Limit = Limit { most: 64, what: "levels of nesting" };
-pub(super) const INCLUSIONS: Limit = Limit { most: 1_000_000, what: "inclusions of files" };
+pub(super) const DIRECTIVES: Limit = Limit { most: 1_000_000, what: "C, D, G and N lines" };
 
 impl Limit {
     /// Passes `count` through if it is allowed.

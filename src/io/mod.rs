@@ -5,6 +5,7 @@
 
 mod boundary;
 mod csv;
+mod fastcap;
 mod fault;
 mod gmsh;
 mod limits;
@@ -14,6 +15,7 @@ mod npy;
 mod number;
 mod obj;
 pub(crate) mod output;
+mod ply;
 mod scanner;
 mod source;
 mod stl;
@@ -22,7 +24,9 @@ mod table;
 mod text;
 mod vtk;
 
+pub(crate) use fastcap::{PanelModel, PanelRole};
 pub use matrix_market::write_matrix_market;
+pub(crate) use mesh_file::read_panel_model;
 pub use mesh_file::{read_mesh, read_mesh_with_warnings};
 pub use output::check_output;
 pub use table::{Table, read_table, write_table};

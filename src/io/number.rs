@@ -1,7 +1,7 @@
 //! Numbers as files spell them, in text and in binary.
 
 use super::fault::{Parsed, refuse};
-use super::text::{Words, quote};
+use super::text::{Words, is_any, quote};
 use crate::geometry::Point;
 
 /// Any spelling of a real number, NaN and infinity included.
@@ -86,6 +86,26 @@ pub(super) enum Encoding {
 }
 
 impl Kind {
+    /// The type called `name`: `int8` to `float64`, or one of a format's own `aliases`.
+    pub fn named(name: &[u8], aliases: &[(&str, Self)]) -> Parsed<Self> {
+        const SIZED: [(&str, Kind); 10] = [
+            ("int8", Kind::Signed(1)),
+            ("int16", Kind::Signed(2)),
+            ("int32", Kind::Signed(4)),
+            ("int64", Kind::Signed(8)),
+            ("uint8", Kind::Unsigned(1)),
+            ("uint16", Kind::Unsigned(2)),
+            ("uint32", Kind::Unsigned(4)),
+            ("uint64", Kind::Unsigned(8)),
+            ("float32 float", Kind::Float(4)),
+            ("float64 double", Kind::Float(8)),
+        ];
+        match SIZED.iter().chain(aliases).find(|(names, _)| is_any(name, names)) {
+            Some(&(_, kind)) => Ok(kind),
+            None => refuse!("{} is not a supported type of number", quote(name)),
+        }
+    }
+
     #[inline]
     pub fn size(self) -> usize {
         let (Self::Signed(size) | Self::Unsigned(size) | Self::Float(size)) = self;

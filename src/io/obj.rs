@@ -3,7 +3,7 @@
 use super::fault::{Fault, Parsed, refuse};
 use super::limits::LINE_BYTES;
 use super::number::{integer, real};
-use super::scanner::{Scanner, scan};
+use super::scanner::{Scanner, lines, scan};
 use super::surface::Surface;
 use super::text::{self, Words, is_any, quote, trim};
 
@@ -13,7 +13,9 @@ const WITHOUT_AREA: &str = "vt vn vp l p s usemtl mtllib usemap maplib mg lod be
 const FREE_FORM: &str = "surf trim hole scrv con bsp bzp cdp";
 
 #[derive(Default)]
-struct Reader {
+struct Reader<'a> {
+    bytes: &'a [u8],
+    several_objects: Option<bool>,
     surface: Surface,
     object: String,
     corners: Vec<usize>,
@@ -21,8 +23,14 @@ struct Reader {
     furthest: (usize, usize),
 }
 
+/// Whether decoded text defines a vertex or a face.
+pub(super) fn recognise(bytes: &[u8]) -> bool {
+    lines(bytes)
+        .any(|mut line| line.next().is_some_and(|word| is_any(word, "v f")) && line.point().is_ok())
+}
+
 pub(super) fn parse(bytes: &[u8]) -> Parsed<Surface> {
-    let mut reader = Reader::default();
+    let mut reader = Reader { bytes, ..Reader::default() };
     scan(bytes, |scanner| {
         let mut joined = Vec::new();
         while let Some(line) = scanner.line()? {
@@ -68,7 +76,13 @@ fn uncommented(line: &[u8]) -> &[u8] {
     trim(&line[..memchr::memchr_iter(b'#', line).find(starts_word).unwrap_or(line.len())])
 }
 
-impl Reader {
+impl Reader<'_> {
+    fn has_several_objects(&mut self) -> bool {
+        let names_object = |line: &Words| line.clone().next().is_some_and(|word| is_any(word, "o"));
+        let count = || lines(self.bytes).filter(names_object).nth(1).is_some();
+        *self.several_objects.get_or_insert_with(count)
+    }
+
     fn read(&mut self, mut words: Words, line: usize) -> Parsed<()> {
         match words.next() {
             None => {}
@@ -82,11 +96,15 @@ impl Reader {
                 self.object = text::name(words.rest())?;
                 self.surface.group(&self.object)?;
             }
-            // The groups of an object are its parts or materials, not bodies of their own.
-            Some(b"g" | b"G") if !self.object.is_empty() => {}
+            // Among several objects, groups are their parts or materials, not bodies.
+            Some(b"g" | b"G") if !self.object.is_empty() && self.has_several_objects() => {}
             Some(b"g" | b"G") => {
                 let name = text::name(words.rest())?;
-                self.surface.group(if name == "default" { "" } else { &name })?;
+                self.surface.group(if name.is_empty() || name == "default" {
+                    &self.object
+                } else {
+                    &name
+                })?;
             }
             Some(word) if is_any(word, WITHOUT_AREA) => {}
             Some(word) if is_any(word, FREE_FORM) => refuse!(

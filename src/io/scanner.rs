@@ -21,8 +21,23 @@ pub(super) fn scan<'a, T>(
     bytes: &'a [u8],
     parse: impl FnOnce(&mut Scanner<'a>) -> Parsed<T>,
 ) -> Parsed<T> {
-    let mut scanner = Scanner::new(bytes);
+    scan_from(1, bytes, parse)
+}
+
+/// Like [`scan`], for a part of a file that begins on `line`.
+pub(super) fn scan_from<'a, T>(
+    line: usize,
+    bytes: &'a [u8],
+    parse: impl FnOnce(&mut Scanner<'a>) -> Parsed<T>,
+) -> Parsed<T> {
+    let mut scanner = Scanner { line, ..Scanner::new(bytes) };
     parse(&mut scanner).map_err(|fault| scanner.place(fault))
+}
+
+/// The lines that are not blank, up to any that is too long, for a look at what a file holds.
+pub(super) fn lines(bytes: &[u8]) -> impl Iterator<Item = Words<'_>> {
+    let mut scanner = Scanner::new(bytes);
+    std::iter::from_fn(move || scanner.line().ok().flatten())
 }
 
 impl<'a> Scanner<'a> {
@@ -59,6 +74,14 @@ impl<'a> Scanner<'a> {
             breaks += usize::from(byte == b'\n' || lone_return());
         }
         false
+    }
+
+    /// Steps over `count` bytes of text, which the file must have.
+    pub fn advance(&mut self, count: usize) {
+        let rest = self.rest();
+        let ends_line = |&at: &usize| rest[at] == b'\n' || rest.get(at + 1) != Some(&b'\n');
+        self.line += memchr::memchr2_iter(b'\n', b'\r', &rest[..count]).filter(ends_line).count();
+        self.at += count;
     }
 
     /// What is left of the current line.
@@ -148,7 +171,8 @@ impl<'a> Scanner<'a> {
     pub fn claim(&self, count: usize, numbers: usize, what: &str) -> Parsed<usize> {
         let left = self.rest().len();
         let least = if self.encoding == Encoding::Text { 2 * numbers } else { numbers };
-        if count.saturating_mul(least) > left {
+        // The last number of a text needs no blank after it.
+        if count.saturating_mul(least) > left + 1 {
             refuse!(
                 "the header claims {count} {what}, but only {left} bytes follow: \
                  the file is cut short or the count is wrong"

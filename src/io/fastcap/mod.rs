@@ -1,0 +1,57 @@
+//! FastCap and FasterCap panel and list files.
+//!
+//! One grammar covers both programs. `record` parses a line, `units` loads each file or `File`
+//! section once and measures what the inclusions add up to, and only then does `expand` place the
+//! panels. So a cycle, or a small list that multiplies into billions of panels, is refused at once.
+
+mod conductors;
+mod expand;
+mod record;
+mod units;
+
+use crate::geometry::{Mesh, Point};
+use num_complex::Complex64;
+use std::path::{Path, PathBuf};
+
+pub(super) use record::recognise;
+pub(super) use units::{Disk, Files};
+
+/// Conductors and dielectric interfaces, with the panels of each.
+#[derive(Clone, Debug)]
+pub(crate) struct PanelModel {
+    /// One face for each Q or T line, translated, in the order read. Nothing is split or dropped.
+    /// Its groups are the conductors and the D lines.
+    pub mesh: Mesh,
+    /// The names of the conductors, all different, in order of first appearance.
+    pub conductors: Vec<String>,
+    /// What each face is.
+    pub roles: Vec<PanelRole>,
+    /// What could be read another way.
+    pub warnings: Vec<String>,
+    files: Vec<PathBuf>,
+    /// For each face, its index into `files` and its line.
+    origins: Vec<(u32, u32)>,
+}
+
+/// What a panel belongs to. Permittivities are relative.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum PanelRole {
+    /// Part of `conductors[index]`, touching a medium of permittivity `outer`.
+    Conductor { index: usize, outer: Complex64 },
+    /// Part of an interface. `reference` is in final coordinates and lies on the side of `outer`:
+    /// a `-` on the D line has already swapped the two permittivities, which may be equal.
+    Interface { outer: Complex64, inner: Complex64, reference: Point, per_panel: bool },
+}
+
+impl PanelModel {
+    /// The file and the line, counted from 1, that a face came from.
+    pub fn origin(&self, face: usize) -> (&Path, usize) {
+        let (file, line) = self.origins[face];
+        (&self.files[file as usize], line as usize)
+    }
+}
+
+/// Reads the decoded `text` of the root file `path`, and whatever it includes from `files`.
+pub(super) fn parse(text: &[u8], path: &Path, files: &dyn Files) -> crate::Result<PanelModel> {
+    expand::expand(&units::load(text, path, files)?)
+}
