@@ -61,6 +61,26 @@ pub enum Error {
     #[error("the matrix is singular: {0}")]
     Singular(String),
 
+    /// The iteration ended short of its tolerance. The report says why, and how far it came.
+    #[error("{} ended by {} after {} iterations, at a residual of {:.1e}", .0.method, .0.reason.name(), .0.iterations, .0.residual)]
+    NotConverged(Box<crate::Report>),
+
+    /// The compressed matrix failed its check against exact entries.
+    #[error(
+        "compression reached an error of {reached:.1e}, not {tolerance:.1e}; the kernel may be noisy at that level, or not as symmetric as it claims"
+    )]
+    #[non_exhaustive]
+    Compression {
+        /// The relative error of a product in the last attempt.
+        reached: f64,
+        /// What was asked for.
+        tolerance: f64,
+    },
+
+    /// The observer asked to stop.
+    #[error("the computation was cancelled")]
+    Cancelled,
+
     /// A phase does not fit in memory.
     #[error("not enough memory for {phase}: {detail}")]
     #[non_exhaustive]

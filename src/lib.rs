@@ -6,10 +6,36 @@ mod error;
 
 pub mod geometry;
 
+mod h2;
+
 pub mod io;
+
+pub mod kernel;
+
+mod krylov;
+
+mod runtime;
+
+mod se;
+
+mod solver;
 
 pub mod sparse;
 
 pub use dense::Scalar;
 pub use error::{Error, Result};
+pub use h2::{Compression, H2Matrix, Sites};
+pub use krylov::StopReason;
 pub use num_complex::Complex64;
+pub use runtime::{Phase, Progress, Resources};
+pub use solver::{Form, Method, Options, Report, Solution, Solver};
+
+pub(crate) fn tune(name: &'static str, default: f64) -> f64 {
+    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    let all = ALL.get_or_init(|| {
+        std::env::vars()
+            .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_owned(), v.parse().ok()?)))
+            .collect()
+    });
+    all.iter().find(|(k, _)| k == name).map_or(default, |(_, v)| *v)
+}

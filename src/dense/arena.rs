@@ -14,6 +14,18 @@ pub(crate) fn zeroed<F: bytemuck::Zeroable>(length: usize, phase: &str) -> Resul
     Ok(values)
 }
 
+/// The first `length` values of `buffer`, which is replaced if it is too short.
+pub(crate) fn grow<'a, F: bytemuck::Zeroable>(
+    buffer: &'a mut Vec<F>,
+    length: usize,
+    phase: &str,
+) -> Result<&'a mut [F]> {
+    if buffer.len() < length {
+        *buffer = zeroed(length, phase)?;
+    }
+    Ok(&mut buffer[..length])
+}
+
 #[cfg(target_os = "linux")]
 fn prefer_huge_pages<F>(values: &mut [F]) {
     const HUGE_PAGE: usize = 2 << 20;

@@ -123,6 +123,23 @@ impl<F: Field> Matrix<F> {
         }
     }
 
+    /// Adds `block` at the top left, after growing by zeros to hold it.
+    #[inline]
+    pub fn add_growing(&mut self, block: View<F>) {
+        if block.rows > self.rows || block.columns > self.columns {
+            let mut grown = Self::zeros(self.rows.max(block.rows), self.columns.max(block.columns));
+            grown.set_at(0, 0, self.view());
+            *self = grown;
+        }
+        if block.rows > 0 {
+            for (to, from) in
+                self.values.chunks_exact_mut(self.rows).zip(block.values.chunks(block.stride))
+            {
+                to.iter_mut().zip(&from[..block.rows]).for_each(|(to, &from)| *to += from);
+            }
+        }
+    }
+
     /// Overwrites with `block`, whose first entry goes to (`row`, `column`).
     pub fn set_at(&mut self, row: usize, column: usize, block: View<F>) {
         let mut part = self.part_mut(row..row + block.rows, column..column + block.columns);
@@ -132,6 +149,7 @@ impl<F: Field> Matrix<F> {
     }
 
     /// Multiplies row `i` by `factors[i]`.
+    #[inline(always)]
     pub fn scale_rows(&mut self, factors: &[f64]) {
         for column in self.values.chunks_exact_mut(self.rows.max(1)) {
             column
@@ -193,6 +211,10 @@ impl<'a, F: Field> View<'a, F> {
         Self { rows, columns, stride: rows, values: &values[..rows * columns] }
     }
 
+    pub fn size(&self) -> (usize, usize) {
+        (self.rows, self.columns)
+    }
+
     pub fn part(self, rows: Range<usize>, columns: Range<usize>) -> Self {
         let values = &self.values[extent([self.rows, self.columns], self.stride, &rows, &columns)];
         Self { rows: rows.len(), columns: columns.len(), stride: self.stride, values }
@@ -227,10 +249,35 @@ impl<'a, F: Field> ViewMut<'a, F> {
     }
 }
 
+/// The next `length` indices from `start`, which moves past them.
+#[inline]
+pub(crate) fn advance(start: &mut usize, length: usize) -> Range<usize> {
+    *start += length;
+    *start - length..*start
+}
+
 pub(crate) fn conjugate<F: Field>(values: &mut [F]) {
     if F::IS_COMPLEX {
         values.iter_mut().for_each(|value| *value = value.conjugate());
     }
+}
+
+/// The largest real or imaginary part in size, or NaN if there is one.
+pub(crate) fn largest_part<F: Field>(values: &[F]) -> f64 {
+    // Without its sign, a float's bits order as its value does, and a NaN's come last.
+    super::simd::vectorised(
+        #[inline(always)]
+        || match size_of::<F::Real>() {
+            4 => {
+                let bits = bytemuck::cast_slice::<F, u32>(values).iter();
+                f32::from_bits(bits.fold(0, |most, bits| most.max(bits & (u32::MAX >> 1)))).into()
+            }
+            _ => {
+                let bits = bytemuck::cast_slice::<F, u64>(values).iter();
+                f64::from_bits(bits.fold(0, |most, bits| most.max(bits & (u64::MAX >> 1))))
+            }
+        },
+    )
 }
 
 /// The sum of the squared moduli.

@@ -18,11 +18,13 @@ mod tiles;
 
 pub use scalar::Scalar;
 
-pub(crate) use arena::zeroed;
+pub(crate) use arena::{grow, zeroed};
 pub(crate) use blas::{gemm, product};
 pub(crate) use block::{Block, BlockScratch, Store, borrow, segments};
 pub(crate) use lu::Lu;
-pub(crate) use matrix::{Matrix, View, ViewMut, conjugate, norm, sum_of_squares};
+pub(crate) use matrix::{
+    Matrix, View, ViewMut, advance, conjugate, largest_part, norm, sum_of_squares,
+};
 pub(crate) use orthogonal::{complete_basis, left_singular, span_first};
 pub(crate) use random::Random;
 pub(crate) use scalar::{Field, as_reals, as_reals_mut};

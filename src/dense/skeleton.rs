@@ -58,6 +58,27 @@ impl<F: Field> Skeleton<F> {
         Self { factor, order }
     }
 
+    /// The factor `L` alone, with each row of `w` kept to `tolerance` of its own norm on average.
+    pub fn of_balanced_rows(mut w: Matrix<F>, tolerance: f64) -> Matrix<F> {
+        let mut norms = vec![0.0; w.rows()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for column in w.values().chunks_exact(norms.len().max(1)) {
+                    norms
+                        .iter_mut()
+                        .zip(column)
+                        .for_each(|(sum, value)| *sum += value.modulus_squared());
+                }
+                norms.iter_mut().for_each(|norm| *norm = norm.sqrt().max(1e-150));
+                w.scale_rows(&norms.iter().map(|norm| 1.0 / norm).collect::<Vec<_>>());
+            },
+        );
+        let mut factor = Self::new(Wide::Plain(w.view()), tolerance, None).factor;
+        factor.scale_rows(&norms);
+        factor
+    }
+
     /// Pivoted Cholesky by columns, from the lower triangle of `gram`.
     #[inline(always)]
     fn by_cholesky(gram: &Matrix<F>, allowed: f64) -> Self {

@@ -1,0 +1,184 @@
+//! Nested cluster bases.
+//!
+//! A cluster's candidates are its sites if it is a leaf, and its children's coefficients if not.
+//! Its transfer matrix `E`, candidates × rank, expresses its basis in those. An interpolative
+//! transfer is the identity on its first pivots, and that part is not stored.
+
+use super::Tree;
+use crate::dense::{Block, BlockScratch, Field, Matrix, Scalar, Store, borrow};
+use std::ops::Range;
+
+/// The stored part of one transfer matrix.
+#[derive(Debug)]
+pub(crate) struct Transfer<T: Scalar> {
+    pub rank: usize,
+    pub candidates: usize,
+    /// For an interpolative transfer, the candidates that it keeps and then the others.
+    pub pivots: Option<Vec<u32>>,
+    /// The rows of `E` for the other candidates, or all of its rows, packed by columns.
+    pub coefficients: Store<T>,
+}
+
+impl<T: Scalar> Transfer<T> {
+    pub fn dense(matrix: Matrix<T>) -> Self {
+        let (candidates, rank) = (matrix.rows(), matrix.columns());
+        Self { rank, candidates, pivots: None, coefficients: Store::from_vec(matrix.into_vec()) }
+    }
+
+    fn block(&self) -> Block<'_, T> {
+        let kept = if self.pivots.is_some() { self.rank } else { 0 };
+        self.coefficients.block(0, self.candidates - kept, self.rank)
+    }
+
+    /// The whole of `E`.
+    pub fn to_matrix<F: Field>(&self) -> Matrix<F> {
+        let stored = self.block().to_matrix();
+        let Some(pivots) = &self.pivots else { return stored };
+        let mut whole = Matrix::zeros(self.candidates, self.rank);
+        for j in 0..self.rank {
+            let column = whole.column_mut(j);
+            column[pivots[j] as usize] = F::one();
+            pivots[self.rank..]
+                .iter()
+                .zip(stored.column(j))
+                .for_each(|(&i, &value)| column[i as usize] = value);
+        }
+        whole
+    }
+
+    /// `coefficients := Eᵀ candidates`.
+    pub fn restrict(
+        &self,
+        candidates: &[T],
+        coefficients: &mut [T],
+        width: usize,
+        scratch: &mut Scratch<T>,
+    ) {
+        let others = match &self.pivots {
+            Some(pivots) => {
+                let (kept, others) = pivots.split_at(self.rank);
+                let gathered = borrow(&mut scratch.vectors, others.len() * width);
+                gather(candidates, kept, coefficients, width);
+                gather(candidates, others, gathered, width);
+                gathered
+            }
+            None => {
+                coefficients.fill(T::zero());
+                candidates
+            }
+        };
+        self.block().transposed_if(true).add_product(
+            others,
+            coefficients,
+            width,
+            &mut scratch.block,
+        );
+    }
+
+    /// `candidates := E coefficients`.
+    pub fn expand(
+        &self,
+        coefficients: &[T],
+        candidates: &mut [T],
+        width: usize,
+        scratch: &mut Scratch<T>,
+    ) {
+        let Some(pivots) = &self.pivots else {
+            candidates.fill(T::zero());
+            return self.block().add_product(coefficients, candidates, width, &mut scratch.block);
+        };
+        let (kept, others) = pivots.split_at(self.rank);
+        let interpolated = borrow(&mut scratch.vectors, others.len() * width);
+        interpolated.fill(T::zero());
+        self.block().add_product(coefficients, interpolated, width, &mut scratch.block);
+        scatter(coefficients, kept, candidates, width);
+        scatter(interpolated, others, candidates, width);
+    }
+}
+
+fn gather<T: Copy>(from: &[T], rows: &[u32], to: &mut [T], width: usize) {
+    if width == 1 {
+        return to.iter_mut().zip(rows).for_each(|(to, &row)| *to = from[row as usize]);
+    }
+    for (to, &row) in to.chunks_exact_mut(width).zip(rows) {
+        to.copy_from_slice(&from[row as usize * width..][..width]);
+    }
+}
+
+fn scatter<T: Copy>(from: &[T], rows: &[u32], to: &mut [T], width: usize) {
+    if width == 1 {
+        return from.iter().zip(rows).for_each(|(&from, &row)| to[row as usize] = from);
+    }
+    for (from, &row) in from.chunks_exact(width).zip(rows) {
+        to[row as usize * width..][..width].copy_from_slice(from);
+    }
+}
+
+/// One thread's buffers during a product.
+pub(crate) struct Scratch<T> {
+    pub block: BlockScratch,
+    pub vectors: Vec<T>,
+    pub entries: Vec<T>,
+    pub indices: Vec<usize>,
+}
+
+impl<T> Default for Scratch<T> {
+    fn default() -> Self {
+        Self {
+            block: BlockScratch::default(),
+            vectors: Vec::new(),
+            entries: Vec::new(),
+            indices: Vec::new(),
+        }
+    }
+}
+
+/// The bases of all the clusters, for the rows or for the columns.
+#[derive(Debug)]
+pub(crate) struct Basis<T: Scalar> {
+    pub transfers: Vec<Transfer<T>>,
+    /// Where each cluster's coefficients start in the vector of them all, and where they end.
+    pub starts: Vec<usize>,
+    /// For an interpolative basis, the caller's index of the site behind each coefficient.
+    pub skeleton: Vec<usize>,
+}
+
+impl<T: Scalar> Basis<T> {
+    pub fn new(transfers: Vec<Transfer<T>>, skeleton: Vec<usize>) -> Self {
+        let mut starts = vec![0];
+        transfers
+            .iter()
+            .enumerate()
+            .for_each(|(t, transfer)| starts.push(starts[t] + transfer.rank));
+        Self { transfers, starts, skeleton }
+    }
+
+    #[inline]
+    pub fn rank(&self, cluster: usize) -> usize {
+        self.starts[cluster + 1] - self.starts[cluster]
+    }
+
+    /// The sum of the ranks.
+    pub fn size(&self) -> usize {
+        self.starts[self.transfers.len()]
+    }
+
+    /// The coefficients of consecutive clusters.
+    #[inline]
+    pub fn span(&self, clusters: Range<usize>) -> Range<usize> {
+        self.starts[clusters.start]..self.starts[clusters.end]
+    }
+
+    /// The rows of its parent's transfer matrix that belong to `cluster`.
+    pub fn rows_in_parent(&self, tree: &Tree, cluster: usize) -> Range<usize> {
+        let first = self.starts[tree.children(tree.clusters[cluster].parent).start];
+        self.starts[cluster] - first..self.starts[cluster + 1] - first
+    }
+
+    pub fn bytes(&self) -> usize {
+        let one = |t: &Transfer<T>| {
+            size_of_val(t) + t.coefficients.bytes() + t.pivots.as_deref().map_or(0, size_of_val)
+        };
+        self.transfers.iter().map(one).sum::<usize>() + size_of_val(&self.skeleton[..])
+    }
+}

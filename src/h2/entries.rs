@@ -1,0 +1,85 @@
+//! Calls to the kernel, with every failure of the caller's code turned into an error.
+
+use super::Tree;
+use super::basis::Scratch;
+use crate::dense::{Block, Scalar, borrow, conjugate, largest_part};
+use crate::kernel::Kernel;
+use crate::runtime::contain;
+use crate::{Error, Result};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// The largest entry that single precision stores with room to spare.
+pub(super) const SINGLE_RANGE: f64 = 1e30;
+
+/// A kernel, and the accuracy to which the build asks for its entries.
+#[derive(Clone)]
+pub(crate) struct Entries<T> {
+    pub kernel: Arc<dyn Kernel<T>>,
+    pub tolerance: f64,
+}
+
+impl<T: Scalar> Entries<T> {
+    /// Computes a block by columns into the start of `buffer`.
+    pub fn block<'a>(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        buffer: &'a mut Vec<T>,
+    ) -> Result<&'a mut [T]> {
+        let block = borrow(buffer, rows.len() * columns.len());
+        if block.is_empty() {
+            return Ok(block);
+        }
+        contain(|| match self.tolerance {
+            0.0 => self.kernel.fill(rows, columns, block),
+            tolerance => self.kernel.fill_within(tolerance, rows, columns, block),
+        })?;
+        if largest_part(block).is_finite() {
+            return Ok(block);
+        }
+        let at = block.iter().position(|entry| !entry.finite()).unwrap_or(0);
+        Err(Error::NotFinite {
+            what: "the matrix",
+            row: rows[at % rows.len()],
+            column: columns[at / rows.len()],
+        })
+    }
+
+    /// The rows at `places` of the exact product with `A` or `Aᴴ`, for `width` interleaved vectors
+    /// in the tree's order.
+    pub fn exact_product(
+        &self,
+        tree: &Tree,
+        places: &[usize],
+        x: &[T],
+        width: usize,
+        adjoint: bool,
+    ) -> Result<Vec<T>> {
+        const COLUMNS: usize = 128;
+        const GROUP: usize = 8 * COLUMNS;
+        let exact = Self { kernel: self.kernel.clone(), tolerance: 0.0 };
+        let rows: Vec<usize> = places.iter().map(|&place| tree.order[place]).collect();
+        // The groups are fixed, so the sum does not depend on how threads share them.
+        let parts: Vec<Vec<T>> = (tree.order.par_chunks(GROUP).zip(x.par_chunks(GROUP * width)))
+            .map_init(Scratch::default, |scratch, (columns, x)| {
+                let mut y = vec![T::zero(); rows.len() * width];
+                for (columns, x) in columns.chunks(COLUMNS).zip(x.chunks(COLUMNS * width)) {
+                    let [p, q] = if adjoint { [columns, &rows] } else { [&rows, columns] };
+                    let block = exact.block(p, q, &mut scratch.entries)?;
+                    if adjoint {
+                        conjugate(block);
+                    }
+                    Block::new(block, p.len(), q.len()).transposed_if(adjoint).add_product(
+                        x,
+                        &mut y,
+                        width,
+                        &mut scratch.block,
+                    );
+                }
+                Ok(y)
+            })
+            .collect::<Result<_>>()?;
+        Ok((0..rows.len() * width).map(|k| parts.iter().map(|part| part[k]).sum()).collect())
+    }
+}

@@ -1,0 +1,131 @@
+//! H² matrices: dense near blocks, and far blocks of low rank in nested bases.
+//!
+//! ```text
+//! A ≈ Σ C[t, s]  +  Σ U[t] S[t, s] V[s]ᵀ  +  diag(d)
+//!    near leaves     far pairs
+//! ```
+//!
+//! `U[t]` is the block diagonal of its children's bases times its own transfer matrix, and so is
+//! `V[s]`. Storage and the product cost O(N k) for ranks `k`. The diagonal `d` stays in double
+//! precision. Inside, vectors are in the order of the cluster tree.
+
+pub(crate) mod basis;
+pub(crate) mod blocks;
+mod build;
+pub(crate) mod entries;
+mod interpolation;
+pub(crate) mod partition;
+mod product;
+mod recompress;
+mod sampling;
+mod scaled;
+mod sites;
+pub(crate) mod tree;
+
+pub use build::Compression;
+pub use sites::Sites;
+
+pub(crate) use build::check_tolerance;
+pub(crate) use partition::{Admissibility, Partition};
+pub(crate) use product::{Product, batch_width};
+pub(crate) use recompress::Truncation;
+pub(crate) use scaled::Scaling;
+pub(crate) use tree::Tree;
+
+use crate::dense::Scalar;
+use crate::runtime::Phase;
+use basis::Basis;
+use blocks::Blocks;
+use entries::Entries;
+use std::sync::Arc;
+
+/// A compressed square matrix. Clones share its storage.
+///
+/// ```
+/// use h2se::{Compression, H2Matrix, geometry::Mesh, kernel::Laplace};
+///
+/// // A unit charge density on the unit sphere has the potential 4π there.
+/// let sphere = Mesh::sphere(8)?;
+/// let matrix = H2Matrix::new(&sphere, Laplace::new(&sphere)?, &Compression::default())?;
+/// let potential = matrix.apply(&vec![1.0; matrix.size()])?;
+/// assert!((potential[0] / (4.0 * std::f64::consts::PI) - 1.0).abs() < 0.01);
+/// # Ok::<(), h2se::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct H2Matrix<T: Scalar> {
+    pub(crate) tree: Arc<Tree>,
+    pub(crate) partition: Arc<Partition>,
+    /// `C`, on the leaves.
+    pub(crate) near: Arc<Blocks<T>>,
+    /// `S`.
+    pub(crate) couplings: Arc<Blocks<T>>,
+    /// `U` and `V`, which are one object if the kernel is symmetric.
+    pub(crate) bases: [Arc<Basis<T>>; 2],
+    /// `d`.
+    pub(crate) diagonal: Arc<Vec<T>>,
+    /// What [`H2Matrix::shifted`] has added to the kernel's diagonal. It is part of `d`.
+    pub(crate) shift: T,
+    pub(crate) scaling: Arc<Scaling>,
+    /// The exact matrix, where it is at hand.
+    pub(crate) entries: Option<Entries<T>>,
+    pub(crate) tolerance: f64,
+    pub(crate) error: Option<f64>,
+    pub(crate) phases: Vec<Phase>,
+}
+
+impl<T: Scalar> std::fmt::Debug for H2Matrix<T> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = formatter.debug_struct("H2Matrix");
+        fields.field("size", &self.size()).field("bytes", &self.bytes()).finish_non_exhaustive()
+    }
+}
+
+impl<T: Scalar> H2Matrix<T> {
+    /// The number of rows, and of columns.
+    pub fn size(&self) -> usize {
+        self.tree.size()
+    }
+
+    /// The memory that the matrix holds, without its kernel's.
+    pub fn bytes(&self) -> usize {
+        let [rows, columns] = &self.bases;
+        let bases = rows.bytes() + if Arc::ptr_eq(rows, columns) { 0 } else { columns.bytes() };
+        let tree = size_of_val(&self.tree.clusters[..]) + size_of_val(&self.tree.order[..]);
+        let vectors = self.size() * (size_of::<T>() + 2 * size_of::<f64>());
+        self.near.bytes() + self.couplings.bytes() + bases + tree + vectors
+    }
+
+    /// The largest rank of a cluster's basis.
+    pub fn max_rank(&self) -> usize {
+        self.bases
+            .iter()
+            .flat_map(|basis| &basis.transfers)
+            .map(|transfer| transfer.rank)
+            .max()
+            .unwrap_or(0)
+    }
+
+    /// The relative error of a product with random vectors, measured on sampled rows of the exact
+    /// matrix; `None` if it could not be measured.
+    pub fn compression_error(&self) -> Option<f64> {
+        self.error
+    }
+
+    /// The phases of the build.
+    pub fn phases(&self) -> &[Phase] {
+        &self.phases
+    }
+
+    /// This matrix plus `shift` times the identity, without compressing again.
+    ///
+    /// Fails if `shift` is not finite.
+    pub fn shifted(&self, shift: T) -> crate::Result<Self> {
+        if !shift.finite() {
+            return Err(crate::Error::InvalidInput(format!(
+                "the diagonal shift {shift:?} is not finite"
+            )));
+        }
+        let diagonal = Arc::new(self.diagonal.iter().map(|&entry| entry + shift).collect());
+        Ok(Self { diagonal, shift: self.shift + shift, ..self.clone() })
+    }
+}

@@ -1,0 +1,109 @@
+//! The block partition: which pairs of clusters are near, and which are far.
+//!
+//! Pairs join clusters of one level. The children of a near pair are near or far in turn; near
+//! pairs of leaves are the dense blocks, and far pairs are the coupling blocks.
+
+use super::Tree;
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// A symmetric relation between clusters, with each cluster's partners in ascending order.
+#[derive(Clone, Debug)]
+pub(crate) struct Graph {
+    starts: Vec<usize>,
+    partners: Vec<usize>,
+}
+
+impl Graph {
+    pub fn new<L: AsRef<[usize]>>(lists: impl IntoIterator<Item = L>) -> Self {
+        let mut graph = Self { starts: vec![0], partners: Vec::new() };
+        lists.into_iter().for_each(|list| graph.push(list.as_ref()));
+        graph
+    }
+
+    fn push(&mut self, list: &[usize]) {
+        self.partners.extend_from_slice(list);
+        self.starts.push(self.partners.len());
+    }
+
+    /// The numbers of a cluster's pairs. Pairs are numbered cluster after cluster.
+    #[inline]
+    pub fn pairs(&self, cluster: usize) -> Range<usize> {
+        self.starts[cluster]..self.starts[cluster + 1]
+    }
+
+    #[inline]
+    pub fn of(&self, cluster: usize) -> &[usize] {
+        &self.partners[self.pairs(cluster)]
+    }
+
+    /// The number of the pair, if it is one.
+    #[inline]
+    pub fn find(&self, cluster: usize, partner: usize) -> Option<usize> {
+        self.of(cluster).binary_search(&partner).ok().map(|k| self.starts[cluster] + k)
+    }
+
+    /// The pairs that have a common partner.
+    pub fn squared(&self) -> Self {
+        let lists = (0..self.starts.len() - 1).into_par_iter().map(|cluster| {
+            let mut list: Vec<usize> =
+                self.of(cluster).iter().flat_map(|&partner| self.of(partner)).copied().collect();
+            list.sort_unstable();
+            list.dedup();
+            list
+        });
+        Self::new(lists.collect::<Vec<_>>())
+    }
+
+    pub fn pair_count(&self) -> usize {
+        self.partners.len()
+    }
+}
+
+/// When two clusters count as far.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Admissibility {
+    /// When their diameters are at most this many times their distance.
+    Strong(f64),
+    /// Whenever they differ.
+    Weak,
+    /// Never: the matrix is dense.
+    Never,
+}
+
+#[derive(Debug)]
+pub(crate) struct Partition {
+    /// On every level, and with each cluster near itself.
+    pub near: Graph,
+    pub far: Graph,
+}
+
+impl Partition {
+    pub fn new(tree: &Tree, admissibility: Admissibility) -> Self {
+        let is_far = |t: usize, s: usize| match admissibility {
+            Admissibility::Strong(ratio) => {
+                let (a, b) = (&tree.clusters[t].bounds, &tree.clusters[s].bounds);
+                let (p, q) = (a.diameter(), b.diameter());
+                // A large cluster beside many small ones would be near them all. Letting its rank
+                // grow instead keeps the lists short on graded meshes.
+                t != s && p.max(q).min(crate::tune("SKEW", 2.0) * p.min(q)) <= ratio * a.distance(b)
+            }
+            Admissibility::Weak => t != s,
+            Admissibility::Never => false,
+        };
+        let (mut near, mut far) = (Graph::new([[0]]), Graph::new([[]]));
+        for level in &tree.levels[1..] {
+            let lists: Vec<(Vec<usize>, Vec<usize>)> = (level.clone().into_par_iter())
+                .map(|t| {
+                    let uncles = near.of(tree.clusters[t].parent).iter();
+                    uncles.flat_map(|&uncle| tree.children(uncle)).partition(|&s| is_far(t, s))
+                })
+                .collect();
+            for (far_list, near_list) in lists {
+                far.push(&far_list);
+                near.push(&near_list);
+            }
+        }
+        Self { near, far }
+    }
+}

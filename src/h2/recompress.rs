@@ -1,0 +1,270 @@
+//! SVD recompression: the same blocks in smaller, orthonormal bases.
+//!
+//! It works on the scaled matrix, in three sweeps that cost O(N k²):
+//!
+//! 1. Upward, a square root `G` of each basis's Gram matrix: `U = Q Gᵀ` with orthonormal `Q`.
+//! 2. Downward, a weight `Y` for each cluster, such that `U Y` has the same singular values and left
+//!    vectors as the cluster's whole far field, its ancestors' blocks included.
+//! 3. Upward, the truncated SVD of `U Y` in the children's new bases gives the new transfer matrix.
+//!
+//! The couplings are then projected. The near field is shared with the original.
+
+use super::H2Matrix;
+use super::basis::{Basis, Scratch, Transfer};
+use super::blocks::Source;
+use super::build::{check_tolerance, coupling_blocks};
+use crate::Result;
+use crate::dense::{
+    BlasThreads, Matrix, Scalar, Skeleton, Store, ViewMut, Wide, advance, borrow, gemm,
+    left_singular, norm, product,
+};
+use crate::runtime::Resources;
+use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// How to recompress.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Truncation {
+    /// A cluster drops the singular values of its far field under this part of the largest.
+    pub tolerance: f64,
+    /// One basis spans rows and columns, so that `V = conj(U)` in the scaled matrix.
+    pub shared: bool,
+}
+
+/// One matrix for each cluster.
+type PerCluster<T> = Vec<Matrix<T>>;
+
+/// A cluster's new transfer matrix, and for each side that it serves the projection of the old
+/// basis on the new one.
+type Truncated<T> = (Matrix<T>, Vec<Matrix<T>>);
+
+impl<T: Scalar> H2Matrix<T> {
+    /// A smaller matrix that differs from this one by about `tolerance`, relative to each cluster's
+    /// far field. It shares this one's near field.
+    ///
+    /// Fails if the tolerance is not from 1e-13 to 0.5, or if the kernel fails.
+    pub fn recompress(&self, tolerance: f64) -> Result<Self> {
+        check_tolerance("the recompression tolerance", tolerance)?;
+        let mut smaller = self.truncated(
+            Truncation { tolerance: 0.3 * tolerance, shared: false },
+            &Resources::default(),
+        )?;
+        smaller.error = smaller.measure_error()?;
+        Ok(Self { tolerance: tolerance.max(self.tolerance), ..smaller })
+    }
+
+    /// The recompressed matrix. Its scaled bases are orthonormal.
+    pub(crate) fn truncated(&self, truncation: Truncation, resources: &Resources) -> Result<Self> {
+        let _serial = BlasThreads::serial();
+        let Truncation { tolerance, shared } = truncation;
+        let symmetric = self.couplings.symmetric;
+        let sides = if symmetric { 0..1 } else { 0..2 };
+        let roots: Vec<_> = sides.clone().map(|side| self.gram_roots(side, tolerance)).collect();
+        let mut weights = Vec::new();
+        for side in sides {
+            resources.advance("recompression", side + 1, 4)?;
+            weights.push(self.weights(side, &roots[roots.len() - 1 - side], tolerance)?);
+        }
+        drop(roots);
+        resources.advance("recompression", 3, 4)?;
+
+        // Each run gives one new basis. A real symmetric matrix has the same far field on both sides.
+        let runs: &[&[usize]] = match (shared, symmetric) {
+            (true, _) if T::IS_COMPLEX || !symmetric => &[&[0, 1]],
+            (false, false) => &[&[0], &[1]],
+            _ => &[&[0]],
+        };
+        let runs = runs
+            .iter()
+            .map(|sides| self.truncate(sides, &weights, tolerance))
+            .collect::<Result<Vec<_>>>()?;
+        drop(weights);
+        let (rows, columns) = (&runs[0], &runs[runs.len() - 1]);
+        let conjugate = rows[0].1.len() == 2;
+        let conjugate_if = |matrix: &Matrix<T>| {
+            if conjugate { matrix.clone().conjugated() } else { matrix.clone() }
+        };
+        let bases = [
+            self.unscaled_basis(0, rows.iter().map(|cluster| cluster.0.clone())),
+            self.unscaled_basis(1, columns.iter().map(|cluster| conjugate_if(&cluster.0))),
+        ];
+        let right: PerCluster<T> =
+            columns.par_iter().map(|(_, all)| conjugate_if(&all[all.len() - 1])).collect();
+
+        let symmetric = symmetric && !conjugate;
+        let mut couplings = coupling_blocks(
+            &self.partition,
+            &bases,
+            symmetric,
+            Source::Stored(Store::Double(Vec::new())),
+        );
+        let store = couplings.fill(false, "recompression", resources, |t, partners, scratch| {
+            let old = self.couplings.some_of_row(t, partners, false, scratch)?;
+            let reduced = product(&rows[t].1[0], &old);
+            let width = partners.iter().map(|&s| right[s].rows()).sum::<usize>();
+            let new = borrow(&mut scratch.entries, reduced.rows() * width);
+            let (mut from, mut to) = (0, 0);
+            for projection in partners.iter().map(|&s| &right[s]) {
+                let block =
+                    reduced.part(0..reduced.rows(), advance(&mut from, projection.columns()));
+                let place = ViewMut::new(new, reduced.rows(), width)
+                    .part(0..reduced.rows(), advance(&mut to, projection.rows()));
+                gemm(1.0, block, projection.view().t(), 0.0, place);
+            }
+            Ok(new)
+        })?;
+        couplings.source = Source::Stored(store);
+        Ok(Self { couplings: Arc::new(couplings), bases, error: None, ..self.clone() })
+    }
+
+    /// `diag(parts of the children) E`, where a leaf has the identity in place of the parts.
+    fn through_children<'a>(
+        &self,
+        side: usize,
+        t: usize,
+        part: impl Fn(usize) -> &'a Matrix<T>,
+    ) -> Matrix<T> {
+        let transfer = self.scaled_transfer(side, t);
+        if self.tree.is_leaf(t) {
+            return transfer;
+        }
+        let (children, columns) = (self.tree.children(t), 0..transfer.columns());
+        let mut result =
+            Matrix::zeros(children.clone().map(|c| part(c).rows()).sum(), columns.len());
+        let (mut from, mut to) = (0, 0);
+        for part in children.map(part) {
+            let rows = transfer.part(advance(&mut from, part.columns()), columns.clone());
+            gemm(
+                1.0,
+                part,
+                rows,
+                0.0,
+                result.part_mut(advance(&mut to, part.rows()), columns.clone()),
+            );
+        }
+        result
+    }
+
+    /// For each cluster, `Gᵀ` with `G Gᴴ = Uᵀ conj(U)`.
+    fn gram_roots(&self, side: usize, tolerance: f64) -> PerCluster<T> {
+        let mut roots = vec![Matrix::default(); self.tree.clusters.len()];
+        for level in self.tree.levels.iter().rev() {
+            let (own, below) = roots[level.start..].split_at_mut(level.len());
+            own.par_iter_mut().zip(level.clone()).for_each(|(root, t)| {
+                // Columns of one size, so that none is lost however the mesh is graded.
+                let mut basis = self.through_children(side, t, |child| &below[child - level.end]);
+                let norms: Vec<f64> = (0..basis.columns())
+                    .map(|j| norm(basis.column(j)).max(f64::MIN_POSITIVE))
+                    .collect();
+                basis.scale_columns(&norms.iter().map(|norm| 1.0 / norm).collect::<Vec<_>>());
+                *root = Skeleton::new(Wide::Transposed(basis.view()), 0.1 * tolerance, None)
+                    .factor
+                    .transposed();
+                root.scale_columns(&norms);
+            });
+        }
+        roots
+    }
+
+    /// For each cluster, the weight `Y` of its basis on one side, given the other side's roots.
+    fn weights(&self, side: usize, roots: &PerCluster<T>, tolerance: f64) -> Result<PerCluster<T>> {
+        let (tree, basis) = (&self.tree, &self.bases[side]);
+        let mut weights = vec![Matrix::default(); tree.clusters.len()];
+        for pair in tree.levels.windows(2) {
+            let (above, own) = weights.split_at_mut(pair[1].start);
+            let inherited: PerCluster<T> = (pair[0].clone().into_par_iter())
+                .map(|parent| product(&basis.transfers[parent].to_matrix(), &above[parent]))
+                .collect();
+            let clusters = own.par_iter_mut().zip(pair[1].clone());
+            clusters.try_for_each_init(Scratch::default, |scratch, (weight, t)| -> Result<()> {
+                let (partners, rows) = (self.partition.far.of(t), 0..basis.rank(t));
+                let couplings: Matrix<T> = self.couplings.row(t, side == 1, scratch)?;
+                let inherited = &inherited[tree.clusters[t].parent - pair[0].start];
+                let width =
+                    inherited.columns() + partners.iter().map(|&s| roots[s].rows()).sum::<usize>();
+                let mut field = Matrix::zeros(rows.len(), width);
+                field.set_at(
+                    0,
+                    0,
+                    inherited.part(basis.rows_in_parent(tree, t), 0..inherited.columns()),
+                );
+                let (mut from, mut to) = (0, inherited.columns());
+                for root in partners.iter().map(|&s| &roots[s]) {
+                    let block = couplings.part(rows.clone(), advance(&mut from, root.columns()));
+                    gemm(
+                        1.0,
+                        block,
+                        root.view().t(),
+                        0.0,
+                        field.part_mut(rows.clone(), advance(&mut to, root.rows())),
+                    );
+                }
+                *weight = Skeleton::of_balanced_rows(field, 0.1 * tolerance);
+                Ok(())
+            })?;
+        }
+        Ok(weights)
+    }
+
+    /// One new basis for the given sides. If there are two, the columns' side enters conjugated.
+    fn truncate(
+        &self,
+        sides: &[usize],
+        weights: &[PerCluster<T>],
+        tolerance: f64,
+    ) -> Result<Vec<Truncated<T>>> {
+        let mut done = vec![Truncated::default(); self.tree.clusters.len()];
+        for level in self.tree.levels.iter().rev() {
+            let (own, below) = done[level.start..].split_at_mut(level.len());
+            own.par_iter_mut().zip(level.clone()).try_for_each(|(result, t)| -> Result<()> {
+                let (mut old, mut fields) = (Vec::new(), Vec::new());
+                for (k, &side) in sides.iter().enumerate() {
+                    let conjugate_if =
+                        |matrix: Matrix<T>| if k == 1 { matrix.conjugated() } else { matrix };
+                    let parts: PerCluster<T> = self
+                        .tree
+                        .children(t)
+                        .map(|c| conjugate_if(below[c - level.end].1[k].clone()))
+                        .collect();
+                    let basis = self.through_children(side, t, |child| {
+                        &parts[child - self.tree.children(t).start]
+                    });
+                    fields.push(conjugate_if(product(
+                        &basis,
+                        &weights[side.min(weights.len() - 1)][t],
+                    )));
+                    old.push(conjugate_if(basis));
+                }
+                let field = Matrix::beside(old[0].rows(), &fields);
+                let (vectors, values) = left_singular(
+                    Skeleton::new(Wide::Plain(field.view()), 0.2 * tolerance, None).factor,
+                )?;
+                let rank =
+                    values.iter().take_while(|&&value| value > tolerance * values[0]).count();
+                let transfer = vectors.part(0..vectors.rows(), 0..rank);
+                *result = (
+                    transfer.to_matrix(),
+                    old.iter().map(|old| product(transfer.h(), old)).collect(),
+                );
+                Ok(())
+            })?;
+        }
+        Ok(done)
+    }
+
+    fn unscaled_basis(
+        &self,
+        side: usize,
+        transfers: impl Iterator<Item = Matrix<T>>,
+    ) -> Arc<Basis<T>> {
+        let transfers = transfers.enumerate().map(|(t, mut transfer)| {
+            if self.tree.is_leaf(t) {
+                let scales = self.scaling.0[side][self.tree.places(t)].iter();
+                transfer.scale_rows(&scales.map(|scale| 1.0 / scale).collect::<Vec<_>>());
+            }
+            Transfer::dense(transfer)
+        });
+        Arc::new(Basis::new(transfers.collect(), Vec::new()))
+    }
+}

@@ -1,0 +1,86 @@
+//! A small weighted sample of a cluster's far field.
+//!
+//! The far field of a cluster is the union of its own far clusters and its ancestors'. It is cut
+//! into cells no larger than their distance from the cluster. A kernel varies about equally over
+//! each such cell, so cells get shares of the sample by the angle under which they appear, less for
+//! distant ones. Weights make the sample's Gram matrix an unbiased estimate of the whole field's.
+//!
+//! A sample can miss what a kernel does on a few sites only. The build's check guards against that
+//! as far as its own rows can.
+
+use super::{Partition, Tree};
+use crate::dense::Random;
+use crate::geometry::vector::Bounds;
+
+struct Cell {
+    cluster: usize,
+    share: f64,
+}
+
+/// The cells of one cluster's far field.
+pub(super) struct FarField<'a> {
+    tree: &'a Tree,
+    cells: Vec<Cell>,
+    /// The number of sites in all the cells.
+    pub size: usize,
+    /// The number of those in cells that are still larger than their distance.
+    pub crowded: usize,
+}
+
+/// Places in the tree's order, each with the root of the number of sites that it stands for.
+#[derive(Default)]
+pub(super) struct Sample {
+    pub places: Vec<usize>,
+    pub weights: Vec<f64>,
+}
+
+impl<'a> FarField<'a> {
+    pub fn new(tree: &'a Tree, partition: &Partition, cluster: usize) -> Self {
+        let mut field = Self { tree, cells: Vec::with_capacity(256), size: 0, crowded: 0 };
+        let target = tree.clusters[cluster].bounds;
+        let (mut ancestor, diameter) = (cluster, target.diameter());
+        while ancestor != 0 {
+            partition.far.of(ancestor).iter().for_each(|&far| field.cut(far, &target, diameter));
+            ancestor = tree.clusters[ancestor].parent;
+        }
+        field
+    }
+
+    fn cut(&mut self, cluster: usize, target: &Bounds, diameter: f64) {
+        let cell = &self.tree.clusters[cluster];
+        let size = cell.bounds.diameter();
+        let distance = Bounds::at(cell.bounds.centre()).distance(target).max(f64::MIN_POSITIVE);
+        if size > crate::tune("CUT", 1.0) * distance && !cell.children.is_empty() {
+            return cell.children.clone().for_each(|child| self.cut(child, target, diameter));
+        }
+        // Even a cell of coincident sites may differ from its neighbours.
+        let angle = (size / distance).clamp(0.1, 2.0);
+        let nearness = (diameter / (diameter + distance)).max(0.01);
+        self.cells.push(Cell { cluster, share: angle * angle * nearness });
+        self.size += cell.places.len();
+        self.crowded += if size > 4.0 * distance { cell.places.len() } else { 0 };
+    }
+
+    /// About `count` sites, or all of them if there are hardly more.
+    pub fn sample(&self, count: usize, random: &mut Random) -> Sample {
+        let length = |cell: &Cell| self.tree.places(cell.cluster).len() as f64;
+        let taken = |cell: &Cell, scale: f64| (cell.share * scale).min(length(cell));
+        // A cell cannot give more than it has, so the others must give more.
+        let mut scale = if 4 * self.size <= 5 * count { f64::INFINITY } else { 1.0 };
+        for _ in 0..if scale == 1.0 { 4 } else { 0 } {
+            scale *= count as f64 / self.cells.iter().map(|cell| taken(cell, scale)).sum::<f64>();
+        }
+        let (mut sample, mut next) = (Sample::default(), random.unit());
+        for cell in &self.cells {
+            let (places, expected) = (self.tree.places(cell.cluster), taken(cell, scale));
+            let step = length(cell) / expected;
+            while next < expected {
+                sample.places.push((places.start + (next * step) as usize).min(places.end - 1));
+                sample.weights.push(step.sqrt());
+                next += 1.0;
+            }
+            next -= expected;
+        }
+        sample
+    }
+}

@@ -1,0 +1,189 @@
+//! The hypersingular operator: the finite part of `∫ ∂²/∂nₓ∂nᵧ (1/|xᵢ − y|) dy` over face `j`.
+//!
+//! That is the normal velocity of a vortex ring along the face's edges. With `r`, `r'` the vectors
+//! from the point to an edge's ends, and `R`, `R'` their lengths:
+//!
+//! ```text
+//! A[i, j] = − Σ nᵢ·(r × r') (R + R') / (R R' (R R' + r·r'))
+//! ```
+//!
+//! The edges of neighbouring faces cancel, so a row's sum needs only the boundary of the surface.
+
+use super::laplace::panels;
+use super::targets::{BATCH, Targets, Triple};
+use super::{FloatingParts, Kernel, Request};
+use crate::dense::simd::{Lanes, Level, Task};
+use crate::geometry::topology::Topology;
+use crate::geometry::vector::sub;
+use crate::geometry::{Mesh, Point};
+use crate::{Error, Result};
+use rayon::prelude::*;
+
+/// The normal derivative of the double layer; on a flat surface, `∫ dy / r³`.
+///
+/// On a closed part of the surface the operator maps constants to zero. The kernel's entries then
+/// include a term of rank one that makes the matrix regular, and a solver returns the density whose
+/// mean on that part is zero.
+#[derive(Clone, Debug)]
+pub struct Hypersingular {
+    mesh: Mesh,
+    centres: Vec<Point>,
+    normals: Vec<Point>,
+    boundary: Vec<[Point; 2]>,
+    floating: Option<FloatingParts>,
+}
+
+impl Hypersingular {
+    /// The kernel on `mesh`. Fails if a face has no area, or if neighbours disagree on their
+    /// orientation.
+    pub fn new(mesh: &Mesh) -> Result<Self> {
+        let (panels, topology) = (panels(mesh)?, Topology::of(mesh));
+        for (faces, fault) in [
+            (&topology.one_sided, "lie on a surface that cannot be oriented"),
+            (&topology.misoriented, "run against their neighbours"),
+        ] {
+            if let Some(&first) = faces.first() {
+                let cause = format!(
+                    "the hypersingular kernel needs one orientation, but {} of the faces {fault}; \
+                     the first is face {first} (counted from 0) at {:?}",
+                    faces.len(),
+                    panels[first].centre
+                );
+                return Err(Error::Mesh { faces: faces.clone(), cause });
+            }
+        }
+        Ok(Self {
+            mesh: mesh.clone(),
+            centres: panels.iter().map(|panel| panel.centre).collect(),
+            normals: panels.iter().map(|panel| panel.normal).collect(),
+            floating: FloatingParts::new(
+                &topology,
+                panels.iter().map(|panel| panel.area).collect(),
+            ),
+            boundary: topology.boundary_edges,
+        })
+    }
+
+    pub(super) fn fill_at(&self, level: Level, request: Request<f64>) {
+        let Request { rows, columns, block } = request;
+        level.run(Rings { kernel: self, request: Request { rows, columns, block } });
+        if let Some(floating) = &self.floating {
+            floating.add_to(rows, columns, block);
+        }
+    }
+}
+
+impl Kernel<f64> for Hypersingular {
+    fn fill(&self, rows: &[usize], columns: &[usize], block: &mut [f64]) -> Result<()> {
+        self.fill_at(Level::current(), Request::new(self.centres.len(), rows, columns, block)?);
+        Ok(())
+    }
+
+    fn size(&self) -> Option<usize> {
+        Some(self.centres.len())
+    }
+
+    fn row_sums(&self) -> Option<Vec<f64>> {
+        // A surface in shreds would make this quadratic, and its rows do not cancel anyway.
+        let size = self.centres.len();
+        if self.boundary.len() as f64 > 2000.0 + 20.0 * (size as f64).sqrt() {
+            return None;
+        }
+        let (rows, mut sums): (Vec<usize>, _) = ((0..size).collect(), vec![0.0; size]);
+        sums.par_chunks_mut(BATCH).zip(rows.par_chunks(BATCH)).for_each(|(sums, rows)| {
+            Level::current().run(Boundary { kernel: self, rows, sums });
+        });
+        if let Some(floating) = &self.floating {
+            floating.add_row_sums(&mut sums);
+        }
+        Some(sums)
+    }
+
+    fn floating_parts(&self) -> Option<&FloatingParts> {
+        self.floating.as_ref()
+    }
+}
+
+/// An end of an edge, seen from the targets.
+#[derive(Clone, Copy)]
+struct End<V> {
+    point: Point,
+    arm: Triple<V>,
+    length: V,
+}
+
+impl<V: Lanes> End<V> {
+    #[inline(always)]
+    fn new(point: Point, targets: Triple<V>) -> Self {
+        let arm = Triple::splat(point).minus(targets);
+        Self { point, arm, length: arm.length() }
+    }
+
+    /// The term of the edge from here to `end`.
+    #[inline(always)]
+    fn edge_to(self, end: Self, normals: Triple<V>) -> V {
+        let zero = V::splat(0.0);
+        let turn = self.arm.cross(Triple::splat(sub(self.point, end.point)));
+        let (product, inner) = (self.length * end.length, self.arm.dot(end.arm));
+        let above = normals.dot(turn) * (self.length + end.length);
+        // Beside the edge R R' + r·r' cancels, and equals |r × r'|² / (R R' − r·r').
+        let above = inner.if_less(zero, above * (product - inner), above);
+        above / (product * inner.if_less(zero, turn.dot(turn), product + inner))
+    }
+}
+
+struct Rings<'a> {
+    kernel: &'a Hypersingular,
+    request: Request<'a, f64>,
+}
+
+impl Task for Rings<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self) {
+        let (Request { rows, columns, block }, mesh) = (self.request, &self.kernel.mesh);
+        for (batch, some) in rows.chunks(BATCH).enumerate() {
+            let centres = Targets::gather(&self.kernel.centres, some);
+            let normals = Targets::gather(&self.kernel.normals, some);
+            for (column, &face) in block.chunks_exact_mut(rows.len()).zip(columns) {
+                let (column, ring) = (&mut column[batch * BATCH..][..some.len()], mesh.face(face));
+                for (vector, out) in column.chunks_mut(V::WIDTH).enumerate() {
+                    let (x, n) =
+                        (centres.at::<V>(vector * V::WIDTH), normals.at(vector * V::WIDTH));
+                    let first = End::new(mesh.vertices()[ring[0]], x);
+                    let (mut last, mut sum) = (first, V::splat(0.0));
+                    for &vertex in &ring[1..] {
+                        let next = End::new(mesh.vertices()[vertex], x);
+                        (last, sum) = (next, sum + last.edge_to(next, n));
+                    }
+                    (sum + last.edge_to(first, n)).store(out);
+                }
+            }
+        }
+    }
+}
+
+struct Boundary<'a> {
+    kernel: &'a Hypersingular,
+    rows: &'a [usize],
+    sums: &'a mut [f64],
+}
+
+impl Task for Boundary<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self) {
+        let centres = Targets::gather(&self.kernel.centres, self.rows);
+        let normals = Targets::gather(&self.kernel.normals, self.rows);
+        for (vector, out) in self.sums.chunks_mut(V::WIDTH).enumerate() {
+            let (x, n) = (centres.at::<V>(vector * V::WIDTH), normals.at(vector * V::WIDTH));
+            let mut sum = V::splat(0.0);
+            for &[from, to] in &self.kernel.boundary {
+                sum = sum + End::new(from, x).edge_to(End::new(to, x), n);
+            }
+            sum.store(out);
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! Where a matrix's entries come from: one callback that fills a block.
+//!
+//! The built-in kernels on meshes put a constant density on each face and collocate at its
+//! centre, without a factor 4π.
+
+mod floating;
+mod hypersingular;
+mod laplace;
+mod patch;
+mod targets;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use floating::FloatingParts;
+pub use hypersingular::Hypersingular;
+pub use laplace::Laplace;
+
+use crate::{Error, Result, Scalar};
+
+/// A square matrix, given by its entries in the caller's own numbering.
+///
+/// The methods are called from several threads at once. Blocks between sites that are far apart
+/// must have low numerical rank, or compression saves nothing.
+pub trait Kernel<T: Scalar>: Send + Sync {
+    /// Writes `A[rows[i], columns[j]]` to `block[i + j * rows.len()]`.
+    ///
+    /// An error, a panic or an entry that is not finite ends the computation with an error.
+    fn fill(&self, rows: &[usize], columns: &[usize], block: &mut [T]) -> Result<()>;
+
+    /// As [`Kernel::fill`], but each entry may be off by the relative `tolerance`.
+    fn fill_within(
+        &self,
+        tolerance: f64,
+        rows: &[usize],
+        columns: &[usize],
+        block: &mut [T],
+    ) -> Result<()> {
+        let _ = tolerance;
+        self.fill(rows, columns, block)
+    }
+
+    /// The number of rows, if the kernel knows it. It is checked against the number of sites.
+    fn size(&self) -> Option<usize> {
+        None
+    }
+
+    /// Whether `A = Aᵀ`, without conjugation. It halves the time of the build and the storage.
+    fn is_symmetric(&self) -> bool {
+        false
+    }
+
+    /// The exact product with a vector of ones, where that is cheap. The compressed matrix is then
+    /// corrected on its diagonal to match, which matters when the rows nearly sum to zero.
+    fn row_sums(&self) -> Option<Vec<T>> {
+        None
+    }
+
+    #[doc(hidden)]
+    fn floating_parts(&self) -> Option<&FloatingParts> {
+        None
+    }
+}
+
+/// A kernel made by [`from_fn`].
+#[derive(Clone, Debug)]
+pub struct FromFn<F> {
+    fill: F,
+    symmetric: bool,
+}
+
+/// The kernel whose blocks `fill(rows, columns, block)` writes, as [`Kernel::fill`] describes.
+pub fn from_fn<T, F>(fill: F) -> FromFn<F>
+where
+    T: Scalar,
+    F: Fn(&[usize], &[usize], &mut [T]) + Send + Sync,
+{
+    FromFn { fill, symmetric: false }
+}
+
+impl<F> FromFn<F> {
+    /// Declares that `A = Aᵀ`. See [`Kernel::is_symmetric`].
+    #[must_use]
+    pub fn symmetric(self) -> Self {
+        Self { symmetric: true, ..self }
+    }
+}
+
+impl<T: Scalar, F: Fn(&[usize], &[usize], &mut [T]) + Send + Sync> Kernel<T> for FromFn<F> {
+    fn fill(&self, rows: &[usize], columns: &[usize], block: &mut [T]) -> Result<()> {
+        (self.fill)(rows, columns, block);
+        Ok(())
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.symmetric
+    }
+}
+
+/// The arguments of one call to a built-in kernel, checked against its size.
+pub(crate) struct Request<'a, T> {
+    pub rows: &'a [usize],
+    pub columns: &'a [usize],
+    pub block: &'a mut [T],
+}
+
+impl<'a, T> Request<'a, T> {
+    pub fn new(
+        size: usize,
+        rows: &'a [usize],
+        columns: &'a [usize],
+        block: &'a mut [T],
+    ) -> Result<Self> {
+        let largest = rows.iter().chain(columns).fold(0, |largest, &index| index.max(largest));
+        if largest >= size {
+            return Err(Error::InvalidInput(format!(
+                "index {largest} is outside a matrix of size {size}"
+            )));
+        }
+        if Some(block.len()) != rows.len().checked_mul(columns.len()) {
+            let (m, n, length) = (rows.len(), columns.len(), block.len());
+            return Err(Error::InvalidInput(format!(
+                "a block of {m} × {n} was given room for {length} entries"
+            )));
+        }
+        Ok(Self { rows, columns, block })
+    }
+}

@@ -1,0 +1,350 @@
+//! Flexible, restarted GMRES with right preconditioning.
+//!
+//! Several right-hand sides run in step, each in its own Krylov space, so that the matrix and the
+//! preconditioner see them as one block. The preconditioned vectors are kept, which lets the
+//! preconditioner vary from step to step. Each cycle ends by recomputing the residual, and only
+//! that decides success.
+
+use super::hessenberg::Hessenberg;
+use super::vectors::{norms, scale, subtract_from, update_and_project};
+use super::{Operator, StopReason};
+use crate::Result;
+use crate::dense::{Scalar, zeroed};
+
+/// A matrix, and perhaps a preconditioner for it.
+pub(crate) struct System<'a, T> {
+    pub matrix: &'a mut dyn Operator<T>,
+    pub preconditioner: Option<&'a mut dyn Operator<T>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Gmres {
+    /// On `‖b − A x‖ / ‖b‖`.
+    pub tolerance: f64,
+    pub max_iterations: usize,
+    pub restart: usize,
+    /// Gives up early, as stagnation, if the rate so far would need more iterations than this.
+    pub patience: Option<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Outcome {
+    pub reason: StopReason,
+    pub iterations: usize,
+    /// The largest recomputed relative residual.
+    pub residual: f64,
+    /// The largest relative residual at the start and after each iteration.
+    pub history: Vec<f64>,
+}
+
+impl Outcome {
+    /// Takes in the outcome of further right-hand sides.
+    pub fn merge(&mut self, other: Self) {
+        let at = |history: &[f64], step: usize| history[step.min(history.len() - 1)];
+        self.iterations = self.iterations.max(other.iterations);
+        let steps = 0..=self.iterations;
+        self.history =
+            steps.map(|step| at(&self.history, step).max(at(&other.history, step))).collect();
+        self.residual = largest([self.residual, other.residual].into_iter());
+        if self.reason == StopReason::Converged {
+            self.reason = other.reason;
+        }
+    }
+}
+
+/// The iterations before which a slow start is forgiven.
+const GRACE: usize = 8;
+
+/// The largest value, or NaN if there is one.
+pub(crate) fn largest(values: impl Iterator<Item = f64>) -> f64 {
+    values.fold(0.0, |most, value| if value > most || value.is_nan() { value } else { most })
+}
+
+impl Gmres {
+    /// Improves `x` toward the solution for the `width` interleaved right-hand sides `b`.
+    /// `watch` hears of each iteration and its residual, and may end the solve with an error.
+    pub fn solve<T: Scalar>(
+        &self,
+        system: &mut System<T>,
+        (b, x): (&[T], &mut [T]),
+        width: usize,
+        watch: &mut dyn FnMut(usize, f64) -> Result<()>,
+    ) -> Result<Outcome> {
+        let sizes: Vec<f64> =
+            norms(b, width).into_iter().map(|size| if size > 0.0 { size } else { 1.0 }).collect();
+        let (mut history, mut trouble) = (Vec::new(), None);
+        let mut at_restart = f64::INFINITY;
+        loop {
+            let mut r = zeroed(b.len(), "the iteration")?;
+            if x.iter().any(|value| !value.is_zero()) {
+                system.matrix.apply(x, &mut r, width)?;
+            }
+            subtract_from(b, &mut r);
+            let mut cycle = Cycle::new(r, width, sizes.iter().map(|size| size * self.tolerance));
+            let residual = cycle.residual(&sizes);
+            history.pop();
+            history.push(residual);
+            let iterations = history.len() - 1;
+            let reason = match trouble {
+                _ if residual <= self.tolerance => Some(StopReason::Converged),
+                _ if !residual.is_finite() => Some(StopReason::NotFinite),
+                _ if iterations >= self.max_iterations => Some(StopReason::IterationLimit),
+                Some(StopReason::Breakdown) if residual < 0.5 * at_restart => None,
+                None if residual > 0.95 * at_restart => Some(StopReason::Stagnation),
+                reason => reason,
+            };
+            if let Some(reason) = reason {
+                return Ok(Outcome { reason, iterations, residual, history });
+            }
+            (at_restart, trouble) = (residual, None);
+            for _ in 0..self.restart.min(self.max_iterations - iterations) {
+                trouble = trouble.or(cycle.step(system)?);
+                history.push(cycle.residual(&sizes));
+                watch(history.len() - 1, history[history.len() - 1])?;
+                if cycle.is_done() {
+                    break;
+                } else if self.is_too_slow(&history) {
+                    trouble = Some(StopReason::Stagnation);
+                    break;
+                }
+            }
+            cycle.finish(x);
+        }
+    }
+
+    fn is_too_slow(&self, history: &[f64]) -> bool {
+        let (Some(patience), steps) = (self.patience, history.len() - 1) else { return false };
+        if steps < GRACE {
+            return false;
+        }
+        let (earlier, now) = (history[steps - GRACE / 2], history[steps]);
+        let gain_per_step = (earlier / now).ln() / (GRACE / 2) as f64;
+        (now / self.tolerance).ln()
+            > gain_per_step * patience.saturating_sub(steps).max(GRACE / 2) as f64
+    }
+
+    /// A fixed number of steps from zero with no recomputed residual, for use inside a
+    /// preconditioner. Overwrites `x`.
+    pub fn steps<T: Scalar>(
+        count: usize,
+        system: &mut System<T>,
+        (b, x): (&[T], &mut [T]),
+        width: usize,
+    ) -> Result<()> {
+        let mut cycle =
+            Cycle::new(b.to_vec(), width, norms(b, width).into_iter().map(|size| size * 1e-14));
+        for _ in 0..count {
+            if !cycle.is_done() {
+                cycle.step(system)?;
+            }
+        }
+        x.fill(T::zero());
+        cycle.finish(x);
+        Ok(())
+    }
+}
+
+struct Column<T> {
+    problem: Hessenberg<T>,
+    target: f64,
+    active: bool,
+}
+
+/// The Krylov spaces between two restarts. A column that has finished carries zeros.
+struct Cycle<T> {
+    basis: Vec<Vec<T>>,
+    preconditioned: Vec<Vec<T>>,
+    columns: Vec<Column<T>>,
+    /// What normalises the newest basis vectors, before their first use.
+    pending: Vec<f64>,
+}
+
+impl<T: Scalar> Cycle<T> {
+    fn new(residual: Vec<T>, width: usize, targets: impl Iterator<Item = f64>) -> Self {
+        let sizes = norms(&residual, width);
+        // Aiming a little under the target saves a restart when the recurrence is optimistic.
+        let column = |(&size, target): (&f64, f64)| Column {
+            problem: Hessenberg::new(size),
+            target: 0.95 * target,
+            active: size > target,
+        };
+        let columns: Vec<_> = sizes.iter().zip(targets).map(column).collect();
+        let pending = sizes
+            .iter()
+            .zip(&columns)
+            .map(|(size, column)| if column.active { 1.0 / size } else { 0.0 });
+        Self {
+            basis: vec![residual],
+            preconditioned: Vec::new(),
+            pending: pending.collect(),
+            columns,
+        }
+    }
+
+    fn residual(&self, sizes: &[f64]) -> f64 {
+        largest(
+            self.columns.iter().zip(sizes).map(|(column, size)| column.problem.residual() / size),
+        )
+    }
+
+    fn is_done(&self) -> bool {
+        self.columns.iter().all(|column| !column.active)
+    }
+
+    /// One Arnoldi step. Returns what ended a column short of its target, if anything did.
+    fn step(&mut self, system: &mut System<T>) -> Result<Option<StopReason>> {
+        let (width, steps) = (self.columns.len(), self.basis.len());
+        scale(&mut self.basis[steps - 1], &self.pending);
+        let mut input = &self.basis[steps - 1];
+        let mut w = zeroed(input.len(), "the iteration")?;
+        if let Some(preconditioner) = &mut system.preconditioner {
+            let mut z = zeroed(input.len(), "the iteration")?;
+            preconditioner.apply(input, &mut z, width)?;
+            self.preconditioned.push(z);
+            input = &self.preconditioned[steps - 1];
+        }
+        system.matrix.apply(input, &mut w, width)?;
+        let (products, sizes) = self.orthogonalise(&mut w);
+        self.basis.push(w);
+
+        let mut trouble = None;
+        for (j, column) in self.columns.iter_mut().enumerate().filter(|(_, column)| column.active) {
+            let entries: Vec<T> = products[j..].iter().step_by(width).copied().collect();
+            let fault = if !sizes[j].is_finite() {
+                Some(StopReason::NotFinite)
+            } else {
+                (!column.problem.push(entries, sizes[j])).then_some(StopReason::Breakdown)
+            };
+            column.active = fault.is_none() && column.problem.residual() > column.target;
+            self.pending[j] = if column.active { 1.0 / sizes[j] } else { 0.0 };
+            trouble = trouble.or(fault);
+        }
+        if trouble == Some(StopReason::NotFinite) {
+            // Zero times a NaN would spoil what the column has gained so far.
+            let keep: Vec<f64> = sizes.iter().map(|size| f64::from(size.is_finite())).collect();
+            self.preconditioned.last_mut().into_iter().for_each(|z| scale(z, &keep));
+        }
+        Ok(trouble)
+    }
+
+    /// Classical Gram-Schmidt, repeated if it leaves a measurable part. Returns the coefficients
+    /// and the norms of what is left.
+    fn orthogonalise(&self, w: &mut [T]) -> (Vec<T>, Vec<f64>) {
+        let (basis, width) = (&self.basis[..], self.columns.len());
+        let count = basis.len() * width;
+        let negated =
+            |products: &[T]| products[..count].iter().map(|&product| -product).collect::<Vec<T>>();
+        let mut products = update_and_project(w, width, (&[], &[]), basis);
+        let mut left = update_and_project(w, width, (basis, &negated(&products)), basis);
+        let squares = left.split_off(count);
+        let is_measurable =
+            |(k, part): (usize, &T)| part.modulus_squared() > 1e-24 * squares[k % width].real();
+        products.truncate(count);
+        let squares = if left.iter().enumerate().any(is_measurable) {
+            products.iter_mut().zip(&left).for_each(|(product, &part)| *product += part);
+            update_and_project(w, width, (basis, &negated(&left)), &[])
+        } else {
+            squares
+        };
+        (products, squares.into_iter().map(|square| square.real().sqrt()).collect())
+    }
+
+    /// Adds the best combination of the search directions to `x`.
+    fn finish(self, x: &mut [T]) {
+        let (width, steps) = (self.columns.len(), self.basis.len() - 1);
+        let directions = if self.preconditioned.is_empty() {
+            &self.basis[..steps]
+        } else {
+            &self.preconditioned
+        };
+        let mut coefficients = vec![T::zero(); steps * width];
+        for (j, column) in self.columns.iter().enumerate() {
+            column
+                .problem
+                .solve()
+                .into_iter()
+                .enumerate()
+                .for_each(|(k, value)| coefficients[k * width + j] = value);
+        }
+        update_and_project(x, width, (directions, &coefficients), &[]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Complex64;
+    use crate::dense::{Block, BlockScratch, Matrix, Random};
+
+    impl<T: Scalar> Operator<T> for Matrix<T> {
+        fn apply(&mut self, x: &[T], y: &mut [T], width: usize) -> Result<()> {
+            y.fill(T::zero());
+            Block::new(self.values(), self.rows(), self.columns()).add_product(
+                x,
+                y,
+                width,
+                &mut BlockScratch::default(),
+            );
+            Ok(())
+        }
+    }
+
+    const GMRES: Gmres =
+        Gmres { tolerance: 1e-11, max_iterations: 200, restart: 7, patience: None };
+
+    fn run<T: Scalar>(
+        gmres: Gmres,
+        mut matrix: Matrix<T>,
+        preconditioner: Option<&mut dyn Operator<T>>,
+        b: &[T],
+    ) -> (Outcome, Vec<T>) {
+        let (mut x, width) = (vec![T::zero(); b.len()], b.len() / matrix.rows());
+        let mut system =
+            System { matrix: &mut matrix, preconditioner: preconditioner.map(|p| p as _) };
+        (gmres.solve(&mut system, (b, &mut x), width, &mut |_, _| Ok(())).unwrap(), x)
+    }
+
+    /// Scales by other factors in every call.
+    struct Varying(Random);
+
+    impl<T: Scalar> Operator<T> for Varying {
+        fn apply(&mut self, x: &[T], y: &mut [T], _: usize) -> Result<()> {
+            y.iter_mut().zip(x).for_each(|(y, x)| *y = x.times(1.0 + 0.3 * self.0.unit()));
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn restarts_and_a_varying_preconditioner_recover_known_solutions() {
+        let (mut random, size, width) = (Random::new(4), 60, 3);
+        let mut matrix = Matrix::<Complex64>::from_vec(size, size, random.vector(size * size));
+        (0..size).for_each(|i| matrix[(i, i)] += Complex64::new(10.0, 8.0));
+        let mut expected = random.vector(size * width);
+        expected.iter_mut().step_by(width).for_each(|value| *value = Complex64::ZERO);
+        let mut b = vec![Complex64::ZERO; size * width];
+        matrix.apply(&expected, &mut b, width).unwrap();
+        let (outcome, x) = run(GMRES, matrix, Some(&mut Varying(random)), &b);
+        assert_eq!(outcome.reason, StopReason::Converged);
+        assert!(
+            outcome.iterations > GMRES.restart && outcome.history.len() == outcome.iterations + 1
+        );
+        assert!(x.iter().zip(expected).all(|(x, expected)| (x - expected).norm() < 1e-9));
+    }
+
+    #[test]
+    fn each_way_to_fail_has_its_reason() {
+        let diagonal = |entry: fn(usize) -> f64| {
+            Matrix::from_fn(20, 20, |i, j| if i == j { entry(i) } else { 0.0 })
+        };
+        let reason = |gmres, matrix, b: &[f64]| run(gmres, matrix, None, b).0.reason;
+        let short = Gmres { max_iterations: 3, ..GMRES };
+        assert_eq!(
+            reason(short, diagonal(|i| i as f64 + 1.0), &[1.0; 20]),
+            StopReason::IterationLimit
+        );
+        assert_eq!(reason(GMRES, diagonal(|_| 0.0), &[1.0; 20]), StopReason::Breakdown);
+        assert_eq!(reason(GMRES, diagonal(|_| f64::NAN), &[1.0; 20]), StopReason::NotFinite);
+        let rotation = Matrix::from_fn(20, 20, |i, j| f64::from(i == (j + 1) % 20));
+        assert_eq!(reason(GMRES, rotation, Matrix::identity(20).column(0)), StopReason::Stagnation);
+    }
+}

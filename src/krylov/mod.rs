@@ -1,0 +1,45 @@
+//! Krylov iteration on anything that applies to vectors.
+
+mod gmres;
+mod hessenberg;
+pub(crate) mod vectors;
+
+pub(crate) use gmres::{Gmres, Outcome, System, largest};
+
+use crate::Result;
+
+/// A map from vectors to vectors of the same length: a matrix, a factorisation, or an inner
+/// iteration. It owns its work arrays, so each running solve has its own.
+pub(crate) trait Operator<T> {
+    /// Overwrites `y` with the image of `x`. Both hold `width` vectors, interleaved.
+    fn apply(&mut self, x: &[T], y: &mut [T], width: usize) -> Result<()>;
+}
+
+/// Why an iteration ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StopReason {
+    /// The recomputed residual met the tolerance.
+    Converged,
+    /// The limit on iterations came first.
+    IterationLimit,
+    /// The residual stopped falling.
+    Stagnation,
+    /// The search space stopped growing, as it does for a singular matrix.
+    Breakdown,
+    /// The matrix or the preconditioner gave a NaN or an infinity.
+    NotFinite,
+}
+
+impl StopReason {
+    /// The reason in a word or two.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Converged => "converged",
+            Self::IterationLimit => "iteration limit",
+            Self::Stagnation => "stagnation",
+            Self::Breakdown => "breakdown",
+            Self::NotFinite => "not finite",
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Sums and updates on interleaved vectors, each vector with its own coefficient.
+//!
+//! Work is cut into chunks that depend on the sizes alone, so sums have the same bits on any
+//! number of threads. A chunk stays in the cache between an update and the sums that follow it.
+
+use crate::dense::simd::vectorised;
+use crate::dense::{Scalar, segments};
+use rayon::prelude::*;
+
+/// The values in a chunk, and at least the values in one run of the inner loops.
+const CHUNK: usize = 8192;
+const RUN: usize = 32;
+
+/// Coefficients repeated to fill a run, which holds whole rows.
+fn repeated<T: Copy>(coefficients: &[T]) -> Vec<T> {
+    coefficients.repeat(RUN.div_ceil(coefficients.len()))
+}
+
+fn chunk_length(width: usize) -> usize {
+    let run = width * RUN.div_ceil(width);
+    run * CHUNK.div_ceil(run)
+}
+
+#[inline(always)]
+fn add_dots<T: Scalar>(a: &[T], b: &[T], sums: &mut [T]) {
+    let mut run = repeated(&vec![T::zero(); sums.len()]);
+    for (a, b) in a.chunks(run.len()).zip(b.chunks(run.len())) {
+        run.iter_mut().zip(a).zip(b).for_each(|((sum, a), &b)| *sum += a.conjugate() * b);
+    }
+    for row in run.chunks_exact(sums.len()) {
+        sums.iter_mut().zip(row).for_each(|(sum, &part)| *sum += part);
+    }
+}
+
+/// Adds `terms[k] × coefficients[k]` to `y`, then returns the inner products of each of `probes`
+/// with `y`, and last those of `y` with itself. Each list of coefficients or products has `width`
+/// numbers.
+pub(crate) fn update_and_project<T: Scalar>(
+    y: &mut [T],
+    width: usize,
+    (terms, coefficients): (&[Vec<T>], &[T]),
+    probes: &[Vec<T>],
+) -> Vec<T> {
+    let (chunk, count) = (chunk_length(width), (probes.len() + 1) * width);
+    let coefficients: Vec<Vec<T>> = coefficients.chunks_exact(width).map(repeated).collect();
+    let parts: Vec<Vec<T>> = (y.par_chunks_mut(chunk).enumerate())
+        .map(|(index, y)| {
+            let (range, mut sums) =
+                (index * chunk..index * chunk + y.len(), vec![T::zero(); count]);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (term, run) in terms.iter().zip(&coefficients) {
+                        for (y, x) in
+                            y.chunks_mut(run.len()).zip(term[range.clone()].chunks(run.len()))
+                        {
+                            y.iter_mut().zip(x).zip(run).for_each(|((y, &x), &c)| *y += c * x);
+                        }
+                    }
+                    for (k, sums) in segments(&mut sums, vec![width; probes.len() + 1]).enumerate()
+                    {
+                        add_dots(probes.get(k).map_or(y, |probe| &probe[range.clone()]), y, sums);
+                    }
+                },
+            );
+            sums
+        })
+        .collect();
+    (0..count).map(|k| parts.iter().map(|part| part[k]).sum()).collect()
+}
+
+/// The Euclidean norm of each vector.
+pub(crate) fn norms<T: Scalar>(x: &[T], width: usize) -> Vec<f64> {
+    let parts: Vec<Vec<T>> = (x.par_chunks(chunk_length(width)))
+        .map(|x| {
+            let mut sums = vec![T::zero(); width];
+            add_dots(x, x, &mut sums);
+            sums
+        })
+        .collect();
+    (0..width).map(|j| parts.iter().map(|part| part[j].real()).sum::<f64>().sqrt()).collect()
+}
+
+/// Multiplies each vector by its factor. A factor of zero clears a NaN too.
+pub(crate) fn scale<T: Scalar>(x: &mut [T], factors: &[f64]) {
+    let run = repeated(factors);
+    x.par_chunks_mut(chunk_length(factors.len())).for_each(|x| {
+        for x in x.chunks_mut(run.len()) {
+            x.iter_mut()
+                .zip(&run)
+                .for_each(|(x, &c)| *x = if c == 0.0 { T::zero() } else { x.times(c) });
+        }
+    });
+}
+
+/// `y := x − y`.
+pub(crate) fn subtract_from<T: Scalar>(x: &[T], y: &mut [T]) {
+    y.par_chunks_mut(CHUNK).zip(x.par_chunks(CHUNK)).for_each(|(y, x)| {
+        y.iter_mut().zip(x).for_each(|(y, &x)| *y = x - *y);
+    });
+}

@@ -1,0 +1,127 @@
+//! What a long computation needs from its surroundings: progress, cancellation, a memory budget
+//! and a record of its phases.
+
+pub(crate) mod memory;
+
+use crate::{Error, Result};
+use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Instant;
+
+/// How far the running phase has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The phase's name, as in [`Phase::name`].
+    pub phase: &'static str,
+    /// The part of it that is done, from 0 to 1, where that is known.
+    pub fraction: Option<f64>,
+    /// During an iteration, its count and its relative residual.
+    pub iteration: Option<(usize, f64)>,
+}
+
+/// A finished phase.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Phase {
+    /// What it did.
+    pub name: &'static str,
+    /// Its wall time.
+    pub seconds: f64,
+    /// The peak resident memory of the process up to its end.
+    pub peak_bytes: usize,
+}
+
+type Observer = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
+
+/// Limits and observers for a computation. Threads come from the rayon pool that makes the call.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Resources {
+    /// The bytes that the whole process may use; by default, what the system allows it.
+    pub max_memory: Option<usize>,
+    observer: Option<Arc<Observer>>,
+}
+
+impl std::fmt::Debug for Resources {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("Resources")
+            .field("max_memory", &self.max_memory)
+            .finish_non_exhaustive()
+    }
+}
+
+impl Resources {
+    /// Has `observer` called often, from any thread. If it breaks, the computation ends with
+    /// [`Error::Cancelled`].
+    pub fn observe(
+        &mut self,
+        observer: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) {
+        self.observer = Some(Arc::new(observer));
+    }
+
+    pub(crate) fn notify(&self, progress: Progress) -> Result<()> {
+        match &self.observer {
+            Some(observer) if contain(|| Ok(observer(&progress)))?.is_break() => {
+                Err(Error::Cancelled)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Reports that `done` of a phase's `total` steps are behind it.
+    pub(crate) fn advance(&self, phase: &'static str, done: usize, total: usize) -> Result<()> {
+        let fraction = Some(done as f64 / total.max(1) as f64);
+        self.notify(Progress { phase, fraction, iteration: None })
+    }
+
+    /// Runs `work` and adds its time to the entry of that name in `phases`.
+    pub(crate) fn phase<R>(
+        &self,
+        phases: &mut Vec<Phase>,
+        name: &'static str,
+        work: impl FnOnce() -> Result<R>,
+    ) -> Result<R> {
+        self.notify(Progress { phase: name, fraction: None, iteration: None })?;
+        let start = Instant::now();
+        let result = work();
+        let (seconds, peak_bytes) = (start.elapsed().as_secs_f64(), memory::peak());
+        match phases.iter_mut().find(|phase| phase.name == name) {
+            Some(phase) => {
+                (phase.seconds, phase.peak_bytes) = (phase.seconds + seconds, peak_bytes)
+            }
+            None => phases.push(Phase { name, seconds, peak_bytes }),
+        }
+        result
+    }
+
+    /// The bytes that can still be allocated within the budget.
+    pub(crate) fn available(&self) -> usize {
+        self.max_memory.map_or(usize::MAX, |limit| limit.saturating_sub(memory::resident()))
+    }
+
+    /// Fails unless `bytes` more fit in the budget. `advice` says what to try then.
+    pub(crate) fn reserve(&self, phase: &str, bytes: usize, advice: &str) -> Result<()> {
+        let available = self.available();
+        if bytes <= available {
+            return Ok(());
+        }
+        let [needed, left] = [bytes, available].map(|bytes| bytes as f64 / 1e6);
+        Err(Error::OutOfMemory {
+            phase: phase.into(),
+            detail: format!("it needs about {needed:.0} MB and {left:.0} MB are left; {advice}"),
+        })
+    }
+}
+
+/// Runs the caller's code, and turns a panic in it into an error.
+pub(crate) fn contain<R>(callback: impl FnOnce() -> Result<R>) -> Result<R> {
+    catch_unwind(AssertUnwindSafe(callback)).unwrap_or_else(|payload| {
+        let text = payload.downcast_ref::<String>().map(String::as_str);
+        let text = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        Err(Error::Callback(format!("it panicked: {text}").into()))
+    })
+}

@@ -1,0 +1,268 @@
+//! The elimination of one level, colour by colour.
+
+use super::level::Level;
+use super::pivot::{Panels, Verdict, fill_directions};
+use super::{Stage, Step};
+use crate::Result;
+use crate::dense::{
+    Field, Matrix, Scalar, Store, View, ViewMut, advance, borrow, gemm, product, span_first,
+};
+use crate::h2::partition::Graph;
+use crate::runtime::Resources;
+use crate::sparse::LogDeterminant;
+use rayon::prelude::*;
+
+/// The multiply-adds of a Schur update from which its rows are shared among threads.
+const WORTH_SHARING: usize = 1 << 22;
+
+/// A near cluster at the time of a step.
+#[derive(Clone, Copy)]
+struct Neighbour {
+    cluster: usize,
+    /// Where its unknowns start in the panels, how many there are, and how many of them fill keeps.
+    start: usize,
+    size: usize,
+    fill: usize,
+}
+
+/// Greedy colours, such that no two clusters of one colour are within reach of each other.
+fn colour(reach: &Graph, count: usize) -> Vec<Vec<usize>> {
+    let (mut colours, mut colour_of, mut taken_at) = (Vec::new(), Vec::<usize>::new(), Vec::new());
+    for i in 0..count {
+        reach.of(i).iter().take_while(|&&j| j < i).for_each(|&j| taken_at[colour_of[j]] = i);
+        let free = taken_at.iter().position(|&at| at != i).unwrap_or(colours.len());
+        if free == colours.len() {
+            colours.push(Vec::new());
+            taken_at.push(i);
+        }
+        colours[free].push(i);
+        colour_of.push(free);
+    }
+    colours
+}
+
+impl<T: Scalar, F: Field> Level<'_, T, F> {
+    /// Runs every step, and multiplies `determinant` by those of the pivot blocks.
+    pub fn eliminate(
+        &self,
+        determinant: &mut LogDeterminant<T>,
+        resources: &Resources,
+    ) -> Result<Stage<T>> {
+        let (colours, tree) = (colour(&self.reach, self.clusters.len()), &self.matrix.tree);
+        let mut steps = Vec::with_capacity(self.clusters.len());
+        for clusters in &colours {
+            resources.advance(
+                "elimination",
+                tree.clusters.len() - self.clusters.end + steps.len(),
+                tree.clusters.len(),
+            )?;
+            let done = clusters.par_iter().map_init(Vec::new, |buffer, &i| self.step(i, buffer));
+            for (&i, (step, (log_modulus, sign))) in
+                clusters.iter().zip(done.collect::<Result<Vec<_>>>()?)
+            {
+                determinant.log_modulus += log_modulus;
+                determinant.sign *= sign;
+                steps.push((i, step));
+            }
+        }
+        steps.sort_unstable_by_key(|step| step.0);
+        let children = self.clusters.clone().map(|t| tree.children(t).len()).collect();
+        Ok(Stage { steps: steps.into_iter().map(|step| step.1).collect(), colours, children })
+    }
+
+    fn step(&self, i: usize, buffer: &mut Vec<F>) -> Result<(Step<T>, (f64, T))> {
+        let (size, rank) = {
+            let row = self.row(i);
+            (row.size, row.kept)
+        };
+        let mut turn = None;
+        if let Some(tolerance) = self.fill_tolerance.filter(|_| rank < size) {
+            let pivot =
+                self.row(i).blocks[self.slot(i, i)].part(rank..size, rank..size).to_matrix();
+            self.keep(
+                i,
+                &fill_directions(pivot, &self.fill_beyond_basis(i), tolerance),
+                rank,
+                &mut turn,
+            );
+        }
+        let (neighbours, mut panels, mut pivot) = loop {
+            let neighbours = self.neighbours(i);
+            let panels = self.panels(i, &neighbours);
+            match panels.judge(self.clusters.start == 0)? {
+                Verdict::Accept(pivot) => break (neighbours, panels, pivot),
+                Verdict::Delay(directions) => self.keep(i, &directions, rank, &mut turn),
+            }
+        };
+        let kept = size - panels.pivot.rows();
+        if kept < size {
+            self.shrink(i, kept);
+            pivot.multipliers.values_mut().iter_mut().for_each(|value| *value = -*value);
+            self.update(&neighbours, panels.column.view(), pivot.multipliers.view(), buffer);
+            panels.column.values_mut().iter_mut().for_each(|value| *value = -*value);
+        }
+        let turn: Matrix<F> = turn.unwrap_or_default();
+        let step = Step {
+            size,
+            kept,
+            rotation: self.row(i).rotation.take().map(|q| Store::from_vec(q.into_vec())),
+            turned: turn.rows(),
+            neighbours: neighbours
+                .iter()
+                .filter(|_| kept < size)
+                .map(|n| [n.cluster as u32, n.size as u32])
+                .collect(),
+            factors: Store::from_vec(
+                [&turn, &pivot.inverse, &panels.column, &pivot.multipliers]
+                    .map(Matrix::values)
+                    .concat(),
+            ),
+        };
+        Ok((step, pivot.determinant))
+    }
+
+    fn neighbours(&self, i: usize) -> Vec<Neighbour> {
+        let mut start = 0;
+        let neighbour = |&cluster: &usize| {
+            let row = self.row(cluster);
+            let size = if cluster == i { row.kept } else { row.size };
+            let fill = if self.fill_tolerance.is_some() { size } else { row.kept };
+            Neighbour { cluster, start: advance(&mut start, size).start, size, fill }
+        };
+        self.near.of(i).iter().map(neighbour).collect()
+    }
+
+    fn panels(&self, i: usize, neighbours: &[Neighbour]) -> Panels<F> {
+        let width = neighbours.iter().map(|neighbour| neighbour.size).sum();
+        let own = self.row(i);
+        let going = own.kept..own.size;
+        let pivot = own.blocks[self.slot(i, i)].part(going.clone(), going.clone()).to_matrix();
+        let (mut row, mut column) =
+            (Matrix::zeros(going.len(), width), Matrix::zeros(width, going.len()));
+        for n in neighbours {
+            row.set_at(
+                0,
+                n.start,
+                own.blocks[self.slot(i, n.cluster)].part(going.clone(), 0..n.size),
+            );
+        }
+        drop(own);
+        for n in neighbours {
+            column.set_at(
+                n.start,
+                0,
+                self.row(n.cluster).blocks[self.slot(n.cluster, i)].part(0..n.size, going.clone()),
+            );
+        }
+        Panels { pivot, row, column }
+    }
+
+    /// The rows of cluster `i`'s fill blocks along `U⊥`, beside the adjoints of their columns.
+    fn fill_beyond_basis(&self, i: usize) -> Matrix<T> {
+        let beyond = {
+            let row = self.row(i);
+            row.kept..row.size
+        };
+        let mut values: Vec<T> = Vec::new();
+        for (slot, &j) in
+            self.reach.of(i).iter().enumerate().filter(|&(_, &j)| self.near.find(i, j).is_none())
+        {
+            {
+                let block = &self.row(i).blocks[slot];
+                for k in 0..if block.rows() == beyond.end { block.columns() } else { 0 } {
+                    values.extend(
+                        block.column(k)[beyond.clone()].iter().map(|value| value.cast::<T>()),
+                    );
+                }
+            }
+            let block = &self.row(j).blocks[self.slot(j, i)];
+            for k in 0..if block.columns() == beyond.end { block.rows() } else { 0 } {
+                values.extend(beyond.clone().map(|p| block[(k, p)].conjugate().cast::<T>()));
+            }
+        }
+        Matrix::from_vec(beyond.len(), values.len() / beyond.len(), values)
+    }
+
+    /// Moves `directions` from the unknowns that would go to those that stay. `turn` gathers the
+    /// rotations of all but the first `rank` unknowns.
+    fn keep(&self, i: usize, directions: &Matrix<F>, rank: usize, turn: &mut Option<Matrix<F>>) {
+        let mut own = self.row(i);
+        let mixed = own.kept..own.size;
+        own.kept += directions.columns();
+        if directions.columns() == 0 || directions.columns() == mixed.len() {
+            return;
+        }
+        let q = span_first(directions);
+        for block in own.blocks.iter_mut().filter(|block| block.rows() == mixed.end) {
+            let rotated = product(q.view().h(), block.part(mixed.clone(), 0..block.columns()));
+            block.set_at(mixed.start, 0, rotated.view());
+        }
+        drop(own);
+        let rotate_columns = |block: &mut Matrix<F>, first: usize| {
+            let rotated = product(block.part(0..block.rows(), first..first + q.rows()), &q);
+            block.set_at(0, first, rotated.view());
+        };
+        for &j in self.reach.of(i) {
+            let block = &mut self.row(j).blocks[self.slot(j, i)];
+            if block.columns() == mixed.end {
+                rotate_columns(block, mixed.start);
+            }
+        }
+        match turn {
+            None if mixed.start == rank => *turn = Some(q),
+            _ => rotate_columns(
+                turn.get_or_insert_with(|| Matrix::identity(mixed.end - rank)),
+                mixed.start - rank,
+            ),
+        }
+    }
+
+    /// Cuts cluster `i`'s blocks down to the unknowns that it keeps.
+    fn shrink(&self, i: usize, kept: usize) {
+        let mut own = self.row(i);
+        own.size = kept;
+        for block in own.blocks.iter_mut().filter(|block| block.rows() > kept) {
+            *block = block.part(0..kept, 0..block.columns()).to_matrix();
+        }
+        drop(own);
+        for &j in if self.fill_tolerance.is_some() { &self.reach } else { &self.near }.of(i) {
+            let block = &mut self.row(j).blocks[self.slot(j, i)];
+            if block.columns() > kept {
+                *block = block.part(0..block.rows(), 0..kept).to_matrix();
+            }
+        }
+    }
+
+    /// Adds `column × row` to the blocks between the neighbours.
+    fn update(&self, neighbours: &[Neighbour], column: View<F>, row: View<F>, buffer: &mut Vec<F>) {
+        let (width, depth) = column.size();
+        let update_row = |buffer: &mut Vec<F>, j: &Neighbour| {
+            let update = borrow(buffer, j.size * width);
+            gemm(
+                1.0,
+                column.part(j.start..j.start + j.size, 0..depth),
+                row,
+                0.0,
+                ViewMut::new(update, j.size, width),
+            );
+            let update = View::new(update, j.size, width);
+            let (reach, near, mut target) =
+                (self.reach.of(j.cluster), self.near.of(j.cluster), self.row(j.cluster));
+            let (mut slot, mut near_slot) = (0, 0);
+            for k in neighbours {
+                // All three lists ascend.
+                slot += reach[slot..].iter().take_while(|&&other| other < k.cluster).count();
+                near_slot +=
+                    near[near_slot..].iter().take_while(|&&other| other < k.cluster).count();
+                let is_near = near.get(near_slot) == Some(&k.cluster);
+                let (rows, columns) = if is_near { (j.size, k.size) } else { (j.fill, k.fill) };
+                target.blocks[slot].add_growing(update.part(0..rows, k.start..k.start + columns));
+            }
+        };
+        if width * width * depth < WORTH_SHARING {
+            neighbours.iter().for_each(|j| update_row(buffer, j));
+        } else {
+            neighbours.par_iter().for_each_init(Vec::new, update_row);
+        }
+    }
+}

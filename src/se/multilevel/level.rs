@@ -1,0 +1,216 @@
+//! The block-sparse system of one level, assembled from the near field or from the level below.
+
+use crate::Result;
+use crate::dense::{Field, Matrix, Scalar, advance, complete_basis, product};
+use crate::h2::H2Matrix;
+use crate::h2::basis::Scratch;
+use crate::h2::partition::Graph;
+use crate::runtime::Resources;
+use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// One cluster's row of blocks, in the working precision `F`.
+pub(super) struct Row<F> {
+    /// Its unknowns now, and how many of the first it will keep.
+    pub size: usize,
+    pub kept: usize,
+    /// One block for each cluster in [`Level::reach`]. A fill block may be smaller than its place,
+    /// and the rest is zero.
+    pub blocks: Vec<Matrix<F>>,
+    pub rotation: Option<Matrix<F>>,
+}
+
+/// Clusters are counted from the level's first.
+pub(super) struct Level<'a, T: Scalar, F> {
+    pub matrix: &'a H2Matrix<T>,
+    pub clusters: Range<usize>,
+    pub near: Graph,
+    /// The clusters that are near or have a common neighbour: where fill can be.
+    pub reach: Graph,
+    pub fill_tolerance: Option<f64>,
+    rows: Vec<Mutex<Row<F>>>,
+}
+
+pub(super) fn lock<R>(mutex: &Mutex<R>) -> MutexGuard<'_, R> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
+    /// Never hold a row across a call into rayon: the thread may pick up a step that needs it.
+    pub fn row(&self, cluster: usize) -> MutexGuard<'_, Row<F>> {
+        lock(&self.rows[cluster])
+    }
+
+    /// Where the block `(i, j)` is in row `i`. The two must be within reach.
+    pub fn slot(&self, i: usize, j: usize) -> usize {
+        self.reach.of(i).partition_point(|&other| other < j)
+    }
+
+    /// The system on `clusters`, rotated into their bases.
+    pub fn assemble(
+        matrix: &'a H2Matrix<T>,
+        clusters: Range<usize>,
+        below: Option<Self>,
+        fill_tolerance: Option<f64>,
+        resources: &Resources,
+    ) -> Result<Self> {
+        let local = |t: usize| {
+            matrix.partition.near.of(t).iter().map(|s| s - clusters.start).collect::<Vec<_>>()
+        };
+        let near = Graph::new(clusters.clone().map(local));
+        let reach = near.squared();
+        let below = below.map(Below::new);
+        let rotations: Vec<_> =
+            clusters.clone().into_par_iter().map(|t| rotation(matrix, t, below.as_ref())).collect();
+        let mut level = Self { matrix, clusters, near, reach, fill_tolerance, rows: Vec::new() };
+
+        let graph = if fill_tolerance.is_some() { &level.reach } else { &level.near };
+        let entries = rotations
+            .iter()
+            .enumerate()
+            .map(|(i, own)| own.0 * graph.of(i).iter().map(|&j| rotations[j].0).sum::<usize>());
+        resources.reserve(
+            "the elimination",
+            entries.sum::<usize>() * size_of::<F>(),
+            "try looser tolerances for it",
+        )?;
+
+        let rows = (0..rotations.len()).into_par_iter().map_init(Scratch::default, |scratch, i| {
+            let (partners, row) = match &below {
+                Some(below) => below.join(&level, i, &rotations, scratch)?,
+                None => (
+                    level.near.of(i).to_vec(),
+                    matrix.scaled_near_row(level.clusters.start + i, scratch)?.cast(),
+                ),
+            };
+            Ok(level.rotate(i, &partners, row, &rotations))
+        });
+        let rows: Vec<_> = rows.collect::<Result<_>>()?;
+        let rows = rows.into_iter().zip(rotations).zip(level.clusters.clone()).map(
+            |((blocks, (size, rotation)), t)| {
+                Mutex::new(Row { size, kept: matrix.bases[0].rank(t), blocks, rotation })
+            },
+        );
+        level.rows = rows.collect();
+        Ok(level)
+    }
+
+    /// Cuts a row whose blocks lie side by side into `Qᵢᴴ B Qⱼ`.
+    fn rotate(
+        &self,
+        i: usize,
+        partners: &[usize],
+        row: Matrix<F>,
+        rotations: &[Rotation<F>],
+    ) -> Vec<Matrix<F>> {
+        let row = rotations[i].1.as_ref().map(|q| product(q.view().h(), &row)).unwrap_or(row);
+        let (mut blocks, mut start) = (vec![Matrix::default(); self.reach.of(i).len()], 0);
+        for &j in partners {
+            let (size, rotation) = &rotations[j];
+            let [rows, columns] =
+                match self.fill_tolerance.is_some() || self.near.find(i, j).is_some() {
+                    true => [row.rows(), *size],
+                    false => [i, j].map(|k| self.matrix.bases[0].rank(self.clusters.start + k)),
+                };
+            let block = row.part(0..rows, advance(&mut start, *size));
+            blocks[self.slot(i, j)] = match rotation {
+                Some(q) => product(block, q.part(0..*size, 0..columns)),
+                None => block.part(0..rows, 0..columns).to_matrix(),
+            };
+        }
+        blocks
+    }
+}
+
+/// A cluster's number of unknowns, and its `Q` unless that is the identity.
+type Rotation<F> = (usize, Option<Matrix<F>>);
+
+fn rotation<T: Scalar, F: Field>(
+    matrix: &H2Matrix<T>,
+    t: usize,
+    below: Option<&Below<T, F>>,
+) -> Rotation<F> {
+    let mut basis = matrix.scaled_transfer::<F>(0, t);
+    if let Some(below) = below {
+        // The basis is zero on what the children have kept beyond their own.
+        let children = matrix.tree.children(t);
+        let mut padded =
+            Matrix::zeros(children.clone().map(|child| below.kept(child)).sum(), basis.columns());
+        let mut start = 0;
+        for child in children {
+            let rows =
+                basis.part(matrix.bases[0].rows_in_parent(&matrix.tree, child), 0..basis.columns());
+            padded.set_at(advance(&mut start, below.kept(child)).start, 0, rows);
+        }
+        basis = padded;
+    }
+    let size = basis.rows();
+    let is_unit = |(k, value): (usize, &F)| {
+        (value.real() - f64::from(k % (size + 1) == 0)).abs() + value.imag().abs()
+            <= 2.0 * F::PRECISION
+    };
+    (size, (!basis.values().iter().enumerate().all(is_unit)).then(|| complete_basis(&basis)))
+}
+
+/// A level after its elimination.
+struct Below<'a, T: Scalar, F> {
+    level: Level<'a, T, F>,
+    kept: Vec<usize>,
+}
+
+impl<'a, T: Scalar, F: Field> Below<'a, T, F> {
+    fn new(level: Level<'a, T, F>) -> Self {
+        Self { kept: (0..level.clusters.len()).map(|i| level.row(i).kept).collect(), level }
+    }
+
+    fn kept(&self, cluster: usize) -> usize {
+        self.kept[cluster - self.level.clusters.start]
+    }
+
+    /// Row `i` of the level above: its partners, and their blocks side by side. Each is the sum of
+    /// the children's remaining blocks, fill and couplings.
+    fn join(
+        &self,
+        above: &Level<T, F>,
+        i: usize,
+        rotations: &[Rotation<F>],
+        scratch: &mut Scratch<T>,
+    ) -> Result<(Vec<usize>, Matrix<F>)> {
+        let (matrix, first) = (above.matrix, self.level.clusters.start);
+        let (tree, children) = (&matrix.tree, matrix.tree.children(above.clusters.start + i));
+        let parent = |cluster: usize| tree.clusters[cluster].parent - above.clusters.start;
+        let mut partners = above.near.of(i).to_vec();
+        partners.extend(
+            children
+                .clone()
+                .flat_map(|c| self.level.reach.of(c - first))
+                .map(|&j| parent(first + j)),
+        );
+        partners.sort_unstable();
+        partners.dedup();
+        let mut width = 0;
+        let starts: Vec<usize> =
+            partners.iter().map(|&j| advance(&mut width, rotations[j].0).start).collect();
+        let column_of = |cluster: usize| {
+            let elder = tree.children(tree.clusters[cluster].parent).start..cluster;
+            starts[partners.partition_point(|&j| j < parent(cluster))]
+                + elder.map(|c| self.kept(c)).sum::<usize>()
+        };
+
+        let (mut row, mut top) = (Matrix::zeros(rotations[i].0, width), 0);
+        for child in children {
+            let top = advance(&mut top, self.kept(child)).start;
+            let blocks = std::mem::take(&mut self.level.row(child - first).blocks);
+            for (block, &j) in blocks.iter().zip(self.level.reach.of(child - first)) {
+                row.add_at(top, column_of(first + j), block.view());
+            }
+            let (couplings, mut start) = (matrix.couplings.row::<F>(child, false, scratch)?, 0);
+            for &s in matrix.partition.far.of(child) {
+                let columns = advance(&mut start, matrix.bases[1].rank(s));
+                row.add_at(top, column_of(s), couplings.part(0..couplings.rows(), columns));
+            }
+        }
+        Ok((partners, row))
+    }
+}

@@ -1,0 +1,123 @@
+//! Elimination of the sparse extended form by dense blocks, in the order of the tree.
+//!
+//! Rotate a cluster's unknowns by `Q = [U, U⊥]`, where `U` is its orthonormal basis. Those along
+//! `U⊥` then touch near clusters only, and can be eliminated:
+//!
+//! ```text
+//! [ D  R ]   [ D  0 ] [ I  D⁻¹R        ]      D the pivot block on U⊥,
+//! [ C  N ] = [ C  I ] [ 0  N − C D⁻¹R  ]      R and C its blocks with the neighbours
+//! ```
+//!
+//! What the update puts between clusters that are not near is fill. With fixed bases its part
+//! along `U⊥` is dropped. With a fill tolerance, `U` first grows to hold what matters of it. What
+//! remains of siblings is then joined, with their couplings, and the next level does the same.
+//!
+//! With bounded ranks the cost is O(N). Clusters without a common neighbour go in parallel, colour
+//! by colour, and no block is touched by two of them: the bits do not depend on the threads.
+
+mod eliminate;
+mod level;
+mod pivot;
+mod sweep;
+
+pub(crate) use sweep::Sweeps;
+
+use crate::Result;
+use crate::dense::{BlasThreads, Field, Scalar, Store};
+use crate::h2::{H2Matrix, Scaling};
+use crate::runtime::Resources;
+use crate::sparse::{FactorStats, LogDeterminant};
+use level::Level;
+use std::sync::Arc;
+
+/// How to eliminate.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Elimination {
+    /// A basis takes in the fill above this part of its pivot block's smallest singular value.
+    /// `None` keeps the bases fixed.
+    pub fill_tolerance: Option<f64>,
+    /// Computes and stores the factors in single precision.
+    pub single: bool,
+}
+
+/// The elimination of one cluster. Its unknowns are ordered with the kept ones first.
+#[derive(Debug)]
+pub(crate) struct Step<T: Scalar> {
+    /// The number of unknowns before and after.
+    pub size: usize,
+    pub kept: usize,
+    /// `Q`, which is applied before any step of the level; `None` for the identity.
+    pub rotation: Option<Store<T>>,
+    /// The number of last unknowns that a second rotation mixes when the step's turn comes.
+    pub turned: usize,
+    /// The near clusters, counted within the level, and how many unknowns each had then.
+    pub neighbours: Vec<[u32; 2]>,
+    /// The second rotation, `D⁻¹`, `−C` and `−D⁻¹R`, each packed by columns.
+    pub factors: Store<T>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Stage<T: Scalar> {
+    pub steps: Vec<Step<T>>,
+    /// The steps in their order; those of one colour are independent.
+    pub colours: Vec<Vec<usize>>,
+    /// For each step, how many steps of the stage before feed it; zero on the leaves.
+    pub children: Vec<usize>,
+}
+
+/// The factors of an H² matrix.
+#[derive(Debug)]
+pub(crate) struct Multilevel<T: Scalar> {
+    /// From the leaves up.
+    pub stages: Vec<Stage<T>>,
+    pub scaling: Arc<Scaling>,
+    pub determinant: LogDeterminant<T>,
+}
+
+impl<T: Scalar> Multilevel<T> {
+    /// Factorises a matrix whose scaled bases are orthonormal and shared by rows and columns.
+    pub fn new(
+        matrix: &H2Matrix<T>,
+        elimination: Elimination,
+        resources: &Resources,
+    ) -> Result<Self> {
+        match elimination.single {
+            true => Self::in_precision::<T::Single>(matrix, elimination.fill_tolerance, resources),
+            false => Self::in_precision::<T>(matrix, elimination.fill_tolerance, resources),
+        }
+    }
+
+    fn in_precision<F: Field>(
+        matrix: &H2Matrix<T>,
+        fill_tolerance: Option<f64>,
+        resources: &Resources,
+    ) -> Result<Self> {
+        let _serial = BlasThreads::serial();
+        let mut determinant = LogDeterminant::new(-matrix.scaling.log_determinant(), T::one());
+        let (mut stages, mut below) = (Vec::new(), None);
+        for clusters in matrix.tree.levels.iter().rev() {
+            let level = Level::<T, F>::assemble(
+                matrix,
+                clusters.clone(),
+                below,
+                fill_tolerance,
+                resources,
+            )?;
+            stages.push(level.eliminate(&mut determinant, resources)?);
+            below = Some(level);
+        }
+        determinant.sign = determinant.sign.times(1.0 / determinant.sign.modulus());
+        Ok(Self { stages, scaling: matrix.scaling.clone(), determinant })
+    }
+
+    pub fn stats(&self) -> FactorStats {
+        let (mut entries, mut bytes) = (0, 0);
+        for step in self.stages.iter().flat_map(|stage| &stage.steps) {
+            bytes += size_of_val(step) + size_of_val(&step.neighbours[..]);
+            for store in step.rotation.iter().chain([&step.factors]) {
+                (entries, bytes) = (entries + store.len(), bytes + store.bytes());
+            }
+        }
+        FactorStats::new(entries as u64, bytes as u64)
+    }
+}

@@ -1,0 +1,123 @@
+//! The methods, composed from the parts below: set up once, then solve for any right-hand sides.
+
+mod dense;
+mod inverse;
+mod multilevel;
+mod options;
+mod paper;
+mod report;
+mod setup;
+mod solve;
+
+pub use options::{Form, Method, Options};
+pub use report::{Report, Solution};
+
+use crate::Result;
+use crate::dense::Scalar;
+use crate::h2::{H2Matrix, Sites};
+use crate::kernel::Kernel;
+use crate::sparse::{Backend, FactorStats, LogDeterminant};
+use setup::Prepared;
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// A matrix with the factors of one method. Threads may share it and solve at once.
+///
+/// ```
+/// use h2se::{Options, Solver, geometry::Mesh, kernel::Laplace};
+///
+/// // The charge that holds the unit square at potential one is 0.3668, less on a coarse mesh.
+/// let plate = Mesh::plate(44)?;
+/// let solver = Solver::build(&plate, Laplace::new(&plate)?, &Options::default())?;
+/// let density = solver.solve(&vec![1.0; plate.face_count()])?.x;
+/// let charge: f64 = density.iter().zip(plate.areas()).map(|(q, area)| q * area).sum();
+/// assert!((charge - 0.3646297).abs() < 1e-6);
+/// # Ok::<(), h2se::Error>(())
+/// ```
+pub struct Solver<T: Scalar> {
+    matrix: H2Matrix<T>,
+    options: Options,
+    /// `auto` replaces this when it factorises again.
+    prepared: Mutex<Arc<Prepared<T>>>,
+}
+
+impl<T: Scalar> std::fmt::Debug for Solver<T> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = formatter.debug_struct("Solver");
+        fields.field("matrix", &self.matrix).field("method", &self.method()).finish_non_exhaustive()
+    }
+}
+
+impl<T: Scalar> Solver<T> {
+    /// Compresses the matrix of `kernel` in the way that suits the method, and sets the method up.
+    /// [`Method::Dense`] works on the exact entries.
+    ///
+    /// Fails as [`H2Matrix::new`] and [`Solver::new`] do.
+    pub fn build<'a>(
+        sites: impl Into<Sites<'a>>,
+        kernel: impl Kernel<T> + 'static,
+        options: &Options,
+    ) -> Result<Self> {
+        Self::build_shared(sites.into(), Arc::new(kernel), options)
+    }
+
+    pub(crate) fn build_shared(
+        sites: Sites,
+        kernel: Arc<dyn Kernel<T>>,
+        options: &Options,
+    ) -> Result<Self> {
+        options.check()?;
+        let compression = setup::compression_for::<T>(sites.count(), options)?;
+        Self::new(&H2Matrix::from_shared(sites, kernel, &compression)?, options)
+    }
+
+    /// Sets the method up on a matrix that is already compressed, and shares its storage.
+    ///
+    /// Fails if an option is out of range, if the matrix is singular, or if the factors do not
+    /// fit in memory.
+    pub fn new(matrix: &H2Matrix<T>, options: &Options) -> Result<Self> {
+        Self::prepare(matrix, options, None)
+    }
+
+    /// As [`Solver::new`], with `backend` in place of UMFPACK or ILUT in the paper's methods.
+    pub fn with_backend(
+        matrix: &H2Matrix<T>,
+        options: &Options,
+        backend: &dyn Backend<T>,
+    ) -> Result<Self> {
+        Self::prepare(matrix, options, Some(backend))
+    }
+
+    fn prepare(
+        matrix: &H2Matrix<T>,
+        options: &Options,
+        backend: Option<&dyn Backend<T>>,
+    ) -> Result<Self> {
+        options.check()?;
+        let prepared = Mutex::new(Arc::new(Prepared::new(matrix, options, backend)?));
+        Ok(Self { matrix: matrix.clone(), options: options.clone(), prepared })
+    }
+
+    fn prepared(&self) -> Arc<Prepared<T>> {
+        self.prepared.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// The compressed matrix.
+    pub fn matrix(&self) -> &H2Matrix<T> {
+        &self.matrix
+    }
+
+    /// The method in use, which is never [`Method::Auto`].
+    pub fn method(&self) -> Method {
+        self.prepared().method
+    }
+
+    /// The size of the factors.
+    pub fn factor_stats(&self) -> FactorStats {
+        self.prepared().inverse.stats()
+    }
+
+    /// The determinant of the compressed matrix, from the direct methods.
+    pub fn log_determinant(&self) -> Option<LogDeterminant<T>> {
+        self.prepared().inverse.log_determinant()
+    }
+}

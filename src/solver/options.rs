@@ -1,0 +1,189 @@
+//! The choice of method, and its parameters.
+
+use crate::h2::{Compression, check_tolerance};
+use crate::{Error, Result};
+
+/// A way to solve. The numbered methods are those of Sushnikova and Oseledets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// [`Dense`](Self::Dense) where that is faster, else [`Multilevel`](Self::Multilevel) with
+    /// tolerances that tighten by themselves if the iteration stalls.
+    #[default]
+    Auto,
+    /// Method 1: sparse LU of the sparse form.
+    Direct,
+    /// Method 2: GMRES on the SE form, preconditioned by its far-field block.
+    SeBlock,
+    /// Method 2: GMRES on the SE form, preconditioned by its ILUT.
+    SeIlut,
+    /// Method 3: GMRES on the matrix, preconditioned by a few ILUT-GMRES steps on its sparse form.
+    SchurIlut,
+    /// Method 3 on the recompressed matrix.
+    SvdSe,
+    /// GMRES, preconditioned by block elimination of the recompressed matrix.
+    Multilevel,
+    /// Block elimination to the compression tolerance, with refinement.
+    MultilevelDirect,
+    /// GMRES without a preconditioner.
+    Gmres,
+    /// LU of the dense matrix.
+    Dense,
+}
+
+const NAMES: [(Method, &str); 10] = [
+    (Method::Auto, "auto"),
+    (Method::Direct, "direct"),
+    (Method::SeBlock, "se-block"),
+    (Method::SeIlut, "se-ilut"),
+    (Method::SchurIlut, "schur-ilut"),
+    (Method::SvdSe, "svd-se"),
+    (Method::Multilevel, "multilevel"),
+    (Method::MultilevelDirect, "multilevel-direct"),
+    (Method::Gmres, "gmres"),
+    (Method::Dense, "dense"),
+];
+
+impl Method {
+    /// Every method.
+    pub fn all() -> impl Iterator<Item = Self> {
+        NAMES.into_iter().map(|(method, _)| method)
+    }
+
+    /// The name that the command and [`str::parse`] take.
+    pub fn name(self) -> &'static str {
+        NAMES[self as usize].1
+    }
+}
+
+impl std::fmt::Display for Method {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+impl std::str::FromStr for Method {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        Self::all().find(|method| method.name() == name).ok_or_else(|| {
+            let names = NAMES.map(|(_, name)| name).join(", ");
+            Error::InvalidInput(format!("there is no method `{name}`; the methods are {names}"))
+        })
+    }
+}
+
+/// The sparse matrix that a backend factorises.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Form {
+    /// The sparse extended form, with the coefficients in the bases as further unknowns.
+    Extended,
+    /// The matrix rotated into its bases, which is sparse and no larger than the original.
+    Condensed,
+}
+
+/// How to solve. A parameter left at `None` takes the method's own default, and one that the
+/// method does not use draws a warning in the report.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The method.
+    pub method: Method,
+    /// The relative residual `‖b − Ã x‖ / ‖b‖` to reach with the compressed matrix; 1e-8 by default.
+    pub tolerance: f64,
+    /// The most outer iterations for one right-hand side; 1,000 by default.
+    pub max_iterations: usize,
+    /// How to compress. Its resources hold for the set-up and the solves too.
+    pub compression: Compression,
+    /// δ_SVD: recompression drops singular values under this part of each cluster's largest.
+    pub svd_tolerance: Option<f64>,
+    /// δ_ILUT: the drop tolerance of the incomplete factorisation.
+    pub drop_tolerance: Option<f64>,
+    /// k_schur: the inner GMRES steps of Method 3.
+    pub schur_steps: Option<usize>,
+    /// The multilevel methods keep the fill above this part of each pivot block's smallest
+    /// singular value.
+    pub fill_tolerance: Option<f64>,
+    /// The sparse matrix that the backend factorises.
+    pub form: Option<Form>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self::with_method(Method::Auto)
+    }
+}
+
+impl Options {
+    /// The defaults, with another method.
+    pub fn with_method(method: Method) -> Self {
+        Self {
+            method,
+            tolerance: 1e-8,
+            max_iterations: 1000,
+            compression: Compression::default(),
+            svd_tolerance: None,
+            drop_tolerance: None,
+            schur_steps: None,
+            fill_tolerance: None,
+            form: None,
+        }
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        if !(self.tolerance > 0.0 && self.tolerance < 1.0) {
+            return Err(Error::InvalidInput(format!(
+                "the tolerance must be between 0 and 1, not {:e}",
+                self.tolerance
+            )));
+        }
+        if self.max_iterations == 0 || self.schur_steps == Some(0) {
+            return Err(Error::InvalidInput(
+                "the numbers of iterations and of Schur steps must be at least 1".into(),
+            ));
+        }
+        let tolerances = [
+            ("the SVD tolerance", self.svd_tolerance),
+            ("the drop tolerance", self.drop_tolerance.filter(|&tolerance| tolerance != 0.0)),
+            ("the fill tolerance", self.fill_tolerance),
+        ];
+        tolerances.into_iter().try_for_each(|(name, value)| {
+            value.map_or(Ok(()), |value| check_tolerance(name, value))
+        })
+    }
+
+    /// A warning for each parameter that is set and that the method does not use.
+    pub(super) fn unused(&self) -> Vec<String> {
+        use Method::*;
+        let parameters: [(&str, bool, &[Method]); 5] = [
+            (
+                "the SVD tolerance (svd-tol)",
+                self.svd_tolerance.is_some(),
+                &[SvdSe, Multilevel, MultilevelDirect],
+            ),
+            (
+                "the drop tolerance (drop-tol)",
+                self.drop_tolerance.is_some(),
+                &[SeIlut, SchurIlut, SvdSe],
+            ),
+            (
+                "the number of Schur steps (schur-steps)",
+                self.schur_steps.is_some(),
+                &[SchurIlut, SvdSe],
+            ),
+            (
+                "the fill tolerance (fill-tol)",
+                self.fill_tolerance.is_some(),
+                &[Multilevel, MultilevelDirect],
+            ),
+            ("the sparse form (form)", self.form.is_some(), &[Direct, SeIlut, SchurIlut, SvdSe]),
+        ];
+        let unused = parameters
+            .into_iter()
+            .filter(|(_, is_set, users)| *is_set && !users.contains(&self.method));
+        unused
+            .map(|(name, ..)| format!("{name} has no effect with the method {}", self.method))
+            .collect()
+    }
+}

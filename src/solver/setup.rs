@@ -1,0 +1,106 @@
+//! From options to a method's factors.
+
+use super::dense::{self, DenseLu};
+use super::inverse::{Identity, Inverse};
+use super::multilevel::Plan;
+use super::{Method, Options, paper};
+use crate::dense::Scalar;
+use crate::h2::{Compression, H2Matrix};
+use crate::runtime::Phase;
+use crate::sparse::Backend;
+use crate::{Error, Result};
+
+/// The size up to which dense LU is faster than compression and multilevel elimination.
+const DENSE_UP_TO: usize = 700;
+
+/// A method that is ready to solve.
+pub(super) struct Prepared<T: Scalar> {
+    pub method: Method,
+    pub inverse: Box<dyn Inverse<T>>,
+    /// Under `auto`, the rung of the ladder that it stands on.
+    pub rung: Option<usize>,
+    pub refactorisations: usize,
+    pub phases: Vec<Phase>,
+}
+
+fn resolve<T>(size: usize, options: &Options) -> Method {
+    let fits =
+        || dense::bytes::<T>(size).saturating_mul(2) <= options.compression.resources.available();
+    match options.method {
+        Method::Auto if size <= DENSE_UP_TO && fits() => Method::Dense,
+        method => method,
+    }
+}
+
+/// The compression that suits the method.
+pub(super) fn compression_for<T>(size: usize, options: &Options) -> Result<Compression> {
+    match resolve::<T>(size, options) {
+        Method::Dense => dense::uncompressed::<T>(size, &options.compression),
+        Method::Auto | Method::Multilevel | Method::MultilevelDirect | Method::Gmres => {
+            Ok(options.compression.clone())
+        }
+        _ => Ok(paper::compression_for(options)),
+    }
+}
+
+impl<T: Scalar> Prepared<T> {
+    pub fn new(
+        matrix: &H2Matrix<T>,
+        options: &Options,
+        backend: Option<&dyn Backend<T>>,
+    ) -> Result<Self> {
+        let (method, resources) =
+            (resolve::<T>(matrix.size(), options), &options.compression.resources);
+        let mut phases = Vec::new();
+        let inverse: Box<dyn Inverse<T>> = match method {
+            Method::Auto => return Self::climb(matrix, options, 0, (0, phases)),
+            Method::Gmres => Box::new(Identity),
+            Method::Dense => Box::new(
+                resources.phase(&mut phases, "dense LU", || DenseLu::new(matrix, resources))?,
+            ),
+            Method::Multilevel => {
+                Box::new(Plan::preconditioner(options).run(matrix, resources, &mut phases)?)
+            }
+            Method::MultilevelDirect => Box::new(Plan::direct(options, matrix.tolerance).run(
+                matrix,
+                resources,
+                &mut phases,
+            )?),
+            _ => paper::prepare(matrix, options, backend, &mut phases)?,
+        };
+        Ok(Self { method, inverse, rung: None, refactorisations: 0, phases })
+    }
+
+    /// The first rung from `rung` up on which the elimination succeeds.
+    pub fn climb(
+        matrix: &H2Matrix<T>,
+        options: &Options,
+        mut rung: usize,
+        (mut refactorisations, mut phases): (usize, Vec<Phase>),
+    ) -> Result<Self> {
+        let mut failure = Error::Singular("no tolerance gave a usable factorisation".into());
+        while let Some(plan) = Plan::rung(rung) {
+            match plan.run(matrix, &options.compression.resources, &mut phases) {
+                Ok(inverse) => {
+                    let (method, inverse) = (Method::Multilevel, Box::new(inverse));
+                    return Ok(Self {
+                        method,
+                        inverse,
+                        rung: Some(rung),
+                        refactorisations,
+                        phases,
+                    });
+                }
+                Err(error @ Error::Singular(_)) => failure = error,
+                Err(error) => return Err(error),
+            }
+            (rung, refactorisations) = (rung + 1, refactorisations + 1);
+        }
+        Err(failure)
+    }
+
+    /// The rung that `auto` would try next.
+    pub fn next_rung(&self) -> Option<usize> {
+        self.rung.map(|rung| rung + 1).filter(|&rung| Plan::rung(rung).is_some())
+    }
+}

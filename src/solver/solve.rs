@@ -1,0 +1,240 @@
+//! A solve: iterate block by block, then judge the answer on rows of the exact matrix.
+
+use super::inverse::Job;
+use super::setup::Prepared;
+use super::{Report, Solution, Solver};
+use crate::dense::{Scalar, grow, largest_part, norm, zeroed};
+use crate::h2::{H2Matrix, batch_width};
+use crate::krylov::vectors::{norms, scale};
+use crate::krylov::{Gmres, Outcome, StopReason};
+use crate::runtime::{Phase, Progress, memory};
+use crate::{Error, Result};
+use std::sync::{Arc, PoisonError};
+
+const RESTART: usize = 200;
+/// `auto` factorises again rather than take more iterations than this.
+const PATIENCE: usize = 25;
+/// The vectors of a block's length that a short iteration holds, with the product's own.
+const WORK_VECTORS: usize = 30;
+
+impl<T: Scalar> Solver<T> {
+    /// Solves `A x = b` for one column `b` or several, one after another.
+    ///
+    /// Fails with [`Error::NotConverged`] unless the recomputed residual of every column meets the
+    /// tolerance, and with [`Error::Singular`] if the answer does not solve the exact system at
+    /// all. It also fails if `b` has the wrong length or is not finite.
+    pub fn solve(&self, b: &[T]) -> Result<Solution<T>> {
+        self.solve_columns(b, false)
+    }
+
+    /// Solves `Aᴴ x = b`, otherwise as [`Solver::solve`].
+    pub fn solve_adjoint(&self, b: &[T]) -> Result<Solution<T>> {
+        self.solve_columns(b, true)
+    }
+
+    fn solve_columns(&self, b: &[T], adjoint: bool) -> Result<Solution<T>> {
+        let (matrix, size, resources) =
+            (&self.matrix, self.matrix.size(), &self.options.compression.resources);
+        let count = matrix.count_columns(b)?;
+        if let Some(at) = b.iter().position(|value| !value.finite()) {
+            return Err(Error::NotFinite {
+                what: "the right-hand side",
+                row: at % size,
+                column: at / size,
+            });
+        }
+        let column_bytes = size * size_of::<T>();
+        resources.reserve(
+            "the solve",
+            size_of_val(b) + WORK_VECTORS * column_bytes,
+            "try fewer right-hand sides",
+        )?;
+        let room = resources.available().saturating_sub(size_of_val(b))
+            / (2 * WORK_VECTORS * column_bytes);
+        let batch = size * batch_width(size, count).min(room.max(1));
+
+        let mut x = zeroed(b.len(), "the solve")?;
+        let mut total = Outcome {
+            reason: StopReason::Converged,
+            iterations: 0,
+            residual: 0.0,
+            history: vec![0.0],
+        };
+        let (mut phases, mut exact_residual, mut block) =
+            (Vec::new(), matrix.entries.as_ref().map(|_| 0.0), Vec::new());
+        for (b, x) in b.chunks(batch).zip(x.chunks_mut(batch)) {
+            let (width, block) = (b.len() / size, grow(&mut block, b.len(), "the solve")?);
+            matrix.tree.gather(b, block);
+            // Columns near one in size keep the squares in the norms within range.
+            let sizes: Vec<f64> =
+                b.chunks(size).map(|column| largest_part(column).max(1e-300)).collect();
+            scale(block, &sizes.iter().map(|size| 1.0 / size).collect::<Vec<_>>());
+            let mut solution = zeroed(b.len(), "the solve")?;
+            total.merge(self.iterate((block, &mut solution), width, adjoint, &mut phases)?);
+            let exact = resources.phase(&mut phases, "exact residual", || {
+                exact_residual_of(matrix, (block, &solution), width, adjoint)
+            })?;
+            exact_residual =
+                exact.zip(exact_residual).map(|(new, old)| if new <= old { old } else { new });
+            scale(&mut solution, &sizes);
+            matrix.tree.scatter(&solution, x);
+            if total.reason != StopReason::Converged {
+                break;
+            }
+        }
+        if total.reason == StopReason::Converged && !x.iter().all(|value| value.finite()) {
+            total.reason = StopReason::NotFinite;
+        }
+
+        let mut report = self.report(total, exact_residual, phases);
+        if !report.converged() {
+            return Err(Error::NotConverged(Box::new(report)));
+        }
+        self.judge_exact_residual(&mut report)?;
+        if !adjoint {
+            self.settle_floating_parts(b, &mut x, &mut report)?;
+        }
+        Ok(Solution { x, report })
+    }
+
+    /// Iterates on one block. Under `auto`, a stall leads to tighter factors and another attempt.
+    fn iterate(
+        &self,
+        (b, x): (&[T], &mut [T]),
+        width: usize,
+        adjoint: bool,
+        phases: &mut Vec<Phase>,
+    ) -> Result<Outcome> {
+        let (options, resources) = (&self.options, &self.options.compression.resources);
+        let (mut prepared, mut history) = (self.prepared(), Vec::new());
+        loop {
+            let done = history.len();
+            let affordable = resources.available() / (2 * size_of_val(b) + 1);
+            let gmres = Gmres {
+                tolerance: options.tolerance,
+                max_iterations: options.max_iterations - done,
+                restart: affordable.saturating_sub(8).clamp(4, RESTART),
+                patience: prepared.next_rung().map(|_| PATIENCE),
+            };
+            let watch = &mut |step, residual: f64| {
+                let fraction = Some((residual.ln() / options.tolerance.ln()).clamp(0.0, 1.0));
+                resources.notify(Progress {
+                    phase: "iteration",
+                    fraction,
+                    iteration: Some((done + step, residual)),
+                })
+            };
+            let job = Job { matrix: &self.matrix, adjoint, gmres, b, x, width, watch };
+            let outcome = resources.phase(phases, "iteration", || prepared.inverse.iterate(job))?;
+            history.extend(outcome.history);
+            let is_final =
+                matches!(outcome.reason, StopReason::Converged | StopReason::IterationLimit);
+            let Some(rung) = prepared.next_rung().filter(|_| !is_final) else {
+                return Ok(Outcome { iterations: history.len() - 1, history, ..outcome });
+            };
+            history.pop();
+            if outcome.residual.is_nan() || outcome.residual > 0.5 {
+                x.fill(T::zero());
+            }
+            let so_far = (prepared.refactorisations + 1, prepared.phases.clone());
+            prepared = Arc::new(Prepared::climb(&self.matrix, options, rung, so_far)?);
+            let mut shared = self.prepared.lock().unwrap_or_else(PoisonError::into_inner);
+            if shared.rung < prepared.rung {
+                *shared = prepared.clone();
+            }
+        }
+    }
+
+    fn report(&self, outcome: Outcome, exact_residual: Option<f64>, solve: Vec<Phase>) -> Report {
+        let (prepared, mut warnings) = (self.prepared(), self.options.unused());
+        if prepared.refactorisations > 0 {
+            let count = prepared.refactorisations;
+            warnings.push(format!("convergence stalled, so auto tightened its tolerances and factorised again ({count} times in all)"));
+        }
+        Report {
+            size: self.matrix.size(),
+            method: prepared.method,
+            reason: outcome.reason,
+            iterations: outcome.iterations,
+            residual: outcome.residual,
+            exact_residual,
+            compression_error: self.matrix.error,
+            history: outcome.history,
+            refactorisations: prepared.refactorisations,
+            build: self.matrix.phases.clone(),
+            setup: prepared.phases.clone(),
+            solve,
+            operator_bytes: self.matrix.bytes(),
+            factors: prepared.inverse.stats(),
+            peak_bytes: memory::peak(),
+            warnings,
+        }
+    }
+
+    fn judge_exact_residual(&self, report: &mut Report) -> Result<()> {
+        let (Some(exact), tolerance) = (report.exact_residual, self.matrix.tolerance) else {
+            return Ok(());
+        };
+        if exact.is_nan() || exact > 0.5 + 2.0 * self.options.tolerance + 10.0 * tolerance {
+            return Err(Error::Singular(format!(
+                "the solution of its compressed form leaves a residual of {exact:.1e} on exact rows; \
+                 if it is only ill-conditioned, a compression tolerance under {tolerance:.0e} may help"
+            )));
+        }
+        if exact > 100.0 * tolerance + 3.0 * self.options.tolerance {
+            report.warnings.push(format!(
+                "the residual on exact rows is {exact:.1e}, far above the compression tolerance of \
+                 {tolerance:.0e}: the matrix is ill-conditioned, and a tighter compression gives a better answer"
+            ));
+        }
+        Ok(())
+    }
+
+    /// On closed parts of a surface, gives each column a mean of zero and says what that costs.
+    fn settle_floating_parts(&self, b: &[T], x: &mut [T], report: &mut Report) -> Result<()> {
+        let Some(floating) =
+            self.matrix.entries.as_ref().and_then(|entries| entries.kernel.floating_parts())
+        else {
+            return Ok(());
+        };
+        let size = self.matrix.size();
+        let parts = x
+            .chunks_mut(size)
+            .zip(b.chunks(size))
+            .map(|(x, b)| floating.remove_means(x) / norm(b).max(f64::MIN_POSITIVE));
+        let part = parts.fold(0.0, f64::max);
+        let cause = format!(
+            "the right-hand side is incompatible with a closed surface, on which constants are a null \
+             vector: {part:.1e} of its norm is a constant that no density can produce"
+        );
+        if part > 0.9 {
+            return Err(Error::Singular(cause));
+        } else if part > 100.0 * self.matrix.tolerance + self.options.tolerance {
+            report
+                .warnings
+                .push(format!("{cause}; the solution and its residuals are for the rest"));
+        }
+        Ok(())
+    }
+}
+
+/// The largest `‖b − A x‖ / ‖b‖` of the columns, estimated from sampled exact rows.
+fn exact_residual_of<T: Scalar>(
+    matrix: &H2Matrix<T>,
+    (b, x): (&[T], &[T]),
+    width: usize,
+    adjoint: bool,
+) -> Result<Option<f64>> {
+    // Other rows than those on which the build chose when to stop.
+    let places = H2Matrix::<T>::checked_places(matrix.size(), 3);
+    let Some(mut rows) = matrix.exact_rows(&places, x, width, adjoint)? else { return Ok(None) };
+    for (row, &place) in rows.chunks_exact_mut(width).zip(&places) {
+        row.iter_mut().zip(&b[place * width..]).for_each(|(value, &b)| *value -= b);
+    }
+    let weight = (matrix.size() as f64 / places.len() as f64).sqrt();
+    let ratios = norms(&rows, width)
+        .into_iter()
+        .zip(norms(b, width))
+        .map(|(r, b)| weight * r / b.max(f64::MIN_POSITIVE));
+    Ok(Some(crate::krylov::largest(ratios)))
+}
