@@ -4,7 +4,7 @@
 //! the compiler looks anyway. A small program is linked against it, so that a fault shows here by
 //! name and not later in the linker's output.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::{env, fs, process};
 
 /// A system library, and the packages that hold it.
@@ -36,7 +36,7 @@ const SUPERLU: Library = Library {
     variable: "SUPERLU",
     link: "superlu",
     header: Some(("slu_ddefs.h", "superlu")),
-    function: "ilu_set_default_options",
+    function: "sp_ienv",
     packages: ["libsuperlu-dev", "SuperLU-devel", "superlu", "superlu"],
 };
 
@@ -48,6 +48,10 @@ const OPENBLAS: Library = Library {
     function: "dgesdd_",
     packages: ["libopenblas-dev", "openblas-devel", "openblas", "openblas"],
 };
+
+/// The C library's functions for which `ffi/guard.c` gives SuperLU a stand-in.
+const GUARDED: &str = "malloc calloc free exit abort __assert_fail printf fprintf __printf_chk \
+                       __fprintf_chk puts fputs fputc putchar fwrite";
 
 /// Where a library's files are, beyond the compiler's own folders.
 #[derive(Default)]
@@ -71,9 +75,39 @@ fn main() {
         // As system headers, SuperLU's own are exempt from the warnings.
         shims.flag("-isystem").flag(folder);
     }
+    let stand_ins: String = GUARDED.split(' ').map(|name| format!("STAND_IN({name})")).collect();
+    shims.define("H2SE_STAND_INS", stand_ins.as_str());
+    let renamed = copy_static_superlu(&superlu);
+    if renamed {
+        shims.define("H2SE_IMPORTS_RENAMED", None);
+    }
     shims.std("gnu11").warnings(true).extra_warnings(true).warnings_into_errors(true);
     shims.files(["ffi/guard.c", "ffi/ilut.c", "ffi/imports.c"]).compile("h2se_shims");
-    println!("cargo::rustc-link-lib={}", SUPERLU.link);
+    let link = if renamed { "static=superlu_guarded" } else { SUPERLU.link };
+    println!("cargo::rustc-link-lib={link}");
+}
+
+/// Where SuperLU exists only as an archive, makes a copy that calls the stand-ins, and says so.
+fn copy_static_superlu(superlu: &Location) -> bool {
+    let find = |file| superlu.lib.iter().map(|lib| lib.join(file)).find(|path| path.exists());
+    let linux = env::var("CARGO_CFG_TARGET_OS").is_ok_and(|system| system == "linux");
+    let (Some(archive), None, true) = (find("libsuperlu.a"), find("libsuperlu.so"), linux) else {
+        return false;
+    };
+    println!("cargo::rerun-if-changed={}", archive.display());
+    let status = process::Command::new("objcopy")
+        .args(GUARDED.split(' ').map(|name| format!("--redefine-sym={name}=h2se_guarded_{name}")))
+        .args([archive, out_dir().join("libsuperlu_guarded.a")])
+        .status();
+    let copied = status.is_ok_and(|status| status.success());
+    if !copied {
+        println!("cargo::warning=objcopy failed, so a fault inside SuperLU can end the process");
+    }
+    copied
+}
+
+fn out_dir() -> PathBuf {
+    env::var_os("OUT_DIR").expect("Cargo sets OUT_DIR").into()
 }
 
 impl Library {
@@ -84,8 +118,8 @@ impl Library {
             let Self { name, variable, packages: [apt, dnf, brew, spack], .. } = self;
             eprintln!(
                 "{fault}\nh2se needs {name}. Install the package {apt} (apt), {dnf} (dnf), \
-                 {brew} (Homebrew) or {spack} (Spack), or set {variable}_INCLUDE_DIR and \
-                 {variable}_LIBRARY_DIR. See docs/install.md."
+                 {brew} (Homebrew) or {spack} (Spack), or set {variable}_LIBRARY_DIR. \
+                 See docs/install.md."
             );
             process::exit(1);
         }
@@ -132,8 +166,7 @@ impl Library {
 
     /// Builds a program that refers to the library, and returns the compiler's words on failure.
     fn try_to_link(&self, location: &Location) -> Result<(), String> {
-        let out = env::var_os("OUT_DIR").ok_or("Cargo did not set OUT_DIR")?;
-        let source = Path::new(&out).join(format!("probe_{}.c", self.link));
+        let source = out_dir().join(format!("probe_{}.c", self.link));
         let declaration = match self.header {
             Some((header, _)) => format!("#include <{header}>"),
             None => format!("void {}(void);", self.function),

@@ -1,4 +1,4 @@
-/* The stand-ins that guard.h describes, and the table that names them. */
+/* The stand-ins that guard.h describes. build.rs lists them, as H2SE_STAND_INS. */
 #include "guard.h"
 
 #include <stdarg.h>
@@ -21,7 +21,7 @@ static int find_block(const h2se_guard *guard, const void *address) {
 }
 
 /* Never returns NULL under a guard, because SuperLU uses some allocations unchecked. */
-static void *guarded_malloc(size_t size) {
+void *h2se_guarded_malloc(size_t size) {
     h2se_guard *guard = active;
     if (!guard) return malloc(size);
     int slot = find_block(guard, NULL);
@@ -41,7 +41,14 @@ static void *guarded_malloc(size_t size) {
     return address;
 }
 
-static void guarded_free(void *address) {
+/* Compilers make this of a malloc that a loop then clears. */
+void *h2se_guarded_calloc(size_t count, size_t size) {
+    if (!active) return calloc(count, size);
+    size_t bytes = size && count > SIZE_MAX / size ? SIZE_MAX : count * size;
+    return memset(h2se_guarded_malloc(bytes), 0, bytes);
+}
+
+void h2se_guarded_free(void *address) {
     int slot = active && address ? find_block(active, address) : -1;
     if (slot >= 0) {
         active->bytes -= active->blocks[slot].size;
@@ -50,12 +57,12 @@ static void guarded_free(void *address) {
     free(address);
 }
 
-static void guarded_exit(int status) {
+void h2se_guarded_exit(int status) {
     if (active) longjmp(active->escape, H2SE_EXITED);
     exit(status);
 }
 
-static void guarded_abort(void) {
+void h2se_guarded_abort(void) {
     if (active) longjmp(active->escape, H2SE_EXITED);
     abort();
 }
@@ -74,64 +81,54 @@ static int print(FILE *stream, const char *format, va_list arguments) {
     va_end(arguments);                              \
     return count
 
-static int guarded_printf(const char *format, ...) { PRINT_TO(stdout); }
+int h2se_guarded_printf(const char *format, ...) { PRINT_TO(stdout); }
 
-static int guarded_fprintf(FILE *stream, const char *format, ...) { PRINT_TO(stream); }
+int h2se_guarded_fprintf(FILE *stream, const char *format, ...) { PRINT_TO(stream); }
 
-static int guarded_printf_chk(int level, const char *format, ...) {
+int h2se_guarded___printf_chk(int level, const char *format, ...) {
     (void)level;
     PRINT_TO(stdout);
 }
 
-static int guarded_fprintf_chk(FILE *stream, int level, const char *format, ...) {
+int h2se_guarded___fprintf_chk(FILE *stream, int level, const char *format, ...) {
     (void)level;
     PRINT_TO(stream);
 }
 
 /* Compilers turn simple calls of printf and fprintf into the next five. */
-static int guarded_puts(const char *text) { return guarded_printf("%s\n", text); }
+int h2se_guarded_puts(const char *text) { return h2se_guarded_printf("%s\n", text); }
 
-static int guarded_fputs(const char *text, FILE *stream) {
-    return guarded_fprintf(stream, "%s", text);
+int h2se_guarded_fputs(const char *text, FILE *stream) {
+    return h2se_guarded_fprintf(stream, "%s", text);
 }
 
-static int guarded_fputc(int letter, FILE *stream) {
-    return guarded_fprintf(stream, "%c", letter) < 0 ? EOF : (unsigned char)letter;
+int h2se_guarded_fputc(int letter, FILE *stream) {
+    return h2se_guarded_fprintf(stream, "%c", letter) < 0 ? EOF : (unsigned char)letter;
 }
 
-static int guarded_putchar(int letter) { return guarded_fputc(letter, stdout); }
+int h2se_guarded_putchar(int letter) { return h2se_guarded_fputc(letter, stdout); }
 
-static size_t guarded_fwrite(const void *data, size_t size, size_t count, FILE *stream) {
+size_t h2se_guarded_fwrite(const void *data, size_t size, size_t count, FILE *stream) {
     if (!active) return fwrite(data, size, count, stream);
-    guarded_fprintf(stream, "%.*s", (int)(size * count), (const char *)data);
+    h2se_guarded_fprintf(stream, "%.*s", (int)(size * count), (const char *)data);
     return count;
 }
 
-static void guarded_assert_fail(const char *claim, const char *file, unsigned line,
+void h2se_guarded___assert_fail(const char *claim, const char *file, unsigned line,
                                 const char *function) {
-    guarded_fprintf(stderr, "%s:%u: %s: assertion `%s' failed\n", file, line, function, claim);
-    guarded_abort();
+    h2se_guarded_fprintf(stderr, "%s:%u: %s: assertion `%s' failed\n", file, line, function, claim);
+    h2se_guarded_abort();
 }
 
 int h2se_guard_install(void (*function)(void)) {
-    typedef void (*any)(void);
-    static const h2se_import stand_ins[] = {
-        {"malloc", (any)guarded_malloc},
-        {"free", (any)guarded_free},
-        {"exit", (any)guarded_exit},
-        {"abort", (any)guarded_abort},
-        {"__assert_fail", (any)guarded_assert_fail},
-        {"printf", (any)guarded_printf},
-        {"fprintf", (any)guarded_fprintf},
-        {"__printf_chk", (any)guarded_printf_chk},
-        {"__fprintf_chk", (any)guarded_fprintf_chk},
-        {"puts", (any)guarded_puts},
-        {"fputs", (any)guarded_fputs},
-        {"fputc", (any)guarded_fputc},
-        {"putchar", (any)guarded_putchar},
-        {"fwrite", (any)guarded_fwrite},
-    };
+#ifdef H2SE_IMPORTS_RENAMED
+    (void)function;
+    return 1;
+#else
+#define STAND_IN(name) {#name, (void (*)(void))h2se_guarded_##name},
+    static const h2se_import stand_ins[] = {H2SE_STAND_INS};
     return h2se_redirect_imports(function, stand_ins, sizeof stand_ins / sizeof *stand_ins);
+#endif
 }
 
 static h2se_outcome abandon(h2se_outcome outcome) {

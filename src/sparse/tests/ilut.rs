@@ -27,14 +27,14 @@ fn overflow_in_the_factors_is_an_error() {
     assert!(matches!(Ilut::new(0.0).factor(&a), Err(Error::Singular(_))));
 }
 
-/// Failures inside SuperLU. They are ignored where its exits cannot be contained.
+/// Failures inside SuperLU. Elsewhere they would end the test run.
 #[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
 mod contained {
     use super::*;
 
     #[test]
     fn superlu_s_exits_come_back_as_errors() {
-        assert!(Ilut::is_contained(), "SuperLU must be linked as a shared library");
+        assert!(Ilut::is_contained());
         let faults: [Csc<f64>; 3] = [
             from_rows([[f64::NAN, 1.0], [f64::NAN, 1.0]]),
             from_rows([[1.0, 1.0], [0.0, 0.0]]),

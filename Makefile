@@ -1,0 +1,59 @@
+# Each target first installs the system packages that it lacks. See docs/install.md.
+
+CARGO ?= cargo
+PACKAGES := scripts/packages.sh
+VENV := target/lint-venv
+PYTHON_FILES := $(shell find . -name target -prune -o -name '.?*' -prune -o \
+	\( -name '*.py' -o -name '*.pyi' \) -print)
+# Tests need no annotations, and a stub speaks for the module beside it.
+TYPED_FILES := $(filter-out $(patsubst %.pyi,%.py,$(filter %.pyi,$(PYTHON_FILES))), \
+	$(foreach file,$(PYTHON_FILES),$(if $(findstring /test,$(file)),,$(file))))
+
+VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full \
+	--show-leak-kinds=definite,indirect --errors-for-leak-kinds=definite,indirect
+# The peer is built for this very processor, so that its entries are as cheap as they can be.
+BASELINE_FLAGS := -std=gnu11 -O3 -march=native -fno-math-errno -fopenmp-simd -Wall -Wextra -Werror
+
+.PHONY: demo test test-valgrind lint bench
+
+demo:
+	@$(PACKAGES) build
+	$(CARGO) run --release --locked -- solve plate:118
+
+test:
+	@$(PACKAGES) build
+	$(CARGO) test --release --locked
+
+# The tests of the code that calls UMFPACK and SuperLU.
+test-valgrind:
+	@$(PACKAGES) build valgrind
+	$(CARGO) test --release --locked --lib \
+		--config 'target."cfg(all())".runner = "$(VALGRIND)"' -- sparse:: --test-threads=1
+
+lint: $(if $(PYTHON_FILES),$(VENV)/ready)
+	@$(PACKAGES) build
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --locked --all-targets -- -D warnings
+ifneq ($(PYTHON_FILES),)
+	$(VENV)/bin/ruff check --cache-dir target/ruff $(PYTHON_FILES)
+	$(VENV)/bin/ruff format --cache-dir target/ruff --check $(PYTHON_FILES)
+endif
+ifneq ($(strip $(TYPED_FILES)),)
+	$(VENV)/bin/mypy --cache-dir target/mypy --disallow-untyped-defs --ignore-missing-imports \
+		$(TYPED_FILES)
+endif
+
+bench: target/baseline/hmat
+	@$(PACKAGES) build hmat
+	$(CARGO) bench --locked
+
+target/baseline/hmat: benches/baseline/hmat.c benches/baseline/laplace.h
+	@$(PACKAGES) build hmat
+	mkdir -p $(@D)
+	$(CC) $(BASELINE_FLAGS) $(CPPFLAGS) $(CFLAGS) $< -o $@ $(LDFLAGS) -lhmat -lm
+
+$(VENV)/ready:
+	@$(PACKAGES) python
+	python3 -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet 'ruff==0.14.*' 'mypy==1.18.*' numpy
+	touch $@
