@@ -12,7 +12,7 @@ TYPED_FILES := $(filter-out $(patsubst %.pyi,%.py,$(filter %.pyi,$(PYTHON_FILES)
 VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full \
 	--show-leak-kinds=definite,indirect --errors-for-leak-kinds=definite,indirect
 # The peer is built for this very processor, so that its entries are as cheap as they can be.
-BASELINE_FLAGS := -std=gnu11 -O3 -march=native -fno-math-errno -fopenmp-simd -Wall -Wextra -Werror
+BASELINE_FLAGS := -std=gnu11 -O3 -march=native -fopenmp-simd -Wall -Wextra -Werror
 
 .PHONY: demo test test-valgrind lint bench
 
@@ -47,10 +47,11 @@ bench: target/baseline/hmat
 	@$(PACKAGES) build hmat
 	$(CARGO) bench --locked
 
-target/baseline/hmat: benches/baseline/hmat.c benches/baseline/laplace.h
+target/baseline/hmat: $(addprefix benches/baseline/,hmat.c laplace.c laplace.h)
 	@$(PACKAGES) build hmat
 	mkdir -p $(@D)
-	$(CC) $(BASELINE_FLAGS) $(CPPFLAGS) $(CFLAGS) $< -o $@ $(LDFLAGS) -lhmat -lm
+	$(CC) $(BASELINE_FLAGS) -ffast-math $(CFLAGS) -c benches/baseline/laplace.c -o $(@D)/laplace.o
+	$(CC) $(BASELINE_FLAGS) $(CPPFLAGS) $(CFLAGS) $< $(@D)/laplace.o -o $@ $(LDFLAGS) -lhmat -lm
 
 $(VENV)/ready:
 	@$(PACKAGES) python

@@ -151,6 +151,13 @@ h2se_outcome h2se_guard_run(h2se_guard *guard, void (*body)(void *), void *data)
     }
 }
 
+int h2se_guard_active(void) { return active != NULL; }
+
+_Noreturn void h2se_guard_stop(const char *text) {
+    h2se_guarded_puts(text);
+    longjmp(active->escape, H2SE_EXITED);
+}
+
 void h2se_guard_release(h2se_guard *guard) {
     for (int slot = 0; slot < H2SE_GUARD_BLOCKS; slot++) {
         free(guard->blocks[slot].address);

@@ -39,6 +39,12 @@ int h2se_guard_install(void (*function)(void));
 /* Calls body(data). Unless it returns, everything that the library allocated meanwhile is freed. */
 h2se_outcome h2se_guard_run(h2se_guard *guard, void (*body)(void *), void *data);
 
+/* Whether this thread is inside h2se_guard_run. */
+int h2se_guard_active(void);
+
+/* Ends this thread's h2se_guard_run as if the library had printed `text` and exited. */
+_Noreturn void h2se_guard_stop(const char *text);
+
 /* Frees what the library allocated under `guard` and has not freed. */
 void h2se_guard_release(h2se_guard *guard);
 

@@ -12,6 +12,7 @@
 #include <string.h>
 
 #include "guard.h"
+#include "imports.h"
 
 /* These enums and the two structs after them are mirrored in superlu.rs. */
 enum { ILUT_OK, ILUT_NO_MEMORY, ILUT_SINGULAR, ILUT_TOO_LARGE, ILUT_FAILED };
@@ -54,7 +55,30 @@ typedef struct {
 
 static int contained;
 
-static void install_guard(void) { contained = h2se_guard_install((void (*)(void))dgsitrf); }
+/* SuperLU 5 exits when a column has no candidate for its pivot. SuperLU 7 goes on instead, and
+ * indexes an array with the row that it never chose. These stop it at the same place. */
+#define CHECKED_PIVOT(function, scalar)                                                           \
+    static int checked_##function(int column, double threshold, int *reuse, int *row_order,       \
+                                  int diagonal, int *swaps, int *inverse, int *marks, int *row,   \
+                                  double fill, milu_t milu, scalar dropped, GlobalLU_t *factors,  \
+                                  SuperLUStat_t *statistics) {                                    \
+        int ours = h2se_guard_active();                                                           \
+        if (ours) *row = -1;                                                                      \
+        int info = function(column, threshold, reuse, row_order, diagonal, swaps, inverse, marks, \
+                            row, fill, milu, dropped, factors, statistics);                       \
+        if (ours && *row < 0) h2se_guard_stop("SINGULAR");                                        \
+        return info;                                                                              \
+    }
+CHECKED_PIVOT(ilu_dpivotL, double)
+CHECKED_PIVOT(ilu_zpivotL, doublecomplex)
+
+static void install_guard(void) {
+    typedef void (*any)(void);
+    static const h2se_import pivots[] = {{"ilu_dpivotL", (any)checked_ilu_dpivotL},
+                                         {"ilu_zpivotL", (any)checked_ilu_zpivotL}};
+    h2se_redirect_imports((any)dgsitrf, pivots, 2);
+    contained = h2se_guard_install((any)dgsitrf);
+}
 
 /* Whether this build of SuperLU is kept from printing and from ending the process. */
 int h2se_ilut_contained(void) {
@@ -75,7 +99,8 @@ static int run(h2se_guard *guard, void (*body)(void *), void *call, h2se_ilut_re
     memcpy(report->text, guard->text, sizeof report->text);
     if (outcome == H2SE_RETURNED) return ILUT_OK;
     if (outcome == H2SE_NO_MEMORY) return ILUT_NO_MEMORY;
-    return strstr(guard->text, "SINGULAR") ? ILUT_SINGULAR : ILUT_FAILED;
+    int singular = strstr(guard->text, "SINGULAR") || strstr(guard->text, "division by zero");
+    return singular ? ILUT_SINGULAR : ILUT_FAILED;
 }
 
 static void set_options(superlu_options_t *options, const h2se_ilut_options *from, double entries) {
@@ -94,7 +119,8 @@ static void set_options(superlu_options_t *options, const h2se_ilut_options *fro
     options->SymmetricMode = from->symmetric_mode ? YES : NO;
     options->DiagPivotThresh = from->pivot_threshold;
     options->ILU_DropTol = from->drop_tolerance;
-    options->ILU_DropRule = DROP_BASIC | caps[from->drop_rule];
+    /* Without DROP_INTERP a cap calls ?qselect, which never returns once a NaN has arisen. */
+    options->ILU_DropRule = DROP_BASIC | DROP_INTERP | caps[from->drop_rule];
     /* The first allocation has this many times the matrix's entries, counted in an int. */
     options->ILU_FillFactor = fmin(from->fill_factor, 0.99 * INT_MAX / entries);
 }

@@ -10,8 +10,8 @@ typedef struct {
 } h2se_import;
 
 /* Redirects the listed imports of the library that holds `function`, until this code is unloaded.
- * Call it once. Returns 0 and changes nothing if the library is linked statically, its table cannot
- * be written, or the platform is not 64-bit Linux on x86 or Arm. */
+ * Not thread-safe; for one library only. Returns 0 and leaves nothing redirected if the library is
+ * linked statically, its table cannot be written, or the platform is not 64-bit Linux on x86 or Arm. */
 int h2se_redirect_imports(void (*function)(void), const h2se_import *imports, size_t count);
 
 #endif

@@ -7,6 +7,7 @@
  * H-LU at 1e-6 and solves once. The output is one JSON object. Its total is build + setup + solve;
  * timing the product and recomputing the residual are left out. Vectors are in the tree's order. */
 #include <hmat/hmat.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <time.h>
@@ -19,7 +20,7 @@ static const double COARSE_COMPRESSION = 3e-2, COARSE_ADMISSIBILITY = 10;
 
 static int n;
 static triangle *triangles;
-static panel *panels;
+static double *areas;
 static hmat_cluster_tree_t *tree;
 
 typedef struct {
@@ -87,19 +88,11 @@ static void cluster(void) {
                                     hmat_create_clustering_max_dof(median, LEAF_SIZE));
     require(tree != NULL, "clustering failed");
     const int *order = hmat_cluster_get_indices(tree);
-    triangle *sorted = allocate(n, sizeof *sorted);
-    panels = allocate(n, sizeof *panels);
-    for (int i = 0; i < n; i++) {
-        sorted[i] = triangles[order[i]];
-        panels[i] = make_panel(&sorted[i]);
-    }
+    require(laplace_set(triangles, order, n), "out of memory");
+    areas = allocate(n, sizeof *areas);
+    for (int i = 0; i < n; i++) areas[i] = area(&triangles[order[i]]);
     free(points);
     free(triangles);
-    triangles = sorted;
-}
-
-static inline double entry(int row, int column) {
-    return integral(panels[row].centroid, &panels[column], &triangles[column]);
 }
 
 static void prepare(int row, int rows, int column, int columns, int *row_to_client,
@@ -115,19 +108,16 @@ static void prepare(int row, int rows, int column, int columns, int *row_to_clie
 
 static void fill(void *data, int row, int rows, int column, int columns, void *block) {
     const block_origin *origin = data;
-    double *out = block;
-    for (int j = 0; j < columns; j++)
-        for (int i = 0; i < rows; i++)
-            *out++ = entry(origin->row + row + i, origin->column + column + j);
+    laplace_fill(origin->row + row, rows, origin->column + column, columns, block);
 }
 
 /* A diag(1/area), which is nearly symmetric. hmat-oss asks for doubles in either precision. */
 static void fill_symmetric(void *data, int row, int rows, int column, int columns, void *block) {
     fill(data, row, rows, column, columns, block);
-    const panel *first = &panels[((const block_origin *)data)->column + column];
+    const double *first = &areas[((const block_origin *)data)->column + column];
     double *out = block;
     for (int j = 0; j < columns; j++) {
-        double scale = 1 / first[j].area;
+        double scale = 1 / first[j];
         for (int i = 0; i < rows; i++) *out++ *= scale;
     }
 }
@@ -197,7 +187,7 @@ static double *precondition(matrix *factors, const double *r) {
     double *z = allocate(n, sizeof *z);
     for (int i = 0; i < n; i++) work[i] = (float)r[i];
     require(!factors->calls.solve_dense(factors->handle, work, 1), "the preconditioner failed");
-    for (int i = 0; i < n; i++) z[i] = work[i] / panels[i].area;
+    for (int i = 0; i < n; i++) z[i] = work[i] / areas[i];
     free(work);
     return z;
 }
@@ -247,13 +237,14 @@ static double compressed_residual(matrix *a, double *x, const double *b) {
 
 /* On evenly spaced rows of the exact matrix, because an H-LU overwrites the compressed one. */
 static double exact_residual(const double *x, const double *b) {
-    double error = 0, size = 0;
+    double error = 0, size = 0, *row = allocate(n, sizeof *row);
     for (int i = 0; i < n; i += 1 + n / EXACT_ROWS) {
-        double r = b[i];
-        for (int j = 0; j < n; j++) r -= entry(i, j) * x[j];
+        laplace_fill(i, 1, 0, n, row);
+        double r = b[i] - inner(row, x);
         error += r * r;
         size += b[i] * b[i];
     }
+    free(row);
     return sqrt(error / size);
 }
 
@@ -293,7 +284,7 @@ int main(int count, char **arguments) {
     double solve = now() - start;
 
     double residual = direct ? exact_residual(x, b) : compressed_residual(&a, x, b), charge = 0;
-    for (int i = 0; i < n; i++) charge += x[i] * panels[i].area;
+    for (int i = 0; i < n; i++) charge += x[i] * areas[i];
     require(isfinite(residual) && isfinite(charge), "the solution is not finite");
     printf("{\"n\": %d, \"build_seconds\": %.6g, \"product_seconds\": %.6g, "
            "\"setup_seconds\": %.6g, \"solve_seconds\": %.6g, \"total_seconds\": %.6g, "

@@ -1,7 +1,7 @@
 //! SuperLU: dropping, and each way in which it would end the process.
 
 use super::{Random, from_rows, grid, matrix, needs_pivoting, solve_error};
-use crate::sparse::{Backend, Csc, Ilut, IlutOrdering};
+use crate::sparse::{Backend, Csc, DropRule, Ilut, IlutOrdering};
 use crate::{Complex64, Error, Scalar};
 use std::process::Command;
 
@@ -73,6 +73,30 @@ mod contained {
             }
         }
         assert!(solved > 300 && replaced > 0, "{solved}, {replaced}, {refused}");
+    }
+
+    /// A cap on fill ranks the entries, and SuperLU's exact way of doing so loops on a NaN.
+    #[test]
+    fn a_nan_under_a_fill_cap_does_not_hang() {
+        let mut random = Random(9);
+        for case in 0..40 {
+            let a = matrix(80, |i, j| match (i, j) == (case, 2 * case) {
+                true => Some(f64::NAN),
+                false => (i == j || random.real() > 0.85).then(|| random.real()),
+            });
+            let capped = Ilut { drop_rule: DropRule::CapRows, ..Ilut::new(0.0) };
+            // Success is right too, if the NaN was dropped.
+            match capped.factor_unchecked(&a) {
+                Ok(factors) => assert!(factors.stats().entries >= 80),
+                Err(error) => assert!(matches!(error, Error::Singular(_)), "{error}"),
+            }
+        }
+    }
+
+    #[test]
+    fn a_complex_division_by_zero_comes_back_as_an_error() {
+        let a = matrix(30, |i, j| (i <= j + 1).then_some(Complex64::from(f64::from(j != 20))));
+        assert!(matches!(Ilut::new(0.1).factor_unchecked(&a), Err(Error::Singular(_))));
     }
 
     fn fail_each_allocation<T: Scalar>(ordering: IlutOrdering) {
