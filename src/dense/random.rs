@@ -22,9 +22,13 @@ impl Random {
         (self.bits() >> 11) as f64 / (1u64 << 53) as f64
     }
 
-    /// Values whose parts are uniform on [-1, 1).
-    pub fn vector<F: Field>(&mut self, length: usize) -> Vec<F> {
+    /// A value whose parts are uniform on [-1, 1).
+    pub fn next<F: Field>(&mut self) -> F {
         let mut part = |used: bool| if used { 2.0 * self.unit() - 1.0 } else { 0.0 };
-        (0..length).map(|_| F::from_parts(part(true), part(F::IS_COMPLEX))).collect()
+        F::from_parts(part(true), part(F::IS_COMPLEX))
+    }
+
+    pub fn vector<F: Field>(&mut self, length: usize) -> Vec<F> {
+        (0..length).map(|_| self.next()).collect()
     }
 }

@@ -22,7 +22,7 @@ use std::sync::Arc;
 pub(super) const SINGLE_TOLERANCE: f64 = 4e-7;
 const ROUNDS: i32 = 6;
 /// The exact rows that a check reads, and the size up to which it reads them all.
-const CHECKED_ROWS: usize = 256;
+const CHECKED_ROWS: usize = 128;
 const CHECKED_WHOLE: usize = 2048;
 
 /// How to compress a matrix.

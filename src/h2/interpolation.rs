@@ -128,8 +128,9 @@ impl<T: Scalar> Interpolator<'_, T> {
         let far_factors: Vec<f64> = (sample.places.iter().zip(&sample.weights))
             .map(|(&place, weight)| weight / own_factor(place))
             .collect();
-        let floors =
-            candidates.iter().map(|&place| NEGLIGIBLE * self.magnitudes[place] / own_factor(place));
+        let floors = candidates.iter().map(|&place| {
+            crate::tune("NEG", NEGLIGIBLE) * self.magnitudes[place] / own_factor(place)
+        });
         let mut scales: Vec<f64> = floors.collect();
 
         let wide = match side {

@@ -6,6 +6,7 @@ use super::H2Matrix;
 use super::basis::Scratch;
 use crate::dense::{Scalar, conjugate, grow, segments, zeroed};
 use crate::krylov::Operator;
+use crate::runtime::in_pool;
 use crate::{Error, Result};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -66,12 +67,12 @@ impl<T: Scalar> H2Matrix<T> {
     /// Fails if the length of `x` is not a multiple of the size, or if the kernel fails while
     /// blocks are computed again.
     pub fn apply(&self, x: &[T]) -> Result<Vec<T>> {
-        self.apply_columns(x, false)
+        in_pool(|| self.apply_columns(x, false))
     }
 
     /// The product `Aᴴ x`, otherwise as [`H2Matrix::apply`].
     pub fn apply_adjoint(&self, x: &[T]) -> Result<Vec<T>> {
-        self.apply_columns(x, true)
+        in_pool(|| self.apply_columns(x, true))
     }
 
     /// The number of columns in `values`.
@@ -98,6 +99,21 @@ impl<T: Scalar> H2Matrix<T> {
         Ok(y)
     }
 
+    /// Each cluster's coefficients of the far field's product with `x`, its ancestors' included.
+    pub(super) fn far_coefficients(
+        &self,
+        transposed: bool,
+        x: Vec<T>,
+        width: usize,
+    ) -> Result<Vec<T>> {
+        let mut upward = zeroed(self.bases[usize::from(!transposed)].size() * width, PHASE)?;
+        self.go_up(transposed, &x, &mut upward, width);
+        drop(x);
+        let mut downward = zeroed(self.bases[usize::from(transposed)].size() * width, PHASE)?;
+        self.go_down(transposed, (&[], &upward), (&mut [], &mut downward), width)?;
+        Ok(downward)
+    }
+
     fn go_up(&self, transposed: bool, x: &[T], coefficients: &mut [T], width: usize) {
         let (tree, basis) = (&self.tree, &self.bases[usize::from(!transposed)]);
         for level in tree.levels.iter().rev() {
@@ -122,6 +138,7 @@ impl<T: Scalar> H2Matrix<T> {
         }
     }
 
+    /// With `x` and `y` empty, it stops at the coefficients of the leaves.
     fn go_down(
         &self,
         transposed: bool,
@@ -134,16 +151,21 @@ impl<T: Scalar> H2Matrix<T> {
             let span = scaled(basis.span(level.clone()), width);
             let (own, below) = coefficients[span.start..].split_at_mut(span.len());
             let below = if tree.is_leaf(level.start) { &mut *y } else { below };
+            let goes_on = !(tree.is_leaf(level.start) && x.is_empty());
             let own = segments(own, level.clone().map(|t| basis.rank(t) * width));
-            let below =
-                segments(below, level.clone().map(|t| basis.transfers[t].candidates * width));
+            let below = segments(
+                below,
+                level.clone().map(|t| basis.transfers[t].candidates * width * usize::from(goes_on)),
+            );
             let parts: Vec<_> = level.clone().zip(own.zip(below)).collect();
             parts.into_par_iter().try_for_each_init(
                 Scratch::default,
                 |scratch, (t, (own, below))| {
                     self.couplings.add_row_product(t, transposed, (upward, own), width, scratch)?;
-                    basis.transfers[t].expand(own, below, width, scratch);
-                    if !tree.is_leaf(t) {
+                    if goes_on {
+                        basis.transfers[t].expand(own, below, width, scratch);
+                    }
+                    if !tree.is_leaf(t) || !goes_on {
                         return Ok(());
                     }
                     let rows = below

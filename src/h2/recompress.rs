@@ -7,6 +7,7 @@
 //!    vectors as the cluster's whole far field, its ancestors' blocks included.
 //! 3. Upward, the truncated SVD of `U Y` in the children's new bases gives the new transfer matrix.
 //!
+//! At loose tolerances a product with a few random vectors replaces the first two sweeps.
 //! The couplings are then projected. The near field is shared with the original.
 
 use super::H2Matrix;
@@ -15,12 +16,11 @@ use super::blocks::Source;
 use super::build::{check_tolerance, coupling_blocks};
 use crate::Result;
 use crate::dense::{
-    BlasThreads, Matrix, Scalar, Skeleton, Store, ViewMut, Wide, advance, borrow, gemm,
-    left_singular, norm, product,
+    BlasThreads, Block, Matrix, Random, Scalar, Skeleton, Store, ViewMut, Wide, advance, borrow,
+    gemm, left_singular, norm, product, zeroed,
 };
 use crate::runtime::Resources;
 use rayon::prelude::*;
-use std::ops::Range;
 use std::sync::Arc;
 
 /// How to recompress.
@@ -31,6 +31,9 @@ pub(crate) struct Truncation {
     /// One basis spans rows and columns, so that `V = conj(U)` in the scaled matrix.
     pub shared: bool,
 }
+
+/// From these tolerances up, ranks are small enough for so many random vectors to find the weights.
+const SKETCHES: [(f64, usize); 2] = [(5e-3, 16), (1e-3, 32)];
 
 /// One matrix for each cluster.
 type PerCluster<T> = Vec<Matrix<T>>;
@@ -60,13 +63,18 @@ impl<T: Scalar> H2Matrix<T> {
         let Truncation { tolerance, shared } = truncation;
         let symmetric = self.couplings.symmetric;
         let sides = if symmetric { 0..1 } else { 0..2 };
-        let roots: Vec<_> = sides.clone().map(|side| self.gram_roots(side, tolerance)).collect();
-        let mut weights = Vec::new();
-        for side in sides {
-            resources.advance("recompression", side + 1, 4)?;
-            weights.push(self.weights(side, &roots[roots.len() - 1 - side], tolerance)?);
-        }
-        drop(roots);
+        let weights = match SKETCHES.iter().find(|sketch| tolerance >= sketch.0) {
+            Some(&(_, width)) => sides
+                .map(|side| self.sketched_weights(side, crate::tune("SK", width as f64) as usize))
+                .collect(),
+            None => {
+                let roots: Vec<_> =
+                    sides.clone().map(|side| self.gram_roots(side, tolerance)).collect();
+                sides
+                    .map(|side| self.weights(side, &roots[roots.len() - 1 - side], tolerance))
+                    .collect::<Result<Vec<_>>>()
+            }
+        }?;
         resources.advance("recompression", 3, 4)?;
 
         // Each run gives one new basis. A real symmetric matrix has the same far field on both sides.
@@ -205,6 +213,26 @@ impl<T: Scalar> H2Matrix<T> {
             })?;
         }
         Ok(weights)
+    }
+
+    /// Weights from the far field's product with random vectors: each cluster's coefficients on
+    /// the way down are its whole far field applied to them.
+    fn sketched_weights(&self, side: usize, width: usize) -> Result<PerCluster<T>> {
+        let mut x: Vec<T> = zeroed(self.size() * width, "recompression")?;
+        x.par_chunks_mut(width).zip(&self.scaling.0[1 - side]).enumerate().for_each(
+            |(place, (row, &scale))| {
+                let mut random = Random::new(place as u64);
+                row.iter_mut().for_each(|value| *value = random.next::<T>().times(scale));
+            },
+        );
+        let (coefficients, basis) =
+            (self.far_coefficients(side == 1, x, width)?, &self.bases[side]);
+        let weight = |t: usize| {
+            Block::new(&coefficients[basis.starts[t] * width..], width, basis.rank(t))
+                .transposed_if(true)
+                .to_matrix()
+        };
+        Ok((0..self.tree.clusters.len()).into_par_iter().map(weight).collect())
     }
 
     /// One new basis for the given sides. If there are two, the columns' side enters conjugated.

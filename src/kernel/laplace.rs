@@ -2,7 +2,7 @@
 //!
 //! An entry costs 1 to 3 ns by quadrature and about 8 ns in closed form, with AVX-512.
 
-use super::patch::{Patch, Patches, Reach};
+use super::patch::{Node, Patch, Patches, Reach, Rules};
 use super::targets::{BATCH, Targets, Triple};
 use super::{Kernel, Request};
 use crate::dense::simd::{Lanes, Level, Task};
@@ -25,7 +25,11 @@ impl Laplace {
     }
 
     pub(super) fn fill_at(&self, level: Level, tolerance: f64, request: Request<f64>) {
-        level.run(Fill { kernel: self, reach: Reach::new(tolerance), request });
+        let reach = Reach::new(tolerance);
+        match tolerance >= 2e-7 {
+            true => level.run(Fill::<true> { kernel: self, reach, request }),
+            false => level.run(Fill::<false> { kernel: self, reach, request }),
+        }
     }
 }
 
@@ -69,73 +73,89 @@ impl Kernel<f64> for Laplace {
     }
 }
 
-struct Fill<'a> {
+/// `ROUGH` allows square roots that are good to 1e-8 only.
+struct Fill<'a, const ROUGH: bool> {
     kernel: &'a Laplace,
     reach: Reach,
     request: Request<'a, f64>,
 }
 
-impl Task for Fill<'_> {
+impl<const ROUGH: bool> Task for Fill<'_, ROUGH> {
     type Output = ();
 
     #[inline(always)]
     fn run<V: Lanes>(self) {
-        let Request { rows, columns, block } = self.request;
+        let (Request { rows, columns, block }, patches) = (self.request, &self.kernel.patches);
         for (batch, some) in rows.chunks(BATCH).enumerate() {
             let targets = Targets::gather(&self.kernel.centres, some);
-            for (column, &face) in block.chunks_exact_mut(rows.len()).zip(columns) {
+            for (j, column) in block.chunks_exact_mut(rows.len()).enumerate() {
+                patches.prefetch(columns[(j + 4).min(columns.len() - 1)]);
                 let column = &mut column[batch * BATCH..][..some.len()];
-                for (piece, patch) in self.kernel.patches.of(face).iter().enumerate() {
-                    potential::<V>(patch, &self.reach, &targets, column, piece > 0);
+                for (piece, patch) in patches.of(columns[j]).iter().enumerate() {
+                    let source = Source::<ROUGH> { patch, reach: &self.reach, add: piece > 0 };
+                    match patch.is_parallelogram {
+                        true => source.potential::<V, 4>(&targets, column),
+                        false => source.potential::<V, 3>(&targets, column),
+                    }
                 }
             }
         }
     }
 }
 
-/// Writes the patch's potential at the targets to `column`, or adds it.
-#[inline(always)]
-fn potential<V: Lanes>(
-    patch: &Patch,
-    reach: &Reach,
-    targets: &Targets,
-    column: &mut [f64],
+/// A patch whose potential is written to a column, or added to it.
+struct Source<'a, const ROUGH: bool> {
+    patch: &'a Patch,
+    reach: &'a Reach,
     add: bool,
-) {
-    let ([cubic_from, quintic_from], rules) = (patch.limits(reach), patch.rules());
-    let (cubic, quintic) =
-        (patch.node_distances(&rules.cubic), patch.node_distances(&rules.quintic));
-    let mut outline = None;
-    for (vector, out) in column.chunks_mut(V::WIDTH).enumerate() {
-        let offset = targets.at::<V>(vector * V::WIDTH).minus(Triple::splat(patch.centre));
-        let square = offset.dot(offset);
-        let value = if !square.any_less(V::splat(cubic_from)) {
-            by_rule(patch, &rules.cubic, &cubic, offset, square)
-        } else if !square.any_less(V::splat(quintic_from)) {
-            by_rule(patch, &rules.quintic, &quintic, offset, square)
-        } else {
-            outline.get_or_insert_with(|| patch.outline()).single_layer(offset)
-        };
-        if add { V::load(out) + value } else { value }.store(out);
-    }
 }
 
-#[inline(always)]
-fn by_rule<V: Lanes, const N: usize>(
-    patch: &Patch,
-    nodes: &[[f64; 3]; N],
-    node_distances: &[f64; N],
-    offset: Triple<V>,
-    square: V,
-) -> V {
-    // |x − y|² = |x|² − 2 x·y + |y|², and x·y is linear in the node's coordinates.
-    let along = V::splat(-2.0) * offset.dot(Triple::splat(patch.sides[0]));
-    let across = V::splat(-2.0) * offset.dot(Triple::splat(patch.sides[1]));
-    let mut sum = V::splat(0.0);
-    for (&[u, v, weight], &distance) in nodes.iter().zip(node_distances) {
-        let square =
-            along.mul_add(V::splat(u), across.mul_add(V::splat(v), square + V::splat(distance)));
-        sum = square.inverse_sqrt().mul_add(V::splat(weight), sum);
+impl<const ROUGH: bool> Source<'_, ROUGH> {
+    #[inline(always)]
+    fn potential<V: Lanes, const CORNERS: usize>(&self, targets: &Targets, column: &mut [f64]) {
+        let (patch, rules) = (self.patch, Rules::of(CORNERS));
+        let [cubic_from, quintic_from] = patch.limits(self.reach);
+        let distances = patch.node_distances(rules);
+        let mut outline = None;
+        for (vector, out) in column.chunks_mut(V::WIDTH).enumerate() {
+            let offset = targets.at::<V>(vector * V::WIDTH).minus(Triple::splat(patch.centre));
+            let square = offset.dot(offset);
+            let value = if !square.any_less(V::splat(cubic_from)) {
+                self.by_rule(&rules.cubic, &distances[0], offset, square)
+            } else if !square.any_less(V::splat(quintic_from)) {
+                self.by_rule(&rules.quintic, &distances[1], offset, square)
+            } else {
+                outline.get_or_insert_with(|| patch.outline()).single_layer::<V, CORNERS>(offset)
+            };
+            if self.add { V::load(out) + value } else { value }.store(out);
+        }
     }
-    sum * V::splat(patch.area)
+
+    #[inline(always)]
+    fn by_rule<V: Lanes, const N: usize>(
+        &self,
+        nodes: &[Node; N],
+        distances: &[f64; 8],
+        offset: Triple<V>,
+        square: V,
+    ) -> V {
+        // |x − y|² = |x|² − 2 x·y + |y|², and x·y is linear in the node's coordinates.
+        let along = offset.dot(Triple::splat(self.patch.sides[0]));
+        let across = offset.dot(Triple::splat(self.patch.sides[1]));
+        let mut sum = V::splat(0.0);
+        for (&[u, v, weight], &distance) in nodes.iter().zip(distances) {
+            let mut square =
+                if u == 0.0 && v == 0.0 { square } else { square + V::splat(distance) };
+            for (part, coordinate) in [(along, u), (across, v)] {
+                if coordinate != 0.0 {
+                    square = part.mul_add(V::splat(-2.0 * coordinate), square);
+                }
+            }
+            sum = match ROUGH {
+                true => square.rough_double_inverse_sqrt().mul_add(V::splat(0.5 * weight), sum),
+                false => square.inverse_sqrt().mul_add(V::splat(weight), sum),
+            };
+        }
+        sum * V::splat(self.patch.area)
+    }
 }

@@ -11,13 +11,13 @@
 //! Farther out that is slow and loses digits, and rules of degree 5 and then 3 take over.
 
 use super::targets::Triple;
-use crate::dense::simd::Lanes;
 use crate::dense::simd::math::{ln_1p_ratio, upper_angle};
+use crate::dense::simd::{Lanes, prefetch};
 use crate::geometry::vector::{add, cross, dot, length, scale, sub};
 use crate::geometry::{Mesh, Point};
 
 /// A node `centre + u·sides[0] + v·sides[1]`, as `[u, v, weight]`. The weights sum to one.
-type Node = [f64; 3];
+pub(super) type Node = [f64; 3];
 
 /// The rules of one shape. A rule of degree `p` is off by at most `bound × (radius/r)^(p+1)`
 /// at distance `r`; the bounds are the largest seen over all shapes and directions.
@@ -25,6 +25,13 @@ pub(super) struct Rules {
     pub cubic: [Node; 4],
     pub quintic: [Node; 7],
     bounds: [f64; 2],
+}
+
+impl Rules {
+    #[inline(always)]
+    pub const fn of(corners: usize) -> &'static Self {
+        if corners == 3 { &TRIANGLE } else { &PARALLELOGRAM }
+    }
 }
 
 /// The `k`-th of the three nodes with two barycentric coordinates equal to `a`.
@@ -95,7 +102,7 @@ pub(super) struct Patch {
     pub area: f64,
     /// The squared distance from the centre to the farthest corner.
     radius_squared: f64,
-    is_parallelogram: bool,
+    pub is_parallelogram: bool,
 }
 
 impl Patch {
@@ -113,10 +120,6 @@ impl Patch {
         }
     }
 
-    pub fn rules(&self) -> &'static Rules {
-        if self.is_parallelogram { &PARALLELOGRAM } else { &TRIANGLE }
-    }
-
     /// The squared distances from which the cubic and the quintic rule will do.
     #[inline(always)]
     pub fn limits(&self, reach: &Reach) -> [f64; 2] {
@@ -124,14 +127,18 @@ impl Patch {
         [cubic * self.radius_squared, quintic * self.radius_squared]
     }
 
-    /// The squared distance of each node from the centre.
+    /// The squared distance from the centre of each node of the cubic rule and of the quintic one.
     #[inline(always)]
-    pub fn node_distances<const N: usize>(&self, nodes: &[Node; N]) -> [f64; N] {
+    pub fn node_distances(&self, rules: &Rules) -> [[f64; 8]; 2] {
         let [a, b] = self.sides;
         let (aa, ab, bb) = (dot(a, a), dot(a, b), dot(b, b));
-        let mut squares = [0.0; N];
-        for (square, &[u, v, _]) in squares.iter_mut().zip(nodes) {
-            *square = u * u * aa + 2.0 * u * v * ab + v * v * bb;
+        let mut squares = [[0.0; 8]; 2];
+        for (squares, nodes) in squares.iter_mut().zip([&rules.cubic[..], &rules.quintic[..]]) {
+            // Whole vectors of constants, once the shape is known.
+            for (k, square) in squares.iter_mut().enumerate() {
+                let [u, v, _] = nodes[k % nodes.len()];
+                *square = u * u * aa + 2.0 * u * v * ab + v * v * bb;
+            }
         }
         squares
     }
@@ -144,9 +151,9 @@ impl Patch {
         let twice_half = length(normal);
         let normal = scale(normal, 1.0 / twice_half);
         let first = scale(add(a, b), if self.is_parallelogram { -0.5 } else { -1.0 / 3.0 });
-        let (count, spans) = match self.is_parallelogram {
-            true => (4, [a, b, scale(a, -1.0), scale(b, -1.0)]),
-            false => (3, [a, sub(b, a), scale(b, -1.0), a]),
+        let spans = match self.is_parallelogram {
+            true => [a, b, scale(a, -1.0), scale(b, -1.0)],
+            false => [a, sub(b, a), scale(b, -1.0), a],
         };
         let mut corner = first;
         let mut edges = [Edge::default(); 4];
@@ -156,7 +163,7 @@ impl Patch {
                 Edge { start: corner, length, outward: scale(cross(span, normal), 1.0 / length) };
             corner = add(corner, span);
         }
-        Outline { edges, count, normal, twice_half }
+        Outline { edges, normal, twice_half }
     }
 }
 
@@ -170,21 +177,15 @@ struct Edge {
 
 pub(super) struct Outline {
     edges: [Edge; 4],
-    count: usize,
     normal: Point,
     /// Twice the area of each triangle in the fan from the first corner.
     twice_half: f64,
 }
 
 impl Outline {
-    /// `∫ dy / |x − y|`, where `offset` is `x` less the patch's centre.
+    /// `∫ dy / |x − y|`, where `offset` is `x` less the centre of a patch with `N` corners.
     #[inline(always)]
-    pub fn single_layer<V: Lanes>(&self, offset: Triple<V>) -> V {
-        if self.count == 3 { self.over::<V, 3>(offset) } else { self.over::<V, 4>(offset) }
-    }
-
-    #[inline(always)]
-    fn over<V: Lanes, const N: usize>(&self, offset: Triple<V>) -> V {
+    pub fn single_layer<V: Lanes, const N: usize>(&self, offset: Triple<V>) -> V {
         let zero = V::splat(0.0);
         let (mut arms, mut lengths) = ([offset; N], [zero; N]);
         for k in 0..N {
@@ -227,6 +228,7 @@ impl Outline {
 #[derive(Clone, Debug)]
 pub(super) struct Patches {
     patches: Vec<Patch>,
+    /// Empty if each face is one patch.
     starts: Vec<usize>,
 }
 
@@ -247,12 +249,25 @@ impl Patches {
             }
             starts.push(patches.len());
         }
+        if starts.iter().enumerate().all(|(face, &start)| start == face) {
+            starts = Vec::new();
+        }
         Self { patches, starts }
     }
 
     #[inline(always)]
     pub fn of(&self, face: usize) -> &[Patch] {
-        &self.patches[self.starts[face]..self.starts[face + 1]]
+        match self.starts.is_empty() {
+            true => &self.patches[face..=face],
+            false => &self.patches[self.starts[face]..self.starts[face + 1]],
+        }
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, face: usize) {
+        let patch = self.of(face).as_ptr();
+        prefetch(patch);
+        prefetch(patch.wrapping_byte_add(size_of::<Patch>() - 1));
     }
 }
 

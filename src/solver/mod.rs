@@ -93,7 +93,9 @@ impl<T: Scalar> Solver<T> {
         backend: Option<&dyn Backend<T>>,
     ) -> Result<Self> {
         options.check()?;
-        let prepared = Mutex::new(Arc::new(Prepared::new(matrix, options, backend)?));
+        let prepared = Mutex::new(Arc::new(crate::runtime::in_pool(|| {
+            Prepared::new(matrix, options, backend)
+        })?));
         Ok(Self { matrix: matrix.clone(), options: options.clone(), prepared })
     }
 

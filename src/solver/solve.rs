@@ -7,7 +7,7 @@ use crate::dense::{Scalar, grow, largest_part, norm, zeroed};
 use crate::h2::{H2Matrix, batch_width};
 use crate::krylov::vectors::{norms, scale};
 use crate::krylov::{Gmres, Outcome, StopReason};
-use crate::runtime::{Phase, Progress, memory};
+use crate::runtime::{Phase, Progress, in_pool, memory};
 use crate::{Error, Result};
 use std::sync::{Arc, PoisonError};
 
@@ -24,12 +24,12 @@ impl<T: Scalar> Solver<T> {
     /// tolerance, and with [`Error::Singular`] if the answer does not solve the exact system at
     /// all. It also fails if `b` has the wrong length or is not finite.
     pub fn solve(&self, b: &[T]) -> Result<Solution<T>> {
-        self.solve_columns(b, false)
+        in_pool(|| self.solve_columns(b, false))
     }
 
     /// Solves `Aᴴ x = b`, otherwise as [`Solver::solve`].
     pub fn solve_adjoint(&self, b: &[T]) -> Result<Solution<T>> {
-        self.solve_columns(b, true)
+        in_pool(|| self.solve_columns(b, true))
     }
 
     fn solve_columns(&self, b: &[T], adjoint: bool) -> Result<Solution<T>> {

@@ -45,6 +45,11 @@ pub(crate) trait Lanes:
     fn sqrt(self) -> Self;
     /// `1 / sqrt(self)` for a positive value, to a relative 1e-15.
     fn inverse_sqrt(self) -> Self;
+    /// `2 / sqrt(self)` for a positive value, to a relative 1e-8.
+    #[inline(always)]
+    fn rough_double_inverse_sqrt(self) -> Self {
+        Self::splat(2.0) / self.sqrt()
+    }
     /// `self / divisor` to a relative 1e-4.
     fn rough_quotient(self, divisor: Self) -> Self;
     fn abs(self) -> Self;

@@ -125,6 +125,10 @@ impl Lanes for Eight {
             let series = e.mul_add(Self::splat(0.3125), Self::splat(0.375)).mul_add(e, Self::splat(0.5));
             (y * e).mul_add(series, y)
         }
+        fn rough_double_inverse_sqrt(self) -> Self {
+            let y = Self(_mm512_rsqrt14_pd(self.0));
+            y * Self(_mm512_fnmadd_pd((self * y).0, y.0, _mm512_set1_pd(3.0)))
+        }
         fn rough_quotient(self, divisor: Self) -> Self { self * Self(_mm512_rcp14_pd(divisor.0)) }
         fn abs(self) -> Self { Self(_mm512_abs_pd(self.0)) }
         fn min(self, other: Self) -> Self { Self(_mm512_min_pd(self.0, other.0)) }
