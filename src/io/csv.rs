@@ -17,14 +17,14 @@ use std::io::{self, Write};
 const MISSING: &str = "na n/a null none #n/a #nv #div/0! #value! #num! #ref! #name? #null!";
 
 #[derive(Default)]
-struct Reader {
+struct Reader<'a> {
     /// Row after row.
     entries: Vec<(f64, f64)>,
     columns: usize,
     complex: bool,
     separator: u8,
-    /// The number of cells in the last row of words.
-    header_cells: usize,
+    /// The last row of words, and its line.
+    header: (&'a [u8], usize),
     /// The first lines with a decimal point and with a decimal comma.
     point: Option<usize>,
     comma: Option<usize>,
@@ -39,15 +39,14 @@ pub(super) fn parse(bytes: &[u8]) -> Parsed<Table> {
     scan(bytes, |scanner| {
         while let Some(line) = scanner.line()? {
             let (line, number) = (line.rest(), scanner.line_number());
-            if is_comment(line)
-                || line.iter().all(|&byte| is_blank(byte) || b",;\"".contains(&byte))
-            {
+            if is_comment(line) || is_empty_row(line) {
                 continue;
             }
             if reader.columns == 0 {
-                if reader.take_header(line)? {
+                if reader.take_header(line, number)? {
                     continue;
                 }
+                reader.check_header(line)?;
                 first = number;
             }
             reader.row(line, number)?;
@@ -67,6 +66,11 @@ pub(super) fn parse(bytes: &[u8]) -> Parsed<Table> {
         }
     }
     Ok(table)
+}
+
+/// A lone `""` is not an empty row: it is how one column spells a missing value.
+fn is_empty_row(line: &[u8]) -> bool {
+    line != b"\"\"" && line.iter().all(|&byte| is_blank(byte) || b",;\"".contains(&byte))
 }
 
 fn is_comment(line: &[u8]) -> bool {
@@ -116,9 +120,9 @@ fn is_numeric(cell: &[u8]) -> bool {
         || is_any(cell, MISSING)
 }
 
-impl Reader {
+impl<'a> Reader<'a> {
     /// Notes the separator, and says whether the line is a title or a header.
-    fn take_header(&mut self, line: &[u8]) -> Parsed<bool> {
+    fn take_header(&mut self, line: &'a [u8], number: usize) -> Parsed<bool> {
         self.separator = separator_of(line);
         let cells = || cells(line, self.separator);
         let numbers = cells().filter(|cell| is_numeric(cell)).count();
@@ -126,7 +130,7 @@ impl Reader {
         let is_title = self.separator == b' '
             && cells().next().is_some_and(|cell| !is_numeric(cell))
             && 2 * numbers <= cells().count();
-        if numbers > 0 && !is_title {
+        if (numbers > 0 && !is_title) || unquote(line).is_empty() {
             return Ok(false);
         }
         if cells().next().is_some_and(<[u8]>::is_empty) {
@@ -135,8 +139,28 @@ impl Reader {
                  remove the column or name it"
             );
         }
-        self.header_cells = if self.separator == b',' { cells().count() } else { 1 };
+        self.header = (line, number);
         Ok(true)
+    }
+
+    /// Checks, given the first row of numbers, that the header hides no row and no column.
+    fn check_header(&self, row: &[u8]) -> Parsed<()> {
+        let (header, line) = self.header;
+        let (headings, values) =
+            (cells(header, self.separator).count(), cells(row, self.separator).count());
+        if headings > values && pieces(row, self.separator).count() == headings {
+            refuse!("column {}: the value is missing", values + 1);
+        }
+        let text = String::from_utf8_lossy(header);
+        let is_decimal = |run: &[u8]| matches!(run, [b'0'..=b'9', b'.' | b',', b'0'..=b'9']);
+        let has_value = header.windows(3).any(is_decimal)
+            || !text.contains(char::is_alphabetic) && text.contains(char::is_numeric);
+        if values == 1 && Words(header).count() <= 2 && has_value {
+            let cause =
+                format!("{} may be a title or a value; begin a title with `#`", quote(header));
+            return Err(Fault::new(cause).on_line(line));
+        }
+        Ok(())
     }
 
     fn row(&mut self, line: &[u8], number: usize) -> Parsed<()> {
@@ -206,11 +230,14 @@ impl Reader {
 
     /// Refuses a file whose commas have two readings. `first` is its first row of numbers.
     fn check_commas(&self, first: usize) -> Parsed<()> {
+        // A comma and a space may be prose, as in `Charge, pC`.
+        let names_two = cells(self.header.0, b',').count() == 2
+            && !self.header.0.windows(2).any(|pair| pair == b", ");
         let (line, cause) = match self.comma {
             Some(line) if self.separator != b';' && !self.surely_decimal => {
                 (line, "the commas may mark decimals or thousands; write decimal points")
             }
-            None if self.columns == 2 && !self.surely_columns && self.header_cells != 2 => (
+            None if self.columns == 2 && !self.surely_columns && !names_two => (
                 first,
                 "the rows may be two whole numbers, or one number with a decimal comma; \
                  write decimal points, or add a header that names both columns",

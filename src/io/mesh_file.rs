@@ -75,7 +75,7 @@ fn detect<'a>(bytes: &'a [u8], extension: &str) -> Parsed<(Format, Cow<'a, [u8]>
         _ if !is_text(&text) && (extension == "stl" || begins(first, "solid")) => {
             return Ok(binary_stl);
         }
-        _ if !is_text(&text) => refuse!("{UNKNOWN}"),
+        _ if !is_text(&text) => refuse!("{UNKNOWN}: it has zero bytes, and no known binary header"),
         _ if fastcap::recognise(&text) => Format::FastCap,
         _ if is(first, "solid") => Format::Plain(stl::parse_text),
         _ if obj::recognise(&text) => Format::Plain(obj::parse),

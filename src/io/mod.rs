@@ -11,6 +11,8 @@ mod gmsh;
 mod limits;
 mod matrix_market;
 mod mesh_file;
+#[cfg(test)]
+mod mutation;
 mod npy;
 mod number;
 mod obj;

@@ -89,7 +89,10 @@ pub(super) fn unquote(bytes: &[u8]) -> &[u8] {
 pub(super) fn quote(bytes: &[u8]) -> String {
     const SHOWN: usize = 40;
     let more = if bytes.len() > SHOWN { "..." } else { "" };
-    format!("`{}{more}`", printable(&bytes[..bytes.len().min(SHOWN)]))
+    let shown = printable(&bytes[..bytes.len().min(SHOWN)]);
+    let shown =
+        shown.replace('\u{a0}', "<no-break space>").replace('\u{feff}', "<byte-order mark>");
+    format!("`{shown}{more}`")
 }
 
 /// White space, and the mark with which DOS programs end a file.
@@ -155,8 +158,24 @@ impl<'a> Iterator for Words<'a> {
     fn next(&mut self) -> Option<&'a [u8]> {
         let rest = &self.0[self.0.iter().position(|&byte| !is_blank(byte))?..];
         let word;
-        (word, self.0) =
-            rest.split_at(rest.iter().position(|&byte| is_blank(byte)).unwrap_or(rest.len()));
+        (word, self.0) = rest.split_at(word_length(rest));
         Some(word)
     }
+}
+
+/// The bytes before the first blank. Long numbers fill most files, so eight are tried at a time.
+#[inline]
+fn word_length(bytes: &[u8]) -> usize {
+    const EACH: u64 = u64::from_le_bytes([1; 8]);
+    let mut start = 0;
+    while let Some(&chunk) = bytes[start..].first_chunk() {
+        // The subtraction first borrows at the first byte below `!`, and no blank is above that.
+        let chunk = u64::from_le_bytes(chunk);
+        let low = chunk.wrapping_sub(EACH * u64::from(b'!')) & !chunk & (EACH << 7);
+        start += low.trailing_zeros() as usize / 8;
+        if low != 0 {
+            break;
+        }
+    }
+    bytes[start..].iter().position(|&byte| is_blank(byte)).map_or(bytes.len(), |at| start + at)
 }

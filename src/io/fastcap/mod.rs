@@ -7,6 +7,8 @@
 mod conductors;
 mod expand;
 mod record;
+#[cfg(test)]
+mod tests;
 mod units;
 
 use crate::geometry::{Mesh, Point};

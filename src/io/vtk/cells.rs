@@ -5,10 +5,18 @@ use crate::io::fault::{Parsed, push, refuse};
 use crate::io::surface::{Shape, Surface};
 use std::ops::Range;
 
-pub(super) const POLY_VERTEX: usize = 2;
-pub(super) const POLY_LINE: usize = 4;
-pub(super) const STRIP: usize = 6;
-pub(super) const POLYGON: usize = 7;
+const STRIP: usize = 6;
+const POLYGON: usize = 7;
+
+/// The lists of cells in the order in which cell data counts them: the legacy name, the XML name,
+/// and the type of the cells unless a further array gives it.
+pub(super) const LISTS: [(&str, &str, Option<usize>); 5] = [
+    ("CELLS", "Cells", None),
+    ("VERTICES", "Verts", Some(2)),
+    ("LINES", "Lines", Some(4)),
+    ("POLYGONS", "Polys", Some(POLYGON)),
+    ("TRIANGLE_STRIPS", "Strips", Some(STRIP)),
+];
 
 /// The cell arrays in which Gmsh and meshio keep the numbers of physical groups.
 pub(super) const GROUP_ARRAYS: [&str; 2] = ["CellEntityIds", "gmsh:physical"];

@@ -1,6 +1,6 @@
 //! Legacy VTK, versions 1 to 5.1, as text or big-endian binary: unstructured grids and polygons.
 
-use super::cells::{Cells, GROUP_ARRAYS, POLY_LINE, POLY_VERTEX, POLYGON, STRIP};
+use super::cells::{Cells, GROUP_ARRAYS, LISTS};
 use crate::io::fault::{Parsed, push, refuse};
 use crate::io::limits::{FACES, VERTICES};
 use crate::io::number::{Encoding, Kind};
@@ -9,15 +9,6 @@ use crate::io::surface::Surface;
 use crate::io::text::{Words, begins, is, is_any, is_blank, quote};
 
 const INT: Kind = Kind::Signed(4);
-
-/// The lists of cells, in the order in which cell data counts them, with the type of their cells.
-const LISTS: [(&str, Option<usize>); 5] = [
-    ("CELLS", None),
-    ("VERTICES", Some(POLY_VERTEX)),
-    ("LINES", Some(POLY_LINE)),
-    ("POLYGONS", Some(POLYGON)),
-    ("TRIANGLE_STRIPS", Some(STRIP)),
-];
 
 /// Whether decoded text opens with `# vtk DataFile`.
 pub(in crate::io) fn recognise(text: &[u8]) -> bool {
@@ -38,7 +29,7 @@ pub(in crate::io) fn parse(bytes: &[u8]) -> Parsed<Surface> {
                 break;
             }
             scanner.line_break();
-            match LISTS.iter().position(|(name, _)| is(word, name)) {
+            match LISTS.iter().position(|(name, ..)| is(word, name)) {
                 Some(slot) if lists[slot].is_none() => {
                     lists[slot] = Some(List::read(scanner, line)?)
                 }
@@ -56,7 +47,7 @@ pub(in crate::io) fn parse(bytes: &[u8]) -> Parsed<Surface> {
             }
             skip_metadata(scanner)?;
         }
-        for (list, (_, code)) in lists.into_iter().zip(LISTS) {
+        for (list, (.., code)) in lists.into_iter().zip(LISTS) {
             list.map_or(Ok(()), |list| cells.append(&list.nodes, &list.ends, code))?;
         }
         Ok(())
@@ -183,15 +174,21 @@ fn skip_string(scanner: &mut Scanner) -> Parsed<()> {
     scanner.take(length).map(drop)
 }
 
-/// Steps over the notes that may follow an array, which end at a blank line.
+/// Steps over the notes that may follow an array. A blank line ends them, but editors add and
+/// drop those, so the start of the next array is looked for instead.
 fn skip_metadata(scanner: &mut Scanner) -> Parsed<()> {
+    const KEYWORDS: &str = "POINTS CONNECTIVITY CELL_TYPES FIELD POINT_DATA CELL_DATA";
+    let starts_array = |line: Words| match line.take(5).collect::<Vec<_>>()[..] {
+        [word] => is(word, "NULL_ARRAY"),
+        [word, ..] if is_any(word, KEYWORDS) || LISTS.iter().any(|(name, ..)| is(word, name)) => {
+            true
+        }
+        [_, [b'0'..=b'9', ..], [b'0'..=b'9', ..], [first, ..]] => first.is_ascii_alphabetic(),
+        _ => false,
+    };
     if scanner.accept("METADATA") {
-        scanner.rest_of_line()?;
-        loop {
-            scanner.line_break();
-            if scanner.rest_of_line()?.rest().is_empty() {
-                break;
-            }
+        while scanner.clone().line()?.is_some_and(|line| !starts_array(line)) {
+            scanner.line()?;
         }
     }
     Ok(())

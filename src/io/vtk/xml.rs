@@ -1,6 +1,6 @@
 //! VTU and VTP: pieces whose arrays are text, base64 or appended bytes, plain or compressed.
 
-use super::cells::{Cells, GROUP_ARRAYS, POLY_LINE, POLY_VERTEX, POLYGON, STRIP};
+use super::cells::{Cells, GROUP_ARRAYS, LISTS};
 use super::payload::{Layout, Payload};
 use super::tags::{Tag, next_tag};
 use crate::io::fault::{Parsed, push, refuse, reserve};
@@ -10,15 +10,6 @@ use crate::io::scanner::{Scanner, scan, scan_from};
 use crate::io::surface::Surface;
 use crate::io::text::{Words, is, is_any, quote, trim};
 use memchr::memchr;
-
-/// The lists of cells, in the order in which cell data counts them, with the type of their cells.
-const LISTS: [(&str, Option<usize>); 5] = [
-    ("Cells", None),
-    ("Verts", Some(POLY_VERTEX)),
-    ("Lines", Some(POLY_LINE)),
-    ("Polys", Some(POLYGON)),
-    ("Strips", Some(STRIP)),
-];
 
 struct Array<'a> {
     parent: &'a [u8],
@@ -68,6 +59,14 @@ fn outline<'a>(scanner: &mut Scanner<'a>) -> Parsed<(Store<'a>, Vec<Piece<'a>>)>
         } else if is(tag.name, "AppendedData") && !tag.closes {
             let mark = memchr(b'_', scanner.rest()).map_or(0, |at| at + 1);
             store.appended = &scanner.rest()[mark..];
+            if !store
+                .appended
+                .rsplit(|&byte| byte == b'<')
+                .next()
+                .is_some_and(|end| is(trim(end), "/VTKFile>"))
+            {
+                refuse!("the file is cut short in its appended data");
+            }
             store.appended_in_base64 = !is(tag.get("encoding"), "raw");
             break;
         } else if is(tag.name, "Piece") {
@@ -146,7 +145,7 @@ impl Piece<'_> {
             surface.vertex(point)?;
         }
         let mut cells = Cells::default();
-        for (list, code) in LISTS {
+        for (_, list, code) in LISTS {
             let count = FACES.check(self.tag.count(&format!("NumberOf{list}"))?.unwrap_or(0))?;
             let mut indices = |name, count| {
                 let values = self.values(store, list, Some(name), count)?;
