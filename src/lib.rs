@@ -14,6 +14,8 @@ pub mod kernel;
 
 mod krylov;
 
+mod parallel;
+
 mod runtime;
 
 mod se;

@@ -4,8 +4,8 @@
 //! Several vectors are interleaved: entry `i` of vector `j` lies at `i * width + j`. Consecutive
 //! clusters are then consecutive in memory whatever the width.
 
-use super::simd::{Level, vectorised};
-use super::tiles::{Reals, Shape, add_dots, add_product};
+use super::simd::{Level, prefetch, vectorised};
+use super::tiles::{LOOK_AHEAD, Reals, Shape, add_dots, add_product};
 use super::{Field, Matrix, Scalar, as_reals, as_reals_mut, zeroed};
 use crate::Result;
 use std::ops::Range;
@@ -150,6 +150,16 @@ impl<'a, T: Scalar> Block<'a, T> {
     #[inline]
     pub fn size(&self) -> (usize, usize) {
         if self.transposed { (self.columns, self.rows) } else { (self.rows, self.columns) }
+    }
+
+    /// Asks for the block's start. The product's own look-ahead covers the rest.
+    #[inline]
+    pub fn prefetch(&self) {
+        let bytes: &[u8] = match self.values {
+            Values::Single(values) => bytemuck::cast_slice(values),
+            Values::Double(values) => bytemuck::cast_slice(values),
+        };
+        bytes.iter().take(LOOK_AHEAD).step_by(64).for_each(|byte| prefetch(byte));
     }
 
     /// Writes the entries by columns into `to`.

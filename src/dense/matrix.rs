@@ -1,6 +1,7 @@
 //! Matrices stored by columns, and rectangular views of them.
 
 use super::Field;
+use super::simd::vectorised;
 use std::ops::{Index, IndexMut, Range};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -149,21 +150,13 @@ impl<F: Field> Matrix<F> {
     }
 
     /// Multiplies row `i` by `factors[i]`.
-    #[inline(always)]
     pub fn scale_rows(&mut self, factors: &[f64]) {
-        for column in self.values.chunks_exact_mut(self.rows.max(1)) {
-            column
-                .iter_mut()
-                .zip(factors)
-                .for_each(|(value, &factor)| *value = value.times(factor));
-        }
+        scale_rows(&mut self.values, &factors[..self.rows]);
     }
 
     /// Multiplies column `j` by `factors[j]`.
     pub fn scale_columns(&mut self, factors: &[f64]) {
-        for (column, &factor) in self.values.chunks_exact_mut(self.rows.max(1)).zip(factors) {
-            column.iter_mut().for_each(|value| *value = value.times(factor));
-        }
+        scale_columns(&mut self.values, &factors[..self.columns]);
     }
 
     pub fn transposed(&self) -> Self {
@@ -256,6 +249,34 @@ pub(crate) fn advance(start: &mut usize, length: usize) -> Range<usize> {
     *start - length..*start
 }
 
+/// Multiplies each row of a matrix packed by columns by its factor.
+pub(crate) fn scale_rows<F: Field>(values: &mut [F], factors: &[f64]) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for column in values.chunks_exact_mut(factors.len().max(1)) {
+                column
+                    .iter_mut()
+                    .zip(factors)
+                    .for_each(|(value, &factor)| *value = value.times(factor));
+            }
+        },
+    );
+}
+
+/// Multiplies each column of a matrix packed by columns by its factor.
+pub(crate) fn scale_columns<F: Field>(values: &mut [F], factors: &[f64]) {
+    let rows = values.len() / factors.len().max(1);
+    vectorised(
+        #[inline(always)]
+        || {
+            for (column, &factor) in values.chunks_exact_mut(rows.max(1)).zip(factors) {
+                column.iter_mut().for_each(|value| *value = value.times(factor));
+            }
+        },
+    );
+}
+
 pub(crate) fn conjugate<F: Field>(values: &mut [F]) {
     if F::IS_COMPLEX {
         values.iter_mut().for_each(|value| *value = value.conjugate());
@@ -265,7 +286,7 @@ pub(crate) fn conjugate<F: Field>(values: &mut [F]) {
 /// The largest real or imaginary part in size, or NaN if there is one.
 pub(crate) fn largest_part<F: Field>(values: &[F]) -> f64 {
     // Without its sign, a float's bits order as its value does, and a NaN's come last.
-    super::simd::vectorised(
+    vectorised(
         #[inline(always)]
         || match size_of::<F::Real>() {
             4 => {
@@ -282,7 +303,7 @@ pub(crate) fn largest_part<F: Field>(values: &[F]) -> f64 {
 
 /// The sum of the squared moduli.
 #[inline(always)]
-pub(crate) fn sum_of_squares<F: Field>(values: &[F]) -> f64 {
+fn sum_of_squares<F: Field>(values: &[F]) -> f64 {
     let mut sums = [0.0; 8];
     let (whole, rest) = values.as_chunks::<8>();
     for chunk in whole {

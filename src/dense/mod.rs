@@ -23,7 +23,7 @@ pub(crate) use blas::{gemm, product};
 pub(crate) use block::{Block, BlockScratch, Store, borrow, segments};
 pub(crate) use lu::Lu;
 pub(crate) use matrix::{
-    Matrix, View, ViewMut, advance, conjugate, largest_part, norm, sum_of_squares,
+    Matrix, View, ViewMut, advance, conjugate, largest_part, norm, scale_columns, scale_rows,
 };
 pub(crate) use orthogonal::{complete_basis, left_singular, span_first};
 pub(crate) use random::Random;

@@ -9,7 +9,7 @@
 use super::blas::{divide_by_lower, gram};
 use super::orthogonal::pivoted_triangle;
 use super::simd::vectorised;
-use super::{Field, Matrix, View};
+use super::{Field, Matrix, View, largest_part, norm};
 
 /// A wide matrix, stored as it is or as its transpose.
 #[derive(Clone, Copy)]
@@ -26,94 +26,105 @@ pub(crate) struct Skeleton<F> {
 }
 
 impl<F: Field> Skeleton<F> {
-    /// Takes pivots until the rest of `W` is under `tolerance × reference` in the Frobenius norm,
-    /// where `reference` stands for a norm of at least `‖W‖`, and defaults to that.
-    pub fn new(w: Wide<F>, tolerance: f64, reference: Option<f64>) -> Self {
-        let allowed = |total: f64| tolerance * tolerance * reference.map_or(total, |r| r * r);
-        if tolerance * tolerance > 16.0 * F::PRECISION {
+    /// Takes pivots until the rest of `W` is under `tolerance × ‖W‖` in the Frobenius norm.
+    pub fn new(w: Wide<F>, tolerance: f64) -> Self {
+        Self::weighted(w, tolerance, &|squares| {
+            vec![1.0 / squares.iter().sum::<f64>().max(f64::MIN_POSITIVE); squares.len()]
+        })
+    }
+
+    /// Takes pivots until the rows' relative errors have a root mean square of `tolerance`. A row's
+    /// error is relative to its norm, or to its floor if that is larger. Missing floors are zero.
+    pub fn by_rows(w: Wide<F>, tolerance: f64, floors: &[f64]) -> Self {
+        Self::weighted(w, tolerance, &|squares| {
+            let floor = |row: usize| floors.get(row).map_or(0.0, |floor| floor * floor).max(1e-290);
+            squares
+                .iter()
+                .enumerate()
+                .map(|(row, square)| 1.0 / (square.max(floor(row)) * squares.len() as f64))
+                .collect()
+        })
+    }
+
+    /// `weigh` turns the rows' squared norms into the weights of their squared errors.
+    fn weighted(w: Wide<F>, tolerance: f64, weigh: &dyn Fn(&[f64]) -> Vec<f64>) -> Self {
+        let allowed = tolerance * tolerance;
+        if allowed > 16.0 * F::PRECISION {
             let gram = match w {
                 Wide::Plain(w) => gram(w, false),
                 Wide::Transposed(w) => gram(w, true).conjugated(),
             };
-            let allowed = allowed((0..gram.rows()).map(|i| gram[(i, i)].real()).sum());
+            let squares: Vec<f64> = (0..gram.rows()).map(|i| gram[(i, i)].real()).collect();
+            let weights = weigh(&squares);
             return vectorised(
                 #[inline(always)]
-                || Self::by_cholesky(&gram, allowed),
+                || Self::by_cholesky(&gram, squares, weights, allowed),
             );
         }
-        let (r, order) = pivoted_triangle(match w {
+        let mut tall = match w {
             Wide::Plain(w) => w.to_matrix().transposed(),
             Wide::Transposed(w) => w.to_matrix(),
-        });
-        let mut tails = vec![0.0; r.rows() + 1];
-        for i in (0..r.rows()).rev() {
-            tails[i] =
-                tails[i + 1] + (i..r.columns()).map(|j| r[(i, j)].modulus_squared()).sum::<f64>();
+        };
+        let squares: Vec<f64> = (0..tall.columns()).map(|j| norm(tall.column(j)).powi(2)).collect();
+        let scales: Vec<f64> = weigh(&squares).into_iter().map(f64::sqrt).collect();
+        tall.scale_columns(&scales);
+        let (r, order) = pivoted_triangle(tall);
+        let (mut rank, mut rest) = (r.rows(), 0.0);
+        while rank > 0 {
+            rest +=
+                (rank - 1..r.columns()).map(|j| r[(rank - 1, j)].modulus_squared()).sum::<f64>();
+            if rest > allowed {
+                break;
+            }
+            rank -= 1;
         }
-        let rank = tails.iter().take_while(|&&tail| tail > allowed(tails[0])).count();
         let mut factor = Matrix::zeros(order.len(), rank);
         for (j, &row) in order.iter().enumerate() {
-            (0..rank).for_each(|i| factor[(row, i)] = r[(i, j)]);
+            (0..rank).for_each(|i| factor[(row, i)] = r[(i, j)].times(1.0 / scales[row]));
         }
         Self { factor, order }
     }
 
-    /// The factor `L` alone, with each row of `w` kept to `tolerance` of its own norm on average.
-    pub fn of_balanced_rows(mut w: Matrix<F>, tolerance: f64) -> Matrix<F> {
-        let mut norms = vec![0.0; w.rows()];
-        vectorised(
-            #[inline(always)]
-            || {
-                for column in w.values().chunks_exact(norms.len().max(1)) {
-                    norms
-                        .iter_mut()
-                        .zip(column)
-                        .for_each(|(sum, value)| *sum += value.modulus_squared());
-                }
-                norms.iter_mut().for_each(|norm| *norm = norm.sqrt().max(1e-150));
-                w.scale_rows(&norms.iter().map(|norm| 1.0 / norm).collect::<Vec<_>>());
-            },
-        );
-        let mut factor = Self::new(Wide::Plain(w.view()), tolerance, None).factor;
-        factor.scale_rows(&norms);
-        factor
-    }
-
-    /// Pivoted Cholesky by columns, from the lower triangle of `gram`.
+    /// Pivoted Cholesky by columns, from the lower triangle of `gram`, whose diagonal is `left`.
     #[inline(always)]
-    fn by_cholesky(gram: &Matrix<F>, allowed: f64) -> Self {
+    fn by_cholesky(
+        gram: &Matrix<F>,
+        mut left: Vec<f64>,
+        mut weights: Vec<f64>,
+        allowed: f64,
+    ) -> Self {
         let n = gram.rows();
-        let mut left: Vec<f64> = (0..n).map(|i| gram[(i, i)].real()).collect();
-        let (mut order, mut values) = ((0..n).collect::<Vec<_>>(), Vec::with_capacity(n * n));
-        let mut rank = 0;
-        while rank < n {
-            let (mut best, mut total) = (rank, 0.0);
-            let mut largest = 0.0;
-            for (place, &row) in order.iter().enumerate().skip(rank) {
-                total += left[row].max(0.0);
-                if left[row] > largest {
-                    (best, largest) = (place, left[row]);
-                }
+        let (mut order, mut values) = (Vec::with_capacity(n), Vec::with_capacity(n * n.min(64)));
+        let mut errors = vec![0.0; n];
+        while order.len() < n {
+            for ((error, left), weight) in errors.iter_mut().zip(&left).zip(&weights) {
+                *error = (left.max(0.0) * weight).sqrt();
             }
-            if total <= allowed || largest <= 0.0 {
+            let largest = largest_part(&errors);
+            let Some(pivot) = errors
+                .iter()
+                .position(|&error| error == largest)
+                .filter(|_| norm(&errors).powi(2) > allowed)
+            else {
                 break;
-            }
-            order.swap(rank, best);
-            let pivot = order[rank];
+            };
             values.extend((0..pivot).map(|i| gram[(pivot, i)].conjugate()));
             values.extend_from_slice(&gram.column(pivot)[pivot..]);
-            let (earlier, column) = values.split_at_mut(rank * n);
+            let (earlier, column) = values.split_at_mut(order.len() * n);
             subtract_projections(earlier, pivot, column);
-            let scale = largest.sqrt().recip();
+            let root = left[pivot].sqrt();
             for (value, left) in column.iter_mut().zip(&mut left) {
-                *value = value.times(scale);
+                *value = value.times(1.0 / root);
                 *left -= value.modulus_squared();
             }
-            order[..rank].iter().for_each(|&row| column[row] = F::zero());
-            column[pivot] = F::from_real(largest.sqrt());
-            rank += 1;
+            order.iter().for_each(|&row| column[row] = F::zero());
+            (column[pivot], weights[pivot]) = (F::from_real(root), 0.0);
+            order.push(pivot);
         }
-        Self { factor: Matrix::from_vec(n, rank, values), order }
+        let factor = Matrix::from_vec(n, order.len(), values);
+        order.iter().for_each(|&row| errors[row] = -1.0);
+        order.extend((0..n).filter(|&row| errors[row] != -1.0));
+        Self { factor, order }
     }
 
     pub fn rank(&self) -> usize {
@@ -154,7 +165,7 @@ fn subtract_projections<F: Field>(earlier: &[F], pivot: usize, column: &mut [F])
 mod tests {
     use super::*;
     use crate::Complex64;
-    use crate::dense::{Random, norm, product};
+    use crate::dense::{Random, product};
 
     fn interpolates_within_the_tolerance<F: Field>() {
         let mut random = Random::new(2);
@@ -164,7 +175,7 @@ mod tests {
         let transpose = w.transposed();
         for tolerance in [1e-2, 1e-6, 1e-11] {
             for wide in [Wide::Plain(w.view()), Wide::Transposed(transpose.view())] {
-                let skeleton = Skeleton::new(wide, tolerance, None);
+                let skeleton = Skeleton::new(wide, tolerance);
                 let (pivots, others) = skeleton.order.split_at(skeleton.rank());
                 let rows = |rows: &[usize]| Matrix::from_fn(rows.len(), 90, |i, j| w[(rows[i], j)]);
                 let rebuilt = product(&skeleton.interpolation(), &rows(pivots));

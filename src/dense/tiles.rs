@@ -6,7 +6,7 @@
 use super::simd::{Lanes, Level, Task, prefetch};
 
 /// How far ahead of a stream of blocks to ask for memory, in bytes.
-const LOOK_AHEAD: usize = 2048;
+pub(super) const LOOK_AHEAD: usize = 3072;
 
 /// Real numbers in either precision.
 #[derive(Clone, Copy)]
@@ -48,10 +48,24 @@ pub(super) struct Shape {
 }
 
 /// `C += A B`.
+#[inline]
 pub(super) fn add_product(level: Level, shape: Shape, a: Reals, b: &[f64], c: &mut [f64]) {
-    match a {
-        Reals::Single(a) => level.run(Product { shape, a, b, c }),
-        Reals::Double(a) => level.run(Product { shape, a, b, c }),
+    // A tall A goes a few columns at a time, so that memory is still read nearly in order.
+    let slab =
+        if shape.rows > 32 && shape.columns <= 2 { (1024 / shape.rows).max(8) } else { usize::MAX };
+    add_slabs(level, shape, slab, a, b, c);
+}
+
+fn add_slabs(level: Level, whole: Shape, slab: usize, a: Reals, b: &[f64], c: &mut [f64]) {
+    let mut first = 0;
+    while first < whole.depth {
+        let shape = Shape { depth: slab.min(whole.depth - first), ..whole };
+        let (start, b) = (first * whole.rows, &b[first * whole.strides[0]..]);
+        match a {
+            Reals::Single(a) => level.run(Product { shape, a: &a[start..], b, c }),
+            Reals::Double(a) => level.run(Product { shape, a: &a[start..], b, c }),
+        }
+        first += shape.depth;
     }
 }
 

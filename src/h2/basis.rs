@@ -158,6 +158,15 @@ impl<T: Scalar> Basis<T> {
         self.starts[cluster + 1] - self.starts[cluster]
     }
 
+    /// Asks for a cluster's transfer ahead of its use: each is an allocation of its own.
+    #[inline]
+    pub fn prefetch(&self, cluster: usize) {
+        if let Some(transfer) = self.transfers.get(cluster) {
+            transfer.block().prefetch();
+            transfer.pivots.iter().for_each(|pivots| crate::dense::simd::prefetch(pivots.as_ptr()));
+        }
+    }
+
     /// The sum of the ranks.
     pub fn size(&self) -> usize {
         self.starts[self.transfers.len()]

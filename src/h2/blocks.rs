@@ -8,8 +8,8 @@ use super::entries::{Entries, SINGLE_RANGE};
 use super::partition::Graph;
 use crate::Result;
 use crate::dense::{Block, Field, Matrix, Scalar, Store, borrow, largest_part};
+use crate::parallel;
 use crate::runtime::Resources;
-use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
@@ -120,8 +120,8 @@ impl<T: Scalar> Blocks<T> {
         let length =
             |t| self.offsets[self.graph.pairs(t).end] - self.offsets[self.graph.pairs(t).start];
         let done = AtomicUsize::new(0);
-        let rows = store.split(clusters.clone().map(length)).into_par_iter().enumerate();
-        rows.try_for_each_init(Scratch::default, |scratch, (t, mut part)| {
+        let rows = store.split(clusters.clone().map(length)).into_iter().enumerate();
+        parallel::try_map(rows, |scratch, (t, mut part)| {
             let mut written = 0;
             // A few blocks at a time stay in the cache.
             for partners in self.stored_partners(t).chunks(16) {
@@ -192,6 +192,17 @@ impl<T: Scalar> Blocks<T> {
         let [own, other] = self.sides(transposed);
         let part = |s: usize| &x[other.starts[s] * width..other.starts[s + 1] * width];
         match &self.source {
+            // The row's blocks are one matrix in the arena, and one call is cheaper than many.
+            Source::Stored(store) if width == 1 && !transposed && !self.symmetric => {
+                scratch.vectors.clear();
+                self.graph.of(t).iter().for_each(|&s| scratch.vectors.extend_from_slice(part(s)));
+                let row = store.block(
+                    self.offsets[self.graph.pairs(t).start],
+                    y.len(),
+                    scratch.vectors.len(),
+                );
+                row.add_product(&scratch.vectors, y, 1, &mut scratch.block);
+            }
             Source::Stored(store) => {
                 for (pair, &s) in self.graph.pairs(t).zip(self.graph.of(t)) {
                     self.stored(store, [t, s, pair], transposed).add_product(

@@ -13,6 +13,7 @@ use super::{Admissibility, H2Matrix, Partition, Product, Scaling, Sites, Tree};
 use crate::dense::{BlasThreads, Random, Scalar, norm};
 use crate::kernel::Kernel;
 use crate::krylov::Operator;
+use crate::parallel::in_pool;
 use crate::runtime::{Resources, contain};
 use crate::{Error, Result};
 use rayon::prelude::*;
@@ -91,7 +92,8 @@ impl<T: Scalar> H2Matrix<T> {
         kernel: impl Kernel<T> + 'static,
         options: &Compression,
     ) -> Result<Self> {
-        Self::from_shared(sites.into(), Arc::new(kernel), options)
+        let sites = sites.into();
+        in_pool(|| Self::from_shared(sites, Arc::new(kernel), options))
     }
 
     pub(crate) fn from_shared(
@@ -286,10 +288,9 @@ impl<T: Scalar> Check<T> {
     }
 
     fn error_of(&self, matrix: &H2Matrix<T>) -> Result<f64> {
-        let mut y = vec![T::zero(); self.x.len()];
-        Product::new(matrix, false).apply(&self.x, &mut y, Self::WIDTH)?;
-        let found = self.places.iter().flat_map(|&place| &y[place * Self::WIDTH..][..Self::WIDTH]);
-        let errors: Vec<T> = found.zip(&self.exact).map(|(&found, &exact)| found - exact).collect();
+        let found = matrix.some_rows(&self.places, &self.x, Self::WIDTH)?;
+        let errors: Vec<T> =
+            found.iter().zip(&self.exact).map(|(&found, &exact)| found - exact).collect();
         Ok(norm(&errors) / norm(&self.exact).max(f64::MIN_POSITIVE))
     }
 }

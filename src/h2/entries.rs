@@ -4,9 +4,9 @@ use super::Tree;
 use super::basis::Scratch;
 use crate::dense::{Block, Scalar, borrow, conjugate, largest_part};
 use crate::kernel::Kernel;
+use crate::parallel;
 use crate::runtime::contain;
 use crate::{Error, Result};
-use rayon::prelude::*;
 use std::sync::Arc;
 
 /// The largest entry that single precision stores with room to spare.
@@ -61,25 +61,24 @@ impl<T: Scalar> Entries<T> {
         let exact = Self { kernel: self.kernel.clone(), tolerance: 0.0 };
         let rows: Vec<usize> = places.iter().map(|&place| tree.order[place]).collect();
         // The groups are fixed, so the sum does not depend on how threads share them.
-        let parts: Vec<Vec<T>> = (tree.order.par_chunks(GROUP).zip(x.par_chunks(GROUP * width)))
-            .map_init(Scratch::default, |scratch, (columns, x)| {
-                let mut y = vec![T::zero(); rows.len() * width];
-                for (columns, x) in columns.chunks(COLUMNS).zip(x.chunks(COLUMNS * width)) {
-                    let [p, q] = if adjoint { [columns, &rows] } else { [&rows, columns] };
-                    let block = exact.block(p, q, &mut scratch.entries)?;
-                    if adjoint {
-                        conjugate(block);
-                    }
-                    Block::new(block, p.len(), q.len()).transposed_if(adjoint).add_product(
-                        x,
-                        &mut y,
-                        width,
-                        &mut scratch.block,
-                    );
+        let groups = tree.order.chunks(GROUP).zip(x.chunks(GROUP * width));
+        let parts = parallel::try_map(groups, |scratch: &mut Scratch<T>, (columns, x)| {
+            let mut y = vec![T::zero(); rows.len() * width];
+            for (columns, x) in columns.chunks(COLUMNS).zip(x.chunks(COLUMNS * width)) {
+                let [p, q] = if adjoint { [columns, &rows] } else { [&rows, columns] };
+                let block = exact.block(p, q, &mut scratch.entries)?;
+                if adjoint {
+                    conjugate(block);
                 }
-                Ok(y)
-            })
-            .collect::<Result<_>>()?;
+                Block::new(block, p.len(), q.len()).transposed_if(adjoint).add_product(
+                    x,
+                    &mut y,
+                    width,
+                    &mut scratch.block,
+                );
+            }
+            Ok(y)
+        })?;
         Ok((0..rows.len() * width).map(|k| parts.iter().map(|part| part[k]).sum()).collect())
     }
 }

@@ -9,13 +9,13 @@ use super::entries::Entries;
 use super::sampling::{FarField, Sample};
 use super::{Partition, Tree};
 use crate::Result;
-use crate::dense::simd::vectorised;
-use crate::dense::{Matrix, Random, Scalar, Skeleton, Store, View, Wide, sum_of_squares};
+
+use crate::dense::{Random, Scalar, Skeleton, Store, View, Wide, scale_columns, scale_rows};
+use crate::parallel;
 use crate::runtime::Resources;
-use rayon::prelude::*;
 
 /// A far field under this part of its row's diagonal needs no relative accuracy of its own.
-const NEGLIGIBLE: f64 = 1e-2;
+const NEGLIGIBLE: f64 = 1e-5;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Side {
@@ -57,7 +57,7 @@ impl<T: Scalar> Interpolator<'_, T> {
                 }
                 None => tree.places(t).collect(),
             };
-            let reduced = level.clone().into_par_iter().map_init(Vec::new, |buffer, t| {
+            let reduced = parallel::try_map(level.clone(), |buffer, t| {
                 self.reduce_cluster(
                     t,
                     sides,
@@ -65,7 +65,7 @@ impl<T: Scalar> Interpolator<'_, T> {
                     buffer,
                 )
             });
-            done.push(reduced.collect::<Result<_>>()?);
+            done.push(reduced?);
         }
         let mut parts: Vec<_> = sides.iter().map(|_| (Vec::new(), Vec::new())).collect();
         for cluster in done.into_iter().rev().flatten() {
@@ -86,7 +86,14 @@ impl<T: Scalar> Interpolator<'_, T> {
     ) -> Result<Vec<Reduced<T>>> {
         let field = FarField::new(self.tree, self.partition, cluster);
         let mut random = Random::new(cluster as u64);
-        let wanted = |rank: f64| (self.oversampling * (rank + 8.0)) as usize;
+        // Large clusters are few, so more care with them costs little, and their errors reach far.
+        let growth = self.tree.places(cluster).len() as f64 * self.tree.leaves().len() as f64
+            / self.tree.size() as f64;
+        let care = growth.powf(crate::tune("CARE", 0.25)).clamp(1.0, 4.0);
+        let tolerance = self.tolerance / care;
+        let wanted = |rank: f64| {
+            (self.oversampling * care.powf(crate::tune("CAREO", 0.5)) * (rank + 8.0)) as usize
+        };
         // A parent's rank is seldom more than two thirds of its children's together.
         let share = if self.tree.is_leaf(cluster) { 1.0 } else { 0.67 };
         let mut count = wanted(share * candidates[0].len() as f64);
@@ -94,7 +101,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         let mut reduced = Vec::new();
         for (&side, candidates) in sides.iter().zip(&candidates) {
             reduced.push(loop {
-                let found = self.reduce(side, candidates, &sample, buffer)?;
+                let found = self.reduce(side, candidates, &sample, tolerance, buffer)?;
                 let needed = wanted(found.0.rank as f64);
                 if 4 * needed <= 5 * count
                     || count >= field.size
@@ -114,6 +121,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         side: Side,
         candidates: &[usize],
         sample: &Sample,
+        tolerance: f64,
         buffer: &mut Vec<T>,
     ) -> Result<Reduced<T>> {
         let sites = |places: &[usize]| {
@@ -122,34 +130,31 @@ impl<T: Scalar> Interpolator<'_, T> {
         let (own, far) = (sites(candidates), sites(&sample.places));
         let (m, n) = (own.len(), far.len());
         // The balanced matrix has the factor w on its rows and 1/w on its columns.
-        let own_factor = |place: usize| {
+        let factor = |place: usize| {
             if side == Side::Rows { self.weights[place] } else { 1.0 / self.weights[place] }
         };
-        let far_factors: Vec<f64> = (sample.places.iter().zip(&sample.weights))
-            .map(|(&place, weight)| weight / own_factor(place))
-            .collect();
-        let floors = candidates.iter().map(|&place| {
-            crate::tune("NEG", NEGLIGIBLE) * self.magnitudes[place] / own_factor(place)
-        });
-        let mut scales: Vec<f64> = floors.collect();
+        let floor = |&place: &usize| NEGLIGIBLE * self.magnitudes[place] / factor(place);
+        // A common unit keeps the squares of the entries within range.
+        let unit = 1.0 / candidates.first().map_or(1.0, floor);
+        let floors: Vec<f64> = candidates.iter().map(|place| unit * floor(place)).collect();
+        let weights = sample.places.iter().zip(&sample.weights);
+        let weights: Vec<f64> =
+            weights.map(|(&place, weight)| unit * weight / factor(place)).collect();
 
         let wide = match side {
             Side::Rows => {
                 let block = self.entries.block(&own, &far, buffer)?;
-                normalise_rows(block, &far_factors, &mut scales);
+                scale_columns(block, &weights);
                 Wide::Plain(View::new(block, m, n))
             }
             Side::Columns => {
                 let block = self.entries.block(&far, &own, buffer)?;
-                normalise_columns(block, &far_factors, &mut scales);
+                scale_rows(block, &weights);
                 Wide::Transposed(View::new(block, n, m))
             }
         };
-        let skeleton = Skeleton::new(wide, self.tolerance, Some((m as f64).sqrt()));
-        let (kept, others) = skeleton.order.split_at(skeleton.rank());
-        let mut coefficients: Matrix<T> = skeleton.interpolation();
-        coefficients.scale_rows(&others.iter().map(|&k| 1.0 / scales[k]).collect::<Vec<_>>());
-        coefficients.scale_columns(&kept.iter().map(|&k| scales[k]).collect::<Vec<_>>());
+        let skeleton = Skeleton::by_rows(wide, tolerance, &floors);
+        let (kept, coefficients) = (&skeleton.order[..skeleton.rank()], skeleton.interpolation());
         let transfer = Transfer {
             rank: kept.len(),
             candidates: m,
@@ -161,51 +166,4 @@ impl<T: Scalar> Interpolator<'_, T> {
         };
         Ok((transfer, kept.iter().map(|&k| candidates[k]).collect()))
     }
-}
-
-/// Weights the columns, then scales each row to unit norm, or less if it is under its floor.
-/// `scales` holds the floors before, and the rows' factors after.
-fn normalise_rows<T: Scalar>(block: &mut [T], weights: &[f64], scales: &mut [f64]) {
-    let rows = scales.len().max(1);
-    scales.iter_mut().for_each(|floor| *floor = 1.0 / *floor);
-    let mut squares = vec![0.0; rows];
-    vectorised(
-        #[inline(always)]
-        || {
-            for (column, &weight) in block.chunks_exact(rows).zip(weights) {
-                for ((square, value), scale) in squares.iter_mut().zip(column).zip(&*scales) {
-                    *square += value.times(weight * scale).modulus_squared();
-                }
-            }
-            scales
-                .iter_mut()
-                .zip(&squares)
-                .for_each(|(scale, square)| *scale /= square.sqrt().max(1.0));
-            for (column, &weight) in block.chunks_exact_mut(rows).zip(weights) {
-                column
-                    .iter_mut()
-                    .zip(&*scales)
-                    .for_each(|(value, scale)| *value = value.times(weight * scale));
-            }
-        },
-    );
-}
-
-/// As [`normalise_rows`], for the transposed block.
-fn normalise_columns<T: Scalar>(block: &mut [T], weights: &[f64], scales: &mut [f64]) {
-    scales.iter_mut().for_each(|floor| *floor = 1.0 / *floor);
-    vectorised(
-        #[inline(always)]
-        || {
-            for (column, scale) in block.chunks_exact_mut(weights.len().max(1)).zip(scales) {
-                column
-                    .iter_mut()
-                    .zip(weights)
-                    .for_each(|(value, weight)| *value = value.times(weight * *scale));
-                let shrink = 1.0 / sum_of_squares(column).sqrt().max(1.0);
-                column.iter_mut().for_each(|value| *value = value.times(shrink));
-                *scale *= shrink;
-            }
-        },
-    );
 }

@@ -4,7 +4,7 @@
 //! pairs of leaves are the dense blocks, and far pairs are the coupling blocks.
 
 use super::Tree;
-use rayon::prelude::*;
+use crate::parallel;
 use std::ops::Range;
 
 /// A symmetric relation between clusters, with each cluster's partners in ascending order.
@@ -45,14 +45,14 @@ impl Graph {
 
     /// The pairs that have a common partner.
     pub fn squared(&self) -> Self {
-        let lists = (0..self.starts.len() - 1).into_par_iter().map(|cluster| {
+        let lists = parallel::map(0..self.starts.len() - 1, |cluster| {
             let mut list: Vec<usize> =
                 self.of(cluster).iter().flat_map(|&partner| self.of(partner)).copied().collect();
             list.sort_unstable();
             list.dedup();
             list
         });
-        Self::new(lists.collect::<Vec<_>>())
+        Self::new(lists)
     }
 
     pub fn pair_count(&self) -> usize {
@@ -93,12 +93,10 @@ impl Partition {
         };
         let (mut near, mut far) = (Graph::new([[0]]), Graph::new([[]]));
         for level in &tree.levels[1..] {
-            let lists: Vec<(Vec<usize>, Vec<usize>)> = (level.clone().into_par_iter())
-                .map(|t| {
-                    let uncles = near.of(tree.clusters[t].parent).iter();
-                    uncles.flat_map(|&uncle| tree.children(uncle)).partition(|&s| is_far(t, s))
-                })
-                .collect();
+            let lists: Vec<(Vec<usize>, Vec<usize>)> = parallel::map(level.clone(), |t| {
+                let uncles = near.of(tree.clusters[t].parent).iter();
+                uncles.flat_map(|&uncle| tree.children(uncle)).partition(|&s| is_far(t, s))
+            });
             for (far_list, near_list) in lists {
                 far.push(&far_list);
                 near.push(&near_list);

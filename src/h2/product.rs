@@ -3,12 +3,12 @@
 //! Each cluster writes only its own part of a vector, so the bits do not depend on the threads.
 
 use super::H2Matrix;
-use super::basis::Scratch;
+
 use crate::dense::{Scalar, conjugate, grow, segments, zeroed};
 use crate::krylov::Operator;
-use crate::runtime::in_pool;
+
+use crate::parallel::{self, in_pool};
 use crate::{Error, Result};
-use rayon::prelude::*;
 use std::ops::Range;
 
 const PHASE: &str = "the product";
@@ -53,7 +53,11 @@ impl<T: Scalar> Operator<T> for Product<'_, T> {
             x
         };
         matrix.go_up(self.adjoint, x, upward, width);
-        matrix.go_down(self.adjoint, (x, upward), (y, downward), width)?;
+        matrix.go_down(
+            Pass { transposed: self.adjoint, x, upward, width, only: None },
+            y,
+            downward,
+        )?;
         if self.adjoint {
             conjugate(y);
         }
@@ -110,8 +114,28 @@ impl<T: Scalar> H2Matrix<T> {
         self.go_up(transposed, &x, &mut upward, width);
         drop(x);
         let mut downward = zeroed(self.bases[usize::from(transposed)].size() * width, PHASE)?;
-        self.go_down(transposed, (&[], &upward), (&mut [], &mut downward), width)?;
+        self.go_down(
+            Pass { transposed, x: &[], upward: &upward, width, only: None },
+            &mut [],
+            &mut downward,
+        )?;
         Ok(downward)
+    }
+
+    /// The rows at `places`, which ascend, of the product with interleaved vectors.
+    pub(super) fn some_rows(&self, places: &[usize], x: &[T], width: usize) -> Result<Vec<T>> {
+        let [mut downward, mut upward] = [
+            zeroed(self.bases[0].size() * width, PHASE)?,
+            zeroed(self.bases[1].size() * width, PHASE)?,
+        ];
+        let mut y = zeroed(x.len(), PHASE)?;
+        self.go_up(false, x, &mut upward, width);
+        self.go_down(
+            Pass { transposed: false, x, upward: &upward, width, only: Some(places) },
+            &mut y,
+            &mut downward,
+        )?;
+        Ok(places.iter().flat_map(|&place| &y[place * width..][..width]).copied().collect())
     }
 
     fn go_up(&self, transposed: bool, x: &[T], coefficients: &mut [T], width: usize) {
@@ -119,65 +143,71 @@ impl<T: Scalar> H2Matrix<T> {
         for level in tree.levels.iter().rev() {
             let span = scaled(basis.span(level.clone()), width);
             let (own, below) = coefficients[span.start..].split_at_mut(span.len());
-            let parts: Vec<_> = level
-                .clone()
-                .zip(segments(own, level.clone().map(|t| basis.rank(t) * width)))
-                .collect();
-            parts.into_par_iter().with_min_len(8).for_each_init(
-                Scratch::default,
-                |scratch, (t, part)| {
-                    let candidates = if tree.is_leaf(t) {
-                        &x[scaled(tree.places(t), width)]
-                    } else {
-                        let children = scaled(basis.span(tree.children(t)), width);
-                        &below[children.start - span.end..children.end - span.end]
-                    };
-                    basis.transfers[t].restrict(candidates, part, width, scratch);
-                },
-            );
+            let parts = segments(own, level.clone().map(|t| basis.rank(t) * width));
+            parallel::map_with(level.clone().zip(parts), |scratch, (t, part)| {
+                basis.prefetch(t + 1);
+                let candidates = if tree.is_leaf(t) {
+                    &x[scaled(tree.places(t), width)]
+                } else {
+                    let children = scaled(basis.span(tree.children(t)), width);
+                    &below[children.start - span.end..children.end - span.end]
+                };
+                basis.transfers[t].restrict(candidates, part, width, scratch);
+            });
         }
     }
 
-    /// With `x` and `y` empty, it stops at the coefficients of the leaves.
-    fn go_down(
-        &self,
-        transposed: bool,
-        (x, upward): (&[T], &[T]),
-        (y, coefficients): (&mut [T], &mut [T]),
-        width: usize,
-    ) -> Result<()> {
+    fn go_down(&self, pass: Pass<T>, y: &mut [T], coefficients: &mut [T]) -> Result<()> {
+        let Pass { transposed, x, upward, width, only } = pass;
         let (tree, basis) = (&self.tree, &self.bases[usize::from(transposed)]);
+        let is_wanted = |t: usize| {
+            let places = tree.places(t);
+            only.is_none_or(|only| {
+                only.get(only.partition_point(|&p| p < places.start))
+                    .is_some_and(|&p| p < places.end)
+            })
+        };
         for level in &tree.levels {
-            let span = scaled(basis.span(level.clone()), width);
+            let (span, on_leaves) =
+                (scaled(basis.span(level.clone()), width), tree.is_leaf(level.start));
             let (own, below) = coefficients[span.start..].split_at_mut(span.len());
-            let below = if tree.is_leaf(level.start) { &mut *y } else { below };
-            let goes_on = !(tree.is_leaf(level.start) && x.is_empty());
+            let below_width = if on_leaves && x.is_empty() { 0 } else { width };
             let own = segments(own, level.clone().map(|t| basis.rank(t) * width));
-            let below = segments(
-                below,
-                level.clone().map(|t| basis.transfers[t].candidates * width * usize::from(goes_on)),
-            );
-            let parts: Vec<_> = level.clone().zip(own.zip(below)).collect();
-            parts.into_par_iter().try_for_each_init(
-                Scratch::default,
-                |scratch, (t, (own, below))| {
-                    self.couplings.add_row_product(t, transposed, (upward, own), width, scratch)?;
-                    if goes_on {
-                        basis.transfers[t].expand(own, below, width, scratch);
-                    }
-                    if !tree.is_leaf(t) || !goes_on {
-                        return Ok(());
-                    }
-                    let rows = below
-                        .chunks_exact_mut(width)
-                        .zip(x[scaled(tree.places(t), width)].chunks_exact(width));
-                    for ((y, x), &entry) in rows.zip(&self.diagonal[tree.places(t)]) {
-                        y.iter_mut().zip(x).for_each(|(y, &x)| *y += entry * x);
-                    }
-                    self.near.add_row_product(t, transposed, (x, below), width, scratch)
-                },
-            )?;
+            let lengths = level.clone().map(|t| basis.transfers[t].candidates * below_width);
+            let parts = own.zip(segments(if on_leaves { &mut *y } else { below }, lengths));
+            let wanted = level.clone().zip(parts).filter(|part| is_wanted(part.0));
+            parallel::try_map(wanted, |scratch, (t, (own, below))| {
+                basis.prefetch(t);
+                self.couplings.add_row_product(t, transposed, (upward, own), width, scratch)?;
+                if below_width > 0 {
+                    basis.transfers[t].expand(own, below, width, scratch);
+                }
+                if on_leaves && below_width > 0 {
+                    self.add_diagonal(tree.places(t), x, below, width);
+                    self.near.add_row_product(t, transposed, (x, below), width, scratch)?;
+                }
+                Ok(())
+            })?;
         }
         Ok(())
     }
+
+    fn add_diagonal(&self, places: Range<usize>, x: &[T], y: &mut [T], width: usize) {
+        let rows =
+            y.chunks_exact_mut(width).zip(x[scaled(places.clone(), width)].chunks_exact(width));
+        for ((y, x), &entry) in rows.zip(&self.diagonal[places]).filter(|row| !row.1.is_zero()) {
+            y.iter_mut().zip(x).for_each(|(y, &x)| *y += entry * x);
+        }
+    }
+}
+
+/// What the way down reads.
+struct Pass<'a, T> {
+    transposed: bool,
+    /// If empty, the way ends at the coefficients of the leaves.
+    x: &'a [T],
+    upward: &'a [T],
+    width: usize,
+    /// The only places, in ascending order, at which the result is needed.
+    only: Option<&'a [usize]>,
 }

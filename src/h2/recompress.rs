@@ -11,16 +11,16 @@
 //! The couplings are then projected. The near field is shared with the original.
 
 use super::H2Matrix;
-use super::basis::{Basis, Scratch, Transfer};
+use super::basis::{Basis, Transfer};
 use super::blocks::Source;
 use super::build::{check_tolerance, coupling_blocks};
 use crate::Result;
 use crate::dense::{
     BlasThreads, Block, Matrix, Random, Scalar, Skeleton, Store, ViewMut, Wide, advance, borrow,
-    gemm, left_singular, norm, product, zeroed,
+    gemm, left_singular, product, zeroed,
 };
+use crate::parallel;
 use crate::runtime::Resources;
-use rayon::prelude::*;
 use std::sync::Arc;
 
 /// How to recompress.
@@ -98,7 +98,7 @@ impl<T: Scalar> H2Matrix<T> {
             self.unscaled_basis(1, columns.iter().map(|cluster| conjugate_if(&cluster.0))),
         ];
         let right: PerCluster<T> =
-            columns.par_iter().map(|(_, all)| conjugate_if(&all[all.len() - 1])).collect();
+            columns.iter().map(|(_, all)| conjugate_if(&all[all.len() - 1])).collect();
 
         let symmetric = symmetric && !conjugate;
         let mut couplings = coupling_blocks(
@@ -159,17 +159,11 @@ impl<T: Scalar> H2Matrix<T> {
         let mut roots = vec![Matrix::default(); self.tree.clusters.len()];
         for level in self.tree.levels.iter().rev() {
             let (own, below) = roots[level.start..].split_at_mut(level.len());
-            own.par_iter_mut().zip(level.clone()).for_each(|(root, t)| {
-                // Columns of one size, so that none is lost however the mesh is graded.
-                let mut basis = self.through_children(side, t, |child| &below[child - level.end]);
-                let norms: Vec<f64> = (0..basis.columns())
-                    .map(|j| norm(basis.column(j)).max(f64::MIN_POSITIVE))
-                    .collect();
-                basis.scale_columns(&norms.iter().map(|norm| 1.0 / norm).collect::<Vec<_>>());
-                *root = Skeleton::new(Wide::Transposed(basis.view()), 0.1 * tolerance, None)
+            parallel::map(own.iter_mut().zip(level.clone()), |(root, t)| {
+                let basis = self.through_children(side, t, |child| &below[child - level.end]);
+                *root = Skeleton::by_rows(Wide::Transposed(basis.view()), 0.1 * tolerance, &[])
                     .factor
                     .transposed();
-                root.scale_columns(&norms);
             });
         }
         roots
@@ -178,14 +172,12 @@ impl<T: Scalar> H2Matrix<T> {
     /// For each cluster, the weight `Y` of its basis on one side, given the other side's roots.
     fn weights(&self, side: usize, roots: &PerCluster<T>, tolerance: f64) -> Result<PerCluster<T>> {
         let (tree, basis) = (&self.tree, &self.bases[side]);
-        let mut weights = vec![Matrix::default(); tree.clusters.len()];
+        let mut weights = vec![Matrix::default()];
         for pair in tree.levels.windows(2) {
-            let (above, own) = weights.split_at_mut(pair[1].start);
-            let inherited: PerCluster<T> = (pair[0].clone().into_par_iter())
-                .map(|parent| product(&basis.transfers[parent].to_matrix(), &above[parent]))
-                .collect();
-            let clusters = own.par_iter_mut().zip(pair[1].clone());
-            clusters.try_for_each_init(Scratch::default, |scratch, (weight, t)| -> Result<()> {
+            let inherited = parallel::map(pair[0].clone(), |parent| {
+                product(&basis.transfers[parent].to_matrix(), &weights[parent])
+            });
+            weights.extend(parallel::try_map(pair[1].clone(), |scratch, t| {
                 let (partners, rows) = (self.partition.far.of(t), 0..basis.rank(t));
                 let couplings: Matrix<T> = self.couplings.row(t, side == 1, scratch)?;
                 let inherited = &inherited[tree.clusters[t].parent - pair[0].start];
@@ -208,9 +200,8 @@ impl<T: Scalar> H2Matrix<T> {
                         field.part_mut(rows.clone(), advance(&mut to, root.rows())),
                     );
                 }
-                *weight = Skeleton::of_balanced_rows(field, 0.1 * tolerance);
-                Ok(())
-            })?;
+                Ok(Skeleton::by_rows(Wide::Plain(field.view()), 0.1 * tolerance, &[]).factor)
+            })?);
         }
         Ok(weights)
     }
@@ -219,12 +210,13 @@ impl<T: Scalar> H2Matrix<T> {
     /// the way down are its whole far field applied to them.
     fn sketched_weights(&self, side: usize, width: usize) -> Result<PerCluster<T>> {
         let mut x: Vec<T> = zeroed(self.size() * width, "recompression")?;
-        x.par_chunks_mut(width).zip(&self.scaling.0[1 - side]).enumerate().for_each(
-            |(place, (row, &scale))| {
-                let mut random = Random::new(place as u64);
-                row.iter_mut().for_each(|value| *value = random.next::<T>().times(scale));
-            },
-        );
+        let parts = x.chunks_mut(1024 * width).zip(self.scaling.0[1 - side].chunks(1024));
+        parallel::map(parts.zip(0..), |((rows, scales), seed)| {
+            let mut random = Random::new(2 * seed + side as u64);
+            for (row, &scale) in rows.chunks_exact_mut(width).zip(scales) {
+                row.fill_with(|| random.next::<T>().times(scale));
+            }
+        });
         let (coefficients, basis) =
             (self.far_coefficients(side == 1, x, width)?, &self.bases[side]);
         let weight = |t: usize| {
@@ -232,7 +224,7 @@ impl<T: Scalar> H2Matrix<T> {
                 .transposed_if(true)
                 .to_matrix()
         };
-        Ok((0..self.tree.clusters.len()).into_par_iter().map(weight).collect())
+        Ok(parallel::map(0..self.tree.clusters.len(), weight))
     }
 
     /// One new basis for the given sides. If there are two, the columns' side enters conjugated.
@@ -245,7 +237,7 @@ impl<T: Scalar> H2Matrix<T> {
         let mut done = vec![Truncated::default(); self.tree.clusters.len()];
         for level in self.tree.levels.iter().rev() {
             let (own, below) = done[level.start..].split_at_mut(level.len());
-            own.par_iter_mut().zip(level.clone()).try_for_each(|(result, t)| -> Result<()> {
+            parallel::try_map(own.iter_mut().zip(level.clone()), |(): &mut (), (result, t)| {
                 let (mut old, mut fields) = (Vec::new(), Vec::new());
                 for (k, &side) in sides.iter().enumerate() {
                     let conjugate_if =
@@ -266,10 +258,12 @@ impl<T: Scalar> H2Matrix<T> {
                 }
                 let field = Matrix::beside(old[0].rows(), &fields);
                 let (vectors, values) = left_singular(
-                    Skeleton::new(Wide::Plain(field.view()), 0.2 * tolerance, None).factor,
+                    Skeleton::new(Wide::Plain(field.view()), 0.3 * tolerance).factor,
                 )?;
                 let rank =
                     values.iter().take_while(|&&value| value > tolerance * values[0]).count();
+                // The elimination need not rotate a cluster that keeps everything.
+                let vectors = if rank == vectors.rows() { Matrix::identity(rank) } else { vectors };
                 let transfer = vectors.part(0..vectors.rows(), 0..rank);
                 *result = (
                     transfer.to_matrix(),

@@ -7,7 +7,7 @@ use super::{H2Matrix, Tree};
 use crate::Result;
 use crate::dense::{Field, Matrix, Scalar};
 use crate::krylov::Operator;
-use rayon::prelude::*;
+use crate::parallel;
 
 /// The diagonals of `R` and `C`, in the tree's order.
 #[derive(Debug)]
@@ -63,7 +63,7 @@ pub(super) fn magnitudes<T: Scalar>(
     near: &Blocks<T>,
     weights: &[f64],
 ) -> Result<Vec<f64>> {
-    let leaves = tree.leaves().into_par_iter().map_init(Scratch::default, |scratch, t| {
+    let leaves = parallel::try_map(tree.leaves(), |scratch, t| {
         let (block, w) = (near.diagonal(t, scratch)?, &weights[tree.places(t)]);
         let mut sizes = vec![0.0f64; w.len()];
         for (j, column) in block.chunks_exact(w.len()).enumerate() {
@@ -74,7 +74,7 @@ pub(super) fn magnitudes<T: Scalar>(
         }
         Ok(sizes)
     });
-    let mut sizes = leaves.collect::<Result<Vec<_>>>()?.concat();
+    let mut sizes = leaves?.concat();
     let smallest =
         sizes.iter().copied().filter(|size| size.is_normal()).reduce(f64::min).unwrap_or(1.0);
     sizes.iter_mut().filter(|size| !size.is_normal()).for_each(|size| *size = smallest);

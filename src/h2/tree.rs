@@ -6,9 +6,10 @@
 //! So an unbalanced geometry still has all its leaves on the last level.
 
 use super::Sites;
+use crate::dense::segments;
 use crate::geometry::Point;
 use crate::geometry::vector::{Bounds, sub};
-use rayon::prelude::*;
+use crate::parallel;
 use std::ops::Range;
 
 #[derive(Clone, Debug)]
@@ -53,8 +54,7 @@ impl Tree {
         let mut level = 0..1;
         for _ in 0..depth {
             let lengths = clusters[level.clone()].iter().map(|cluster| cluster.places.len());
-            let parts: Vec<_> = crate::dense::segments(&mut items, lengths).collect();
-            let sizes: Vec<_> = parts.into_par_iter().map(|part| divide(part, nominal)).collect();
+            let sizes = parallel::map(segments(&mut items, lengths), |part| divide(part, nominal));
             for (parent, sizes) in level.clone().zip(sizes) {
                 let mut start = clusters[parent].places.start;
                 clusters[parent].children = clusters.len()..clusters.len() + sizes.len();
@@ -68,8 +68,8 @@ impl Tree {
         }
 
         let lengths = clusters[level.clone()].iter().map(|cluster| cluster.places.len());
-        let parts: Vec<_> = crate::dense::segments(&mut items, lengths).collect();
-        clusters[level.clone()].par_iter_mut().zip(parts).for_each(|(leaf, part)| {
+        let parts: Vec<_> = segments(&mut items, lengths).collect();
+        parallel::map(clusters[level.clone()].iter_mut().zip(parts), |(leaf, part)| {
             arrange(part);
             leaf.bounds =
                 part.iter().map(|item| sites.bounds(item.1)).fold(Bounds::EMPTY, Bounds::union);
@@ -110,15 +110,21 @@ impl Tree {
     /// Takes whole columns in the caller's order to interleaved vectors in the tree's.
     pub fn gather<T: Copy + Send + Sync>(&self, columns: &[T], to: &mut [T]) {
         let (size, width) = (self.size(), columns.len() / self.size());
-        to.par_chunks_mut(width).zip(&self.order).with_min_len(4096).for_each(|(row, &site)| {
-            row.iter_mut().enumerate().for_each(|(j, value)| *value = columns[site + j * size]);
+        parallel::map(to.chunks_mut(1024 * width).zip(self.order.chunks(1024)), |(rows, sites)| {
+            for (j, column) in columns.chunks_exact(size).enumerate() {
+                rows[j..]
+                    .iter_mut()
+                    .step_by(width)
+                    .zip(sites)
+                    .for_each(|(value, &site)| *value = column[site]);
+            }
         });
     }
 
     /// The inverse of [`Tree::gather`].
     pub fn scatter<T: Copy + Send + Sync>(&self, interleaved: &[T], to: &mut [T]) {
         let (size, width) = (self.size(), interleaved.len() / self.size());
-        to.par_chunks_mut(8 * size).enumerate().for_each(|(group, columns)| {
+        parallel::map(to.chunks_mut(8 * size).enumerate(), |(group, columns)| {
             for (row, &site) in interleaved.chunks_exact(width).zip(&self.order) {
                 for (column, &value) in columns.chunks_exact_mut(size).zip(&row[8 * group..]) {
                     column[site] = value;

@@ -5,7 +5,7 @@
 
 use crate::dense::simd::vectorised;
 use crate::dense::{Scalar, segments};
-use rayon::prelude::*;
+use crate::parallel;
 
 /// The values in a chunk, and at least the values in one run of the inner loops.
 const CHUNK: usize = 8192;
@@ -43,48 +43,41 @@ pub(crate) fn update_and_project<T: Scalar>(
 ) -> Vec<T> {
     let (chunk, count) = (chunk_length(width), (probes.len() + 1) * width);
     let coefficients: Vec<Vec<T>> = coefficients.chunks_exact(width).map(repeated).collect();
-    let parts: Vec<Vec<T>> = (y.par_chunks_mut(chunk).enumerate())
-        .map(|(index, y)| {
-            let (range, mut sums) =
-                (index * chunk..index * chunk + y.len(), vec![T::zero(); count]);
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (term, run) in terms.iter().zip(&coefficients) {
-                        for (y, x) in
-                            y.chunks_mut(run.len()).zip(term[range.clone()].chunks(run.len()))
-                        {
-                            y.iter_mut().zip(x).zip(run).for_each(|((y, &x), &c)| *y += c * x);
-                        }
-                    }
-                    for (k, sums) in segments(&mut sums, vec![width; probes.len() + 1]).enumerate()
+    let parts: Vec<Vec<T>> = parallel::map(y.chunks_mut(chunk).enumerate(), |(index, y)| {
+        let (range, mut sums) = (index * chunk..index * chunk + y.len(), vec![T::zero(); count]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (term, run) in terms.iter().zip(&coefficients) {
+                    for (y, x) in y.chunks_mut(run.len()).zip(term[range.clone()].chunks(run.len()))
                     {
-                        add_dots(probes.get(k).map_or(y, |probe| &probe[range.clone()]), y, sums);
+                        y.iter_mut().zip(x).zip(run).for_each(|((y, &x), &c)| *y += c * x);
                     }
-                },
-            );
-            sums
-        })
-        .collect();
+                }
+                for (k, sums) in segments(&mut sums, vec![width; probes.len() + 1]).enumerate() {
+                    add_dots(probes.get(k).map_or(y, |probe| &probe[range.clone()]), y, sums);
+                }
+            },
+        );
+        sums
+    });
     (0..count).map(|k| parts.iter().map(|part| part[k]).sum()).collect()
 }
 
 /// The Euclidean norm of each vector.
 pub(crate) fn norms<T: Scalar>(x: &[T], width: usize) -> Vec<f64> {
-    let parts: Vec<Vec<T>> = (x.par_chunks(chunk_length(width)))
-        .map(|x| {
-            let mut sums = vec![T::zero(); width];
-            add_dots(x, x, &mut sums);
-            sums
-        })
-        .collect();
+    let parts: Vec<Vec<T>> = parallel::map(x.chunks(chunk_length(width)), |x| {
+        let mut sums = vec![T::zero(); width];
+        add_dots(x, x, &mut sums);
+        sums
+    });
     (0..width).map(|j| parts.iter().map(|part| part[j].real()).sum::<f64>().sqrt()).collect()
 }
 
 /// Multiplies each vector by its factor. A factor of zero clears a NaN too.
 pub(crate) fn scale<T: Scalar>(x: &mut [T], factors: &[f64]) {
     let run = repeated(factors);
-    x.par_chunks_mut(chunk_length(factors.len())).for_each(|x| {
+    parallel::map(x.chunks_mut(chunk_length(factors.len())), |x| {
         for x in x.chunks_mut(run.len()) {
             x.iter_mut()
                 .zip(&run)
@@ -95,7 +88,7 @@ pub(crate) fn scale<T: Scalar>(x: &mut [T], factors: &[f64]) {
 
 /// `y := x − y`.
 pub(crate) fn subtract_from<T: Scalar>(x: &[T], y: &mut [T]) {
-    y.par_chunks_mut(CHUNK).zip(x.par_chunks(CHUNK)).for_each(|(y, x)| {
+    parallel::map(y.chunks_mut(CHUNK).zip(x.chunks(CHUNK)), |(y, x)| {
         y.iter_mut().zip(x).for_each(|(y, &x)| *y = x - *y);
     });
 }

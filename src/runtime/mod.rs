@@ -117,12 +117,6 @@ impl Resources {
     }
 }
 
-/// Runs `work` on a thread of the current pool. From outside it, every parallel loop would put the
-/// caller to sleep and wake it again, and a solve has thousands.
-pub(crate) fn in_pool<R: Send>(work: impl FnOnce() -> R + Send) -> R {
-    rayon::scope(|_| work())
-}
-
 /// Runs the caller's code, and turns a panic in it into an error.
 pub(crate) fn contain<R>(callback: impl FnOnce() -> Result<R>) -> Result<R> {
     catch_unwind(AssertUnwindSafe(callback)).unwrap_or_else(|payload| {

@@ -18,7 +18,7 @@ use crate::h2::{H2Matrix, Sites};
 use crate::kernel::Kernel;
 use crate::sparse::{Backend, FactorStats, LogDeterminant};
 use setup::Prepared;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 /// A matrix with the factors of one method. Threads may share it and solve at once.
 ///
@@ -67,7 +67,10 @@ impl<T: Scalar> Solver<T> {
     ) -> Result<Self> {
         options.check()?;
         let compression = setup::compression_for::<T>(sites.count(), options)?;
-        Self::new(&H2Matrix::from_shared(sites, kernel, &compression)?, options)
+        Self::new(
+            &crate::parallel::in_pool(|| H2Matrix::from_shared(sites, kernel, &compression))?,
+            options,
+        )
     }
 
     /// Sets the method up on a matrix that is already compressed, and shares its storage.
@@ -93,14 +96,14 @@ impl<T: Scalar> Solver<T> {
         backend: Option<&dyn Backend<T>>,
     ) -> Result<Self> {
         options.check()?;
-        let prepared = Mutex::new(Arc::new(crate::runtime::in_pool(|| {
+        let prepared = Mutex::new(Arc::new(crate::parallel::in_pool(|| {
             Prepared::new(matrix, options, backend)
         })?));
         Ok(Self { matrix: matrix.clone(), options: options.clone(), prepared })
     }
 
     fn prepared(&self) -> Arc<Prepared<T>> {
-        self.prepared.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        crate::parallel::lock(&self.prepared).clone()
     }
 
     /// The compressed matrix.

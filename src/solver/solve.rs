@@ -7,9 +7,10 @@ use crate::dense::{Scalar, grow, largest_part, norm, zeroed};
 use crate::h2::{H2Matrix, batch_width};
 use crate::krylov::vectors::{norms, scale};
 use crate::krylov::{Gmres, Outcome, StopReason};
-use crate::runtime::{Phase, Progress, in_pool, memory};
+use crate::parallel::{in_pool, lock};
+use crate::runtime::{Phase, Progress, memory};
 use crate::{Error, Result};
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 
 const RESTART: usize = 200;
 /// `auto` factorises again rather than take more iterations than this.
@@ -138,7 +139,7 @@ impl<T: Scalar> Solver<T> {
             }
             let so_far = (prepared.refactorisations + 1, prepared.phases.clone());
             prepared = Arc::new(Prepared::climb(&self.matrix, options, rung, so_far)?);
-            let mut shared = self.prepared.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut shared = lock(&self.prepared);
             if shared.rung < prepared.rung {
                 *shared = prepared.clone();
             }

@@ -8,9 +8,10 @@ use crate::dense::{
     Field, Matrix, Scalar, Store, View, ViewMut, advance, borrow, gemm, product, span_first,
 };
 use crate::h2::partition::Graph;
+use crate::parallel;
 use crate::runtime::Resources;
 use crate::sparse::LogDeterminant;
-use rayon::prelude::*;
+use std::ops::Range;
 
 /// The multiply-adds of a Schur update from which its rows are shared among threads.
 const WORTH_SHARING: usize = 1 << 22;
@@ -25,17 +26,22 @@ struct Neighbour {
     fill: usize,
 }
 
-/// Greedy colours, such that no two clusters of one colour are within reach of each other.
-fn colour(reach: &Graph, count: usize) -> Vec<Vec<usize>> {
+/// Cuts the clusters into runs, and colours those greedily so that no two of one colour are within
+/// reach of each other. The clusters of a run share neighbours, which then stay in the cache.
+fn colour(reach: &Graph, count: usize) -> Vec<Vec<Range<usize>>> {
+    let length = 1 << (count / crate::tune("RUN", 32.0) as usize).clamp(1, 32).ilog2();
     let (mut colours, mut colour_of, mut taken_at) = (Vec::new(), Vec::<usize>::new(), Vec::new());
-    for i in 0..count {
-        reach.of(i).iter().take_while(|&&j| j < i).for_each(|&j| taken_at[colour_of[j]] = i);
-        let free = taken_at.iter().position(|&at| at != i).unwrap_or(colours.len());
+    for first in (0..count).step_by(length) {
+        let run = first..count.min(first + length);
+        for &j in run.clone().flat_map(|i| reach.of(i)).filter(|&&j| j < first) {
+            taken_at[colour_of[j / length]] = first;
+        }
+        let free = taken_at.iter().position(|&at| at != first).unwrap_or(colours.len());
         if free == colours.len() {
             colours.push(Vec::new());
-            taken_at.push(i);
+            taken_at.push(first);
         }
-        colours[free].push(i);
+        colours[free].push(run);
         colour_of.push(free);
     }
     colours
@@ -49,25 +55,23 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         resources: &Resources,
     ) -> Result<Stage<T>> {
         let (colours, tree) = (colour(&self.reach, self.clusters.len()), &self.matrix.tree);
-        let mut steps = Vec::with_capacity(self.clusters.len());
-        for clusters in &colours {
-            resources.advance(
-                "elimination",
-                tree.clusters.len() - self.clusters.end + steps.len(),
-                tree.clusters.len(),
-            )?;
-            let done = clusters.par_iter().map_init(Vec::new, |buffer, &i| self.step(i, buffer));
-            for (&i, (step, (log_modulus, sign))) in
-                clusters.iter().zip(done.collect::<Result<Vec<_>>>()?)
+        let mut steps: Vec<_> = self.clusters.clone().map(|_| None).collect();
+        let mut done = tree.clusters.len() - self.clusters.end;
+        for runs in &colours {
+            let results = parallel::try_map(runs, |buffer, run| {
+                resources.advance("elimination", done, tree.clusters.len())?;
+                run.clone().map(|i| self.step(i, buffer)).collect::<Result<Vec<_>>>()
+            })?;
+            for (i, (step, (log_modulus, sign))) in
+                runs.iter().cloned().flatten().zip(results.into_iter().flatten())
             {
                 determinant.log_modulus += log_modulus;
                 determinant.sign *= sign;
-                steps.push((i, step));
+                (steps[i], done) = (Some(step), done + 1);
             }
         }
-        steps.sort_unstable_by_key(|step| step.0);
         let children = self.clusters.clone().map(|t| tree.children(t).len()).collect();
-        Ok(Stage { steps: steps.into_iter().map(|step| step.1).collect(), colours, children })
+        Ok(Stage { steps: steps.into_iter().flatten().collect(), colours, children })
     }
 
     fn step(&self, i: usize, buffer: &mut Vec<F>) -> Result<(Step<T>, (f64, T))> {
@@ -262,7 +266,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         if width * width * depth < WORTH_SHARING {
             neighbours.iter().for_each(|j| update_row(buffer, j));
         } else {
-            neighbours.par_iter().for_each_init(Vec::new, update_row);
+            parallel::map_with(neighbours, update_row);
         }
     }
 }

@@ -5,10 +5,10 @@ use crate::dense::{Field, Matrix, Scalar, advance, complete_basis, product};
 use crate::h2::H2Matrix;
 use crate::h2::basis::Scratch;
 use crate::h2::partition::Graph;
+use crate::parallel::{self, lock};
 use crate::runtime::Resources;
-use rayon::prelude::*;
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 /// One cluster's row of blocks, in the working precision `F`.
 pub(super) struct Row<F> {
@@ -30,10 +30,6 @@ pub(super) struct Level<'a, T: Scalar, F> {
     pub reach: Graph,
     pub fill_tolerance: Option<f64>,
     rows: Vec<Mutex<Row<F>>>,
-}
-
-pub(super) fn lock<R>(mutex: &Mutex<R>) -> MutexGuard<'_, R> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
@@ -61,8 +57,7 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         let near = Graph::new(clusters.clone().map(local));
         let reach = near.squared();
         let below = below.map(Below::new);
-        let rotations: Vec<_> =
-            clusters.clone().into_par_iter().map(|t| rotation(matrix, t, below.as_ref())).collect();
+        let rotations = parallel::map(clusters.clone(), |t| rotation(matrix, t, below.as_ref()));
         let mut level = Self { matrix, clusters, near, reach, fill_tolerance, rows: Vec::new() };
 
         let graph = if fill_tolerance.is_some() { &level.reach } else { &level.near };
@@ -76,7 +71,7 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
             "try looser tolerances for it",
         )?;
 
-        let rows = (0..rotations.len()).into_par_iter().map_init(Scratch::default, |scratch, i| {
+        let rows = parallel::try_map(0..rotations.len(), |scratch, i| {
             let (partners, row) = match &below {
                 Some(below) => below.join(&level, i, &rotations, scratch)?,
                 None => (
@@ -86,8 +81,7 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
             };
             Ok(level.rotate(i, &partners, row, &rotations))
         });
-        let rows: Vec<_> = rows.collect::<Result<_>>()?;
-        let rows = rows.into_iter().zip(rotations).zip(level.clusters.clone()).map(
+        let rows = rows?.into_iter().zip(rotations).zip(level.clusters.clone()).map(
             |((blocks, (size, rotation)), t)| {
                 Mutex::new(Row { size, kept: matrix.bases[0].rank(t), blocks, rotation })
             },

@@ -59,8 +59,8 @@ pub(crate) struct Step<T: Scalar> {
 #[derive(Debug)]
 pub(crate) struct Stage<T: Scalar> {
     pub steps: Vec<Step<T>>,
-    /// The steps in their order; those of one colour are independent.
-    pub colours: Vec<Vec<usize>>,
+    /// The steps in their order, as runs; the runs of one colour are independent.
+    pub colours: Vec<Vec<std::ops::Range<usize>>>,
     /// For each step, how many steps of the stage before feed it; zero on the leaves.
     pub children: Vec<usize>,
 }

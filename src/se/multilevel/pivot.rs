@@ -72,7 +72,7 @@ impl<F: Field> Panels<F> {
             size,
             &[&left, &right].map(|vectors| vectors.part(0..size, weak.clone()).to_matrix()),
         );
-        Ok(Verdict::Delay(Skeleton::new(Wide::Plain(both.view()), 0.01, None).factor))
+        Ok(Verdict::Delay(Skeleton::new(Wide::Plain(both.view()), 0.01).factor))
     }
 }
 
@@ -93,7 +93,7 @@ pub(super) fn fill_directions<T: Scalar, F: Field>(
     if size <= cut {
         return Matrix::zeros(fill.rows(), 0);
     }
-    let mut directions = Skeleton::new(Wide::Plain(fill.view()), cut / size, None).factor;
+    let mut directions = Skeleton::new(Wide::Plain(fill.view()), cut / size).factor;
     let norms: Vec<f64> =
         (0..directions.columns()).map(|j| 1.0 / norm(directions.column(j))).collect();
     directions.scale_columns(&norms);

@@ -2,14 +2,13 @@
 //!
 //! The adjoint runs the same sweeps with the two panels of each step exchanged.
 
-use super::level::lock;
 use super::{Multilevel, Stage, Step};
 use crate::Result;
 use crate::dense::{
-    Block, BlockScratch, Scalar, Store, advance, borrow, conjugate, grow, segments,
+    Block, BlockScratch, Scalar, Store, advance, borrow, conjugate, grow, scale_columns, segments,
 };
 use crate::krylov::Operator;
-use rayon::prelude::*;
+use crate::parallel::{self, lock};
 use std::sync::Mutex;
 
 /// The inverse of the factorised matrix, or its adjoint, with the vectors of each stage.
@@ -32,7 +31,7 @@ impl<T: Scalar> Operator<T> for Sweeps<'_, T> {
     fn apply(&mut self, x: &[T], y: &mut [T], width: usize) -> Result<()> {
         let (stages, scaling, adjoint) =
             (&self.factors.stages, &self.factors.scaling, self.adjoint);
-        let worker = || Worker::new(width, adjoint);
+
         let mut leaves = Some(&mut *y);
         let mut parts: Vec<Parts<T>> = Vec::new();
         for (stage, vector) in stages.iter().zip(&mut self.vectors) {
@@ -50,14 +49,15 @@ impl<T: Scalar> Operator<T> for Sweeps<'_, T> {
         };
 
         for (level, (stage, own)) in stages.iter().zip(&parts).enumerate() {
-            stage.steps.par_iter().enumerate().with_min_len(8).for_each_init(
-                worker,
-                |worker, (i, step)| {
+            parallel::map_with(
+                stage.steps.iter().enumerate(),
+                |worker: &mut Worker<T>, (i, step)| {
+                    stage.prefetch_rotation(i + 1);
                     let mut part = lock(&own[i]);
                     if level == 0 {
                         let places = starts[0][i]..starts[0][i + 1];
                         part.copy_from_slice(&x[places.start * width..places.end * width]);
-                        scale_rows(&mut part, &scaling.0[usize::from(adjoint)][places], width);
+                        scale_columns(&mut part, &scaling.0[usize::from(adjoint)][places]);
                     } else {
                         let mut start = 0;
                         for (child, step) in children(level, i) {
@@ -65,31 +65,37 @@ impl<T: Scalar> Operator<T> for Sweeps<'_, T> {
                                 .copy_from_slice(&lock(child)[..step.kept * width]);
                         }
                     }
-                    worker.rotate(step.rotation.as_ref(), step.size, true, &mut part);
+                    worker.rotate(step.rotation.as_ref(), step.size, true, &mut part, width);
                 },
             );
-            for colour in &stage.colours {
-                colour
-                    .par_iter()
-                    .for_each_init(worker, |worker, &i| worker.forward(&stage.steps[i], i, own));
+            for runs in &stage.colours {
+                parallel::map_with(runs, |worker: &mut Worker<T>, run| {
+                    for i in run.clone() {
+                        stage.steps.get(i + 1).inspect(|next| next.blocks()[0].prefetch());
+                        worker.forward(&stage.steps[i], (i, own), width, adjoint);
+                    }
+                });
             }
         }
         for (level, (stage, own)) in stages.iter().zip(&parts).enumerate().rev() {
-            for colour in stage.colours.iter().rev() {
-                colour
-                    .par_iter()
-                    .for_each_init(worker, |worker, &i| worker.backward(&stage.steps[i], i, own));
+            for runs in stage.colours.iter().rev() {
+                parallel::map_with(runs, |worker: &mut Worker<T>, run| {
+                    for i in run.clone().rev() {
+                        stage.steps[i.saturating_sub(1)].blocks()[2].prefetch();
+                        worker.backward(&stage.steps[i], (i, own), width, adjoint);
+                    }
+                });
             }
-            stage.steps.par_iter().enumerate().with_min_len(8).for_each_init(
-                worker,
-                |worker, (i, step)| {
+            parallel::map_with(
+                stage.steps.iter().enumerate(),
+                |worker: &mut Worker<T>, (i, step)| {
+                    stage.prefetch_rotation(i + 1);
                     let mut part = lock(&own[i]);
-                    worker.rotate(step.rotation.as_ref(), step.size, false, &mut part);
+                    worker.rotate(step.rotation.as_ref(), step.size, false, &mut part, width);
                     if level == 0 {
-                        return scale_rows(
+                        return scale_columns(
                             &mut part,
-                            &scaling.0[usize::from(!adjoint)][starts[0][i]..],
-                            width,
+                            &scaling.0[usize::from(!adjoint)][starts[0][i]..starts[0][i + 1]],
                         );
                     }
                     let mut start = 0;
@@ -104,13 +110,13 @@ impl<T: Scalar> Operator<T> for Sweeps<'_, T> {
     }
 }
 
-fn scale_rows<T: Scalar>(part: &mut [T], scales: &[f64], width: usize) {
-    for (row, &scale) in part.chunks_exact_mut(width).zip(scales) {
-        row.iter_mut().for_each(|value| *value = value.times(scale));
-    }
-}
-
 impl<T: Scalar> Stage<T> {
+    fn prefetch_rotation(&self, i: usize) {
+        if let Some(Step { rotation: Some(store), size, .. }) = self.steps.get(i) {
+            store.block(0, *size, *size).prefetch();
+        }
+    }
+
     /// Where each step's children start in the stage before; on the leaves, where its places start.
     fn input_starts(&self) -> Vec<usize> {
         let counts = self
@@ -136,8 +142,6 @@ impl<T: Scalar> Step<T> {
 
 /// One thread's buffers.
 struct Worker<T> {
-    width: usize,
-    adjoint: bool,
     scratch: BlockScratch,
     copy: Vec<T>,
     around: Vec<T>,
@@ -162,50 +166,53 @@ fn add<T: Scalar>(
     conjugate_both(x, y);
 }
 
-impl<T: Scalar> Worker<T> {
-    fn new(width: usize, adjoint: bool) -> Self {
-        Self {
-            width,
-            adjoint,
-            scratch: BlockScratch::default(),
-            copy: Vec::new(),
-            around: Vec::new(),
-        }
+impl<T> Default for Worker<T> {
+    fn default() -> Self {
+        Self { scratch: BlockScratch::default(), copy: Vec::new(), around: Vec::new() }
     }
+}
 
+impl<T: Scalar> Worker<T> {
     /// `x := B x` or `x := Bᴴ x`.
-    fn replace(&mut self, block: Block<T>, adjoint: bool, x: &mut [T]) {
+    fn replace(&mut self, block: Block<T>, adjoint: bool, x: &mut [T], width: usize) {
         let copy = borrow(&mut self.copy, x.len());
         copy.copy_from_slice(x);
         x.fill(T::zero());
-        add(block, adjoint, (copy, x), self.width, &mut self.scratch);
+        add(block, adjoint, (copy, x), width, &mut self.scratch);
     }
 
     /// Rotates the last `size` unknowns of `part` by the first block of `store`.
-    fn rotate(&mut self, store: Option<&Store<T>>, size: usize, inward: bool, part: &mut [T]) {
+    fn rotate(
+        &mut self,
+        store: Option<&Store<T>>,
+        size: usize,
+        inward: bool,
+        part: &mut [T],
+        width: usize,
+    ) {
         if let Some(store) = store.filter(|_| size > 0) {
-            let first = part.len() - size * self.width;
-            self.replace(store.block(0, size, size), inward, &mut part[first..]);
+            let first = part.len() - size * width;
+            self.replace(store.block(0, size, size), inward, &mut part[first..], width);
         }
     }
 
-    fn forward(&mut self, step: &Step<T>, i: usize, parts: &Parts<T>) {
-        let ([inverse, column, row], width) = (step.blocks(), self.width);
+    fn forward(
+        &mut self,
+        step: &Step<T>,
+        (i, parts): (usize, &Parts<T>),
+        width: usize,
+        adjoint: bool,
+    ) {
+        let [inverse, column, row] = step.blocks();
         let mut part = lock(&parts[i]);
-        self.rotate(Some(&step.factors), step.turned, true, &mut part);
+        self.rotate(Some(&step.factors), step.turned, true, &mut part, width);
         let gone = &mut part[step.kept * width..];
-        if !self.adjoint {
-            self.replace(inverse, false, gone);
+        if !adjoint {
+            self.replace(inverse, false, gone, width);
         }
         let around = borrow(&mut self.around, column.size().0 * width);
         around.fill(T::zero());
-        add(
-            if self.adjoint { row } else { column },
-            self.adjoint,
-            (gone, around),
-            width,
-            &mut self.scratch,
-        );
+        add(if adjoint { row } else { column }, adjoint, (gone, around), width, &mut self.scratch);
         drop(part);
         let mut start = 0;
         for &[j, size] in &step.neighbours {
@@ -217,8 +224,14 @@ impl<T: Scalar> Worker<T> {
         }
     }
 
-    fn backward(&mut self, step: &Step<T>, i: usize, parts: &Parts<T>) {
-        let ([inverse, column, row], width) = (step.blocks(), self.width);
+    fn backward(
+        &mut self,
+        step: &Step<T>,
+        (i, parts): (usize, &Parts<T>),
+        width: usize,
+        adjoint: bool,
+    ) {
+        let [inverse, column, row] = step.blocks();
         self.around.clear();
         for &[j, size] in &step.neighbours {
             self.around.extend_from_slice(&lock(&parts[j as usize])[..size as usize * width]);
@@ -226,15 +239,15 @@ impl<T: Scalar> Worker<T> {
         let mut part = lock(&parts[i]);
         let gone = &mut part[step.kept * width..];
         add(
-            if self.adjoint { column } else { row },
-            self.adjoint,
+            if adjoint { column } else { row },
+            adjoint,
             (&mut self.around, gone),
             width,
             &mut self.scratch,
         );
-        if self.adjoint {
-            self.replace(inverse, true, gone);
+        if adjoint {
+            self.replace(inverse, true, gone, width);
         }
-        self.rotate(Some(&step.factors), step.turned, false, &mut part);
+        self.rotate(Some(&step.factors), step.turned, false, &mut part, width);
     }
 }
