@@ -31,6 +31,13 @@ pub fn check_output(path: impl AsRef<Path>, extensions: &[&str]) -> Result<()> {
     trial.map(drop).map_err(|source| Error::Io { path: path.into(), source })
 }
 
+/// Writes `text`, such as a picture or a report, whole or not at all.
+///
+/// Fails, and leaves any existing file as it was, if the system cannot write the file.
+pub fn write_text(path: impl AsRef<Path>, text: &str) -> Result<()> {
+    write_atomically(path.as_ref(), |out| out.write_all(text.as_bytes()))
+}
+
 pub(super) fn unknown_extension(path: &Path, extensions: &[&str]) -> Error {
     let known = extensions.join(", .");
     Error::InvalidInput(format!("{}: the extension must be one of .{known}", path.display()))

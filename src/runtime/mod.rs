@@ -79,7 +79,8 @@ impl Resources {
     }
 
     /// Runs `work` and adds its time to the entry of that name in `phases`.
-    pub(crate) fn phase<R>(
+    #[doc(hidden)]
+    pub fn phase<R>(
         &self,
         phases: &mut Vec<Phase>,
         name: &'static str,

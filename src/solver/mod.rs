@@ -2,6 +2,7 @@
 
 mod dense;
 mod inverse;
+mod json;
 mod multilevel;
 mod options;
 mod paper;

@@ -1,0 +1,184 @@
+//! The groups of flags that subcommands share, and the library's options that they set.
+
+use crate::outcome::Outcome;
+use crate::{console, process};
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use h2se::{Compression, Form, Method, Options, Resources};
+use std::ops::ControlFlow;
+
+#[derive(Args)]
+#[command(next_help_heading = "Resources")]
+pub struct ResourceFlags {
+    /// The number of threads [default: the processors that this process may use]
+    #[arg(long, value_name = "N", value_parser = count)]
+    pub threads: Option<usize>,
+    /// The memory budget, such as 500M or 8G [default: what the system allows]
+    #[arg(long, value_name = "SIZE", value_parser = bytes)]
+    pub max_memory: Option<usize>,
+}
+
+impl ResourceFlags {
+    /// Starts the threads, and gives the budget with the display of progress attached.
+    pub fn start(&self) -> Outcome<Resources> {
+        process::threads::start(self.threads)?;
+        let mut resources = Resources::default();
+        resources.max_memory = self.max_memory;
+        resources.observe(|progress| {
+            console::show_progress(progress);
+            ControlFlow::Continue(())
+        });
+        Ok(resources)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Compression")]
+pub struct CompressionFlags {
+    /// The relative error of the compressed matrix [default: 1e-6]
+    #[arg(long, value_name = "TOL", value_parser = fraction, allow_hyphen_values = true)]
+    compression_tol: Option<f64>,
+    /// The unknowns in a leaf of the cluster tree [default: chosen from the tolerance]
+    #[arg(long, value_name = "N", value_parser = count)]
+    leaf_size: Option<usize>,
+    /// Compute blocks again in each product, in place of storing them
+    #[arg(long)]
+    low_memory: bool,
+}
+
+impl CompressionFlags {
+    pub fn options(&self, resources: &Resources) -> Compression {
+        let mut options = Compression::default();
+        options.tolerance = self.compression_tol.unwrap_or(options.tolerance);
+        options.leaf_size = self.leaf_size;
+        options.low_memory = self.low_memory;
+        options.resources = resources.clone();
+        options
+    }
+}
+
+/// The method and its parameters.
+#[derive(Args)]
+pub struct SolverFlags {
+    /// How to solve
+    #[arg(long, default_value = "auto", value_parser = method(), help_heading = "Method")]
+    pub method: Method,
+    #[command(flatten)]
+    pub parameters: ParameterFlags,
+}
+
+impl SolverFlags {
+    /// The options, after a warning for each flag that the library does not know to be idle.
+    pub fn options(&self, resources: &Resources) -> Options {
+        let compression = &self.parameters.compression;
+        let compressing = [
+            ("--compression-tol", compression.compression_tol.is_some()),
+            ("--leaf-size", compression.leaf_size.is_some()),
+        ];
+        if self.method == Method::Dense {
+            warn_of_idle(&compressing, "with the method dense");
+        }
+        self.parameters.options(self.method, resources)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Method")]
+pub struct ParameterFlags {
+    /// The relative residual to reach [default: 1e-8]
+    #[arg(long, value_name = "TOL", value_parser = fraction, allow_hyphen_values = true)]
+    tol: Option<f64>,
+    /// The most outer iterations [default: 1000]
+    #[arg(long, value_name = "N", value_parser = count)]
+    max_iterations: Option<usize>,
+    /// The tolerance of the recompression, δ_SVD
+    #[arg(long, value_name = "TOL", value_parser = fraction, allow_hyphen_values = true)]
+    svd_tol: Option<f64>,
+    /// The drop tolerance of the incomplete factorisation, δ_ILUT
+    #[arg(long, value_name = "TOL", allow_hyphen_values = true)]
+    drop_tol: Option<f64>,
+    /// The inner steps of schur-ilut and svd-se, k_schur
+    #[arg(long, value_name = "N", value_parser = count)]
+    schur_steps: Option<usize>,
+    /// The tolerance on fill in the multilevel methods
+    #[arg(long, value_name = "TOL", value_parser = fraction, allow_hyphen_values = true)]
+    fill_tol: Option<f64>,
+    /// The sparse matrix to factorise [default: the method's own choice]
+    #[arg(long, value_parser = form())]
+    form: Option<Form>,
+    #[command(flatten)]
+    compression: CompressionFlags,
+}
+
+impl ParameterFlags {
+    fn options(&self, method: Method, resources: &Resources) -> Options {
+        let mut options = Options::with_method(method);
+        options.tolerance = self.tol.unwrap_or(options.tolerance);
+        options.max_iterations = self.max_iterations.unwrap_or(options.max_iterations);
+        options.svd_tolerance = self.svd_tol;
+        options.drop_tolerance = self.drop_tol;
+        options.schur_steps = self.schur_steps;
+        options.fill_tolerance = self.fill_tol;
+        options.form = self.form;
+        options.compression = self.compression.options(resources);
+        options
+    }
+}
+
+/// Warns of each of `flags` that was given. `when` ends the sentence.
+pub fn warn_of_idle(flags: &[(&str, bool)], when: &str) {
+    for (flag, _) in flags.iter().filter(|(_, is_given)| *is_given) {
+        console::warn(format!("{flag} has no effect {when}"));
+    }
+}
+
+pub fn method() -> impl TypedValueParser<Value = Method> {
+    PossibleValuesParser::new(Method::all().map(Method::name)).try_map(|name| name.parse())
+}
+
+fn form() -> impl TypedValueParser<Value = Form> {
+    PossibleValuesParser::new(["extended", "condensed"])
+        .map(|name| if name == "extended" { Form::Extended } else { Form::Condensed })
+}
+
+pub fn count(text: &str) -> Result<usize, &'static str> {
+    text.parse().ok().filter(|&count| count > 0).ok_or("it must be a whole number, at least 1")
+}
+
+pub fn fraction(text: &str) -> Result<f64, &'static str> {
+    let is_inside = |value: &f64| *value > 0.0 && *value < 1.0;
+    text.parse().ok().filter(is_inside).ok_or("it must be a number between 0 and 1")
+}
+
+/// K, M, G and T are powers of 1024, as for Slurm and `ulimit`; kB, MB, GB and TB of 1000.
+fn bytes(text: &str) -> Result<usize, &'static str> {
+    let text = text.trim().to_ascii_lowercase();
+    let number = text.trim_end_matches(|letter: char| letter.is_ascii_alphabetic());
+    let unit = match &text.as_bytes()[number.len()..] {
+        [] | [b'b'] => Some(1.0),
+        [prefix, rest @ ..] => b"kmgt".iter().position(|p| p == prefix).and_then(|k| match rest {
+            b"" | b"i" | b"ib" => Some(1024f64.powi(k as i32 + 1)),
+            b"b" => Some(1000f64.powi(k as i32 + 1)),
+            _ => None,
+        }),
+    };
+    match number.trim().parse::<f64>().ok().zip(unit).map(|(number, unit)| number * unit) {
+        Some(bytes) if bytes >= 1.0 => Ok(bytes as usize),
+        _ => Err("it must be a size such as 500M or 8G"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn sizes_take_binary_and_decimal_units() {
+        let sizes =
+            [("500M", 500 << 20), ("1.5g", 3 << 29), ("2 GiB", 2 << 30), ("3MB", 3_000_000)];
+        for (text, size) in sizes.into_iter().chain([("1e6", 1_000_000), ("7", 7)]) {
+            assert_eq!(super::bytes(text), Ok(size), "{text}");
+        }
+        for text in ["", "G", "0", "-1G", "8X", "8Gx", "nan", "inf", "1,5G"] {
+            assert!(super::bytes(text).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! The `h2se` command. Each subcommand parses its flags, calls the library and returns an
+//! [`Answer`], or a [`Failure`] with its exit code. Only `console` writes to stdout and stderr.
+
+mod check;
+mod console;
+mod flags;
+mod input;
+mod kernels;
+mod outcome;
+mod outputs;
+mod process;
+mod rhs;
+mod solve;
+mod summary;
+mod table;
+
+use clap::{Parser, Subcommand};
+use outcome::{Answer, Failure, Outcome};
+use std::process::ExitCode;
+
+/// Solves boundary integral equations and kernel systems through H² matrices.
+#[derive(Parser)]
+#[command(name = "h2se", version, after_help = EXIT_CODES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object on stdout, on failure too
+    #[arg(long, global = true, help_heading = "Messages")]
+    json: bool,
+    /// Show no progress; warnings and errors still appear
+    #[arg(long, short, global = true, help_heading = "Messages")]
+    quiet: bool,
+}
+
+const EXIT_CODES: &str =
+    "Exit codes: 0 done, 1 not solved, 2 bad usage or input, 3 would not fit in memory.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Solve A x = b
+    Solve(Box<solve::Arguments>),
+    /// Describe a mesh and what is wrong with it
+    Check(check::Arguments),
+}
+
+fn main() -> ExitCode {
+    process::start();
+    // A usage error must also come out as JSON, so this flag cannot wait for the parser.
+    let mut flags = std::env::args_os().skip(1).take_while(|word| word != "--");
+    console::set_json(flags.any(|word| word == "--json"));
+    console::finish(process::catch_panics(run))
+}
+
+fn run() -> Outcome {
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        Err(error) if error.use_stderr() => {
+            let text = error.to_string();
+            return Err(Failure::usage(text.trim_start_matches("error: ").trim_end()));
+        }
+        Err(help) => return Ok(Answer::of_text("help", help.to_string())),
+    };
+    console::set_quiet(arguments.quiet);
+    match arguments.command {
+        Command::Solve(arguments) => solve::run(&arguments),
+        Command::Check(arguments) => check::run(&arguments),
+    }
+}

@@ -1,0 +1,139 @@
+//! The report of a solve, as JSON fields and as the text that is made from them.
+
+use crate::outcome::{Answer, Failure, Fields, Outcome};
+use crate::{console, process, table};
+use h2se::{Error, Phase, Report, Resources, Scalar};
+use serde_json::{Value, json};
+
+/// The columns of a quantity that the text shows.
+const MOST_SHOWN: usize = 6;
+
+/// The command's own phases, which come before and after the library's.
+pub struct Timeline {
+    pub resources: Resources,
+    before: Vec<Phase>,
+    after: Vec<Phase>,
+}
+
+impl Timeline {
+    pub fn new(resources: Resources) -> Self {
+        Self { resources, before: Vec::new(), after: Vec::new() }
+    }
+
+    pub fn read<R>(&mut self, work: impl FnOnce() -> Outcome<R>) -> Outcome<R> {
+        self.resources.phase(&mut self.before, "input", || Ok(work()))?
+    }
+
+    pub fn write<R>(&mut self, work: impl FnOnce() -> Outcome<R>) -> Outcome<R> {
+        self.resources.phase(&mut self.after, "output", || Ok(work()))?
+    }
+
+    /// Turns the library's account in `fields` into that of the whole process.
+    pub fn complete(&self, fields: &mut Fields) {
+        let rows =
+            |phases: &[Phase], stage| Vec::from_iter(phases.iter().map(|p| p.to_json(stage)));
+        let inner = fields.get("phases").and_then(Value::as_array).cloned().unwrap_or_default();
+        let phases = [rows(&self.before, "input"), inner, rows(&self.after, "output")].concat();
+        let reported = fields.get("bytes").map(|bytes| &bytes["peak"]);
+        let peaks = phases.iter().map(|phase| &phase["peak_bytes"]).chain(reported);
+        let peak = peaks.filter_map(Value::as_u64).max();
+        fields.entry("bytes").or_insert(Value::Null)["peak"] = json!(peak);
+        fields.entry("seconds").or_insert(Value::Null)["total"] = json!(process::seconds());
+        fields.insert("phases".into(), phases.into());
+        fields.insert("threads".into(), rayon::current_num_threads().into());
+    }
+
+    /// The answer for `report`, with the `extra` fields. Says the report's warnings.
+    pub fn answer(&self, report: &Report, extra: Fields) -> Answer {
+        report.warnings.iter().for_each(console::warn);
+        let mut fields = report.to_json();
+        fields.extend(extra);
+        self.complete(&mut fields);
+        Answer { text: format!("{}\n{}", phase_table(&fields), results(&fields)), fields }
+    }
+
+    /// The failure for `error`, which keeps the report of an iteration that fell short.
+    pub fn failure(&self, error: Error) -> Failure {
+        let partial = match &error {
+            Error::NotConverged(report) => self.answer(report, Fields::new()),
+            _ => Answer::default(),
+        };
+        Failure::from(error).with(partial)
+    }
+}
+
+/// The field `name`, and `name_imag` for complex values: a number for one value, else a list.
+pub fn per_column<T: Scalar>(name: &str, values: &[T]) -> Fields {
+    let part = |part: fn(T) -> f64| match values {
+        &[value] => json!(part(value)),
+        _ => values.iter().map(|&value| part(value)).collect(),
+    };
+    let imaginary = T::IS_COMPLEX.then(|| (format!("{name}_imag"), part(T::imag)));
+    [(name.into(), part(T::real))].into_iter().chain(imaginary).collect()
+}
+
+/// The time of each phase and the peak memory up to its end, from completed fields.
+pub fn phase_table(fields: &Fields) -> String {
+    let number = |value: &Value| value.as_f64().unwrap_or(0.0);
+    let total = number(&fields["seconds"]["total"]);
+    let row = |stage: &str, name: &str, seconds: f64, peak: &Value| {
+        let name = if name == stage { "" } else { name };
+        let share = format!("{:.0}%", 100.0 * seconds / total);
+        vec![stage.into(), name.into(), format!("{seconds:.3}"), share, table::bytes(number(peak))]
+    };
+    let mut rows =
+        vec![["stage", "phase", "seconds", "share", "peak memory"].map(From::from).into()];
+    for phase in fields["phases"].as_array().into_iter().flatten() {
+        let [stage, name] = ["stage", "name"].map(|key| phase[key].as_str().unwrap_or(""));
+        rows.push(row(stage, name, number(&phase["seconds"]), &phase["peak_bytes"]));
+    }
+    rows.push(row("total", "", total, &fields["bytes"]["peak"]));
+    table::align(&rows, 2)
+}
+
+fn results(fields: &Fields) -> String {
+    let word = |name| fields.get(name).and_then(Value::as_str).map(String::from);
+    let count = |name| fields.get(name).map(Value::to_string);
+    let error = |name| fields.get(name).and_then(Value::as_f64).map(|e| format!("{e:.1e}"));
+    let size = |name| fields["bytes"][name].as_f64().filter(|&size| size > 0.0).map(table::bytes);
+    let entries = &fields["factor_entries"];
+    let lines = [
+        ("unknowns", count("n")),
+        ("method", word("method")),
+        ("threads", count("threads")),
+        ("result", word("reason")),
+        ("iterations", count("iterations")),
+        ("residual", error("residual")),
+        ("exact residual", error("exact_residual")),
+        ("compression error", error("compression_error")),
+        ("matrix", size("operator")),
+        ("factors", size("factor").map(|size| format!("{size}, {entries} entries"))),
+        ("log |determinant|", quantity(fields, "log_determinant")),
+        ("determinant sign", quantity(fields, "determinant_sign")),
+        ("total charge", quantity(fields, "total_charge")),
+    ];
+    table::list(lines.into_iter().filter_map(|(name, value)| Some((name, value?))))
+}
+
+/// The text for the fields that [`per_column`] makes.
+fn quantity(fields: &Fields, name: &str) -> Option<String> {
+    let numbers = |value: &Value| -> Vec<f64> {
+        let list = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+        list.iter().map(|value| value.as_f64().unwrap_or(f64::NAN)).collect()
+    };
+    let real = numbers(fields.get(name)?);
+    let imaginary = fields.get(&format!("{name}_imag")).map(numbers).unwrap_or_default();
+    let show = |(k, &re): (usize, &f64)| match imaginary.get(k) {
+        None if re.abs() == 1.0 => format!("{re}"),
+        None => table::number(re),
+        Some(&im) => {
+            let sign = if im < 0.0 { '-' } else { '+' };
+            format!("{} {sign} {}i", table::number(re), table::number(im.abs()))
+        }
+    };
+    let shown = Vec::from_iter(real.iter().enumerate().take(MOST_SHOWN).map(show)).join(", ");
+    Some(match real.len().saturating_sub(MOST_SHOWN) {
+        0 => shown,
+        rest => format!("{shown} and {rest} more"),
+    })
+}
