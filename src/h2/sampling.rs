@@ -5,6 +5,9 @@
 //! each such cell, so cells get shares of the sample by the angle under which they appear, less for
 //! distant ones. Weights make the sample's Gram matrix an unbiased estimate of the whole field's.
 //!
+//! Under weak admissibility the far field touches the cluster, and no sample can stand for the
+//! sites along the border. The leaves there are taken whole.
+//!
 //! A sample can miss what a kernel does on a few sites only. The build's check guards against that
 //! as far as its own rows can.
 
@@ -23,12 +26,12 @@ pub(super) struct FarField<'a> {
     cells: Vec<Cell>,
     /// The number of sites in all the cells.
     pub size: usize,
-    /// The number of those in cells that are still larger than their distance.
-    pub crowded: usize,
+    /// Under weak admissibility, the places of the leaves that border on the cluster. They are in
+    /// no cell.
+    border: Option<Vec<usize>>,
 }
 
 /// Places in the tree's order, each with the root of the number of sites that it stands for.
-#[derive(Default)]
 pub(super) struct Sample {
     pub places: Vec<usize>,
     pub weights: Vec<f64>,
@@ -36,7 +39,9 @@ pub(super) struct Sample {
 
 impl<'a> FarField<'a> {
     pub fn new(tree: &'a Tree, partition: &Partition, cluster: usize) -> Self {
-        let mut field = Self { tree, cells: Vec::with_capacity(256), size: 0, crowded: 0 };
+        let is_weak = partition.near.pair_count() == tree.clusters.len();
+        let border = is_weak.then(Vec::new);
+        let mut field = Self { tree, cells: Vec::with_capacity(256), size: 0, border };
         let target = tree.clusters[cluster].bounds;
         let (mut ancestor, diameter) = (cluster, target.diameter());
         while ancestor != 0 {
@@ -53,15 +58,22 @@ impl<'a> FarField<'a> {
         if size > crate::tune("CUT", 1.0) * distance && !cell.children.is_empty() {
             return cell.children.clone().for_each(|child| self.cut(child, target, diameter));
         }
+        if let Some(border) = &mut self.border
+            && cell.bounds.distance(target) <= 0.25 * size
+        {
+            return match cell.children.is_empty() {
+                true => border.extend(cell.places.clone()),
+                false => cell.children.clone().for_each(|child| self.cut(child, target, diameter)),
+            };
+        }
         // Even a cell of coincident sites may differ from its neighbours.
         let angle = (size / distance).clamp(0.1, 2.0);
         let nearness = (diameter / (diameter + distance)).max(0.01);
         self.cells.push(Cell { cluster, share: angle * angle * nearness });
         self.size += cell.places.len();
-        self.crowded += if size > 4.0 * distance { cell.places.len() } else { 0 };
     }
 
-    /// About `count` sites, or all of them if there are hardly more.
+    /// The border, and about `count` other sites, or all of them if there are hardly more.
     pub fn sample(&self, count: usize, random: &mut Random) -> Sample {
         let length = |cell: &Cell| self.tree.places(cell.cluster).len() as f64;
         let taken = |cell: &Cell, scale: f64| (cell.share * scale).min(length(cell));
@@ -70,7 +82,9 @@ impl<'a> FarField<'a> {
         for _ in 0..if scale == 1.0 { 4 } else { 0 } {
             scale *= count as f64 / self.cells.iter().map(|cell| taken(cell, scale)).sum::<f64>();
         }
-        let (mut sample, mut next) = (Sample::default(), random.unit());
+        let places = self.border.clone().unwrap_or_default();
+        let (mut sample, mut next) =
+            (Sample { weights: vec![1.0; places.len()], places }, random.unit());
         for cell in &self.cells {
             let (places, expected) = (self.tree.places(cell.cluster), taken(cell, scale));
             let step = length(cell) / expected;

@@ -1,3 +1,78 @@
 //! An H² matrix as a sparse system, and its elimination by blocks.
 
+mod assembly;
+mod condensed;
+mod export;
+mod extended;
 pub(crate) mod multilevel;
+mod rotation;
+mod sweeps;
+
+pub(crate) use condensed::Condensed;
+pub(crate) use extended::{Extended, Layout};
+
+use crate::Result;
+use crate::dense::{Matrix, Scalar};
+use crate::h2::H2Matrix;
+use crate::h2::basis::Scratch;
+use crate::sparse::LogDeterminant;
+
+/// A sparse system `H z = f` that stands for `A x = b`, and whose adjoint stands for `Aᴴ x = b`.
+///
+/// All vectors are `width` interleaved ones. Those of `A` are in the tree's order and the caller's
+/// scale. Nothing here needs the assembled `H`, which can go once it is factorised.
+pub(crate) trait SparseForm<T: Scalar>: Send + Sync {
+    /// The number of rows of `H`.
+    fn size(&self) -> usize;
+
+    /// The `f` for `b`.
+    fn extend(&self, adjoint: bool, b: &[T], width: usize) -> Vec<T>;
+
+    /// The `x` in `z`.
+    fn extract(&self, adjoint: bool, z: &[T], width: usize) -> Vec<T>;
+
+    /// Overwrites `f` with `H z`, or `Hᴴ z`.
+    fn apply(&self, adjoint: bool, z: &[T], f: &mut [T], width: usize) -> Result<()>;
+
+    /// The determinant of `A`, from that of `H`.
+    fn log_determinant(&self, sparse: LogDeterminant<T>) -> LogDeterminant<T>;
+
+    /// The memory that it holds beside the H² matrix.
+    fn bytes(&self) -> usize;
+}
+
+/// The interleaved vectors with row `i` multiplied by `factors[i]`, as far as both go.
+fn scaled<T: Scalar>(x: &[T], factors: &[f64], width: usize) -> Vec<T> {
+    let mut y = x[..x.len().min(factors.len() * width)].to_vec();
+    scale(&mut y, factors, width);
+    y
+}
+
+/// As [`scaled`], in place.
+fn scale<T: Scalar>(x: &mut [T], factors: &[f64], width: usize) {
+    for (row, &factor) in x.chunks_exact_mut(width).zip(factors) {
+        row.iter_mut().for_each(|value| *value = value.times(factor));
+    }
+}
+
+fn conjugate_if<T: Scalar>(condition: bool, x: &mut [T]) {
+    if condition {
+        crate::dense::conjugate(x);
+    }
+}
+
+/// The near blocks in a leaf's row of `A` or of `Aᵀ`, side by side, with `d` added.
+fn near_row<T: Scalar>(
+    matrix: &H2Matrix<T>,
+    leaf: usize,
+    transposed: bool,
+    scratch: &mut Scratch<T>,
+) -> Result<Matrix<T>> {
+    let (tree, mut row) = (&matrix.tree, matrix.near.row(leaf, transposed, scratch)?);
+    let before = matrix.near.graph.of(leaf).iter().take_while(|&&s| s < leaf);
+    let first: usize = before.map(|&s| tree.places(s).len()).sum();
+    for (i, &entry) in matrix.diagonal[tree.places(leaf)].iter().enumerate() {
+        row[(i, first + i)] += entry;
+    }
+    Ok(row)
+}

@@ -100,7 +100,8 @@ impl<T: Scalar> Solver<T> {
         let prepared = Mutex::new(Arc::new(crate::parallel::in_pool(|| {
             Prepared::new(matrix, options, backend)
         })?));
-        Ok(Self { matrix: matrix.clone(), options: options.clone(), prepared })
+        let options = Options { has_backend: backend.is_some(), ..options.clone() };
+        Ok(Self { matrix: matrix.clone(), options, prepared })
     }
 
     fn prepared(&self) -> Arc<Prepared<T>> {

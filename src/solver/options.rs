@@ -81,6 +81,9 @@ pub enum Form {
     Extended,
     /// The matrix rotated into its bases, which is sparse and no larger than the original.
     Condensed,
+    /// The extended form as the paper has it: with its row order, and under [`Method::Direct`]
+    /// with the usual partition and UMFPACK's unsymmetric strategy. It is there for comparisons.
+    Paper,
 }
 
 /// How to solve. A parameter left at `None` takes the method's own default, and one that the
@@ -107,6 +110,8 @@ pub struct Options {
     pub fill_tolerance: Option<f64>,
     /// The sparse matrix that the backend factorises.
     pub form: Option<Form>,
+    /// Whether the solver that holds these options was given a sparse backend.
+    pub(crate) has_backend: bool,
 }
 
 impl Default for Options {
@@ -128,6 +133,7 @@ impl Options {
             schur_steps: None,
             fill_tolerance: None,
             form: None,
+            has_backend: false,
         }
     }
 
@@ -156,7 +162,7 @@ impl Options {
     /// A warning for each parameter that is set and that the method does not use.
     pub(super) fn unused(&self) -> Vec<String> {
         use Method::*;
-        let parameters: [(&str, bool, &[Method]); 5] = [
+        let parameters: [(&str, bool, &[Method]); 6] = [
             (
                 "the SVD tolerance (svd-tol)",
                 self.svd_tolerance.is_some(),
@@ -178,6 +184,7 @@ impl Options {
                 &[Multilevel, MultilevelDirect],
             ),
             ("the sparse form (form)", self.form.is_some(), &[Direct, SeIlut, SchurIlut, SvdSe]),
+            ("the sparse backend", self.has_backend, &[Direct, SeBlock, SeIlut, SchurIlut, SvdSe]),
         ];
         let unused = parameters
             .into_iter()
