@@ -1,10 +1,20 @@
 //! The memory that this process uses, as the system measures it.
 
-/// A field of `/proc/self/status`, which gives sizes in kB.
-fn status_bytes(field: &str) -> Option<usize> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix(field))?;
-    Some(line.split_whitespace().next()?.parse::<usize>().ok()? * 1024)
+/// The number after `name`, in a text with one name and its number on each line.
+pub(super) fn field(text: &str, name: &str) -> Option<usize> {
+    text.lines().find_map(|line| {
+        let mut words = line.split_whitespace();
+        words.next().filter(|&word| word == name).and(words.next())?.parse().ok()
+    })
+}
+
+/// The bytes of a [`field`] that is given in kB.
+pub(super) fn kilobytes(text: &str, name: &str) -> Option<usize> {
+    field(text, name)?.checked_mul(1024)
+}
+
+fn status_bytes(name: &str) -> Option<usize> {
+    kilobytes(&std::fs::read_to_string("/proc/self/status").ok()?, name)
 }
 
 /// The resident bytes now, or at their peak where the system does not tell.

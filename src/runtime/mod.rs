@@ -1,9 +1,12 @@
 //! What a long computation needs from its surroundings: progress, cancellation, a memory budget
 //! and a record of its phases.
 
+mod allowance;
+mod cgroup;
 pub(crate) mod memory;
 
 use crate::{Error, Result};
+use allowance::Headroom;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -39,7 +42,8 @@ type Observer = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Resources {
-    /// The bytes that the whole process may use; by default, what the system allows it.
+    /// The bytes that the whole process may use; by default, what free memory, its cgroups, its
+    /// resource limits and Slurm allow it.
     pub max_memory: Option<usize>,
     observer: Option<Arc<Observer>>,
 }
@@ -101,19 +105,28 @@ impl Resources {
 
     /// The bytes that can still be allocated within the budget.
     pub(crate) fn available(&self) -> usize {
-        self.max_memory.map_or(usize::MAX, |limit| limit.saturating_sub(memory::resident()))
+        self.headroom().bytes
+    }
+
+    fn headroom(&self) -> Headroom {
+        self.max_memory.map_or_else(allowance::headroom, |limit| Headroom {
+            bytes: limit.saturating_sub(memory::resident()),
+            limit: "the budget (max-memory)",
+        })
     }
 
     /// Fails unless `bytes` more fit in the budget. `advice` says what to try then.
     pub(crate) fn reserve(&self, phase: &str, bytes: usize, advice: &str) -> Result<()> {
-        let available = self.available();
+        let Headroom { bytes: available, limit } = self.headroom();
         if bytes <= available {
             return Ok(());
         }
         let [needed, left] = [bytes, available].map(|bytes| bytes as f64 / 1e6);
         Err(Error::OutOfMemory {
             phase: phase.into(),
-            detail: format!("it needs about {needed:.0} MB and {left:.0} MB are left; {advice}"),
+            detail: format!(
+                "it needs about {needed:.0} MB and {left:.0} MB are left of {limit}; {advice}"
+            ),
         })
     }
 }
