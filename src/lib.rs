@@ -16,6 +16,8 @@ mod krylov;
 
 mod parallel;
 
+pub mod picture;
+
 mod runtime;
 
 mod se;

@@ -1,0 +1,92 @@
+//! An axis that covers some values and ends on round numbers.
+
+use super::svg::grouped;
+
+const MOST_TICKS: f64 = 8.0;
+
+pub(super) struct Axis {
+    is_log: bool,
+    /// The marked values with their labels, in rising order. There are at least two.
+    pub ticks: Vec<(f64, String)>,
+}
+
+impl Axis {
+    /// A logarithmic axis. Over a few decades it also marks 2 and 5; over many it skips some.
+    pub fn log(values: impl Iterator<Item = f64>) -> Self {
+        let (low, high) = values.fold(None, widen).unwrap_or((1.0, 1.0));
+        let (low, high) = if low < high { (low, high) } else { (low / 1.5, high * 1.5) };
+        let [first, last] = [low.log10().floor() as i32, high.log10().ceil() as i32];
+        let stride = (f64::from(last - first) / (MOST_TICKS + 2.0)).ceil().max(1.0) as i32;
+        let digits: &[usize] = if high / low < 200.0 { &[1, 2, 5] } else { &[1] };
+        let is_plain = first >= -3 && last <= 6;
+        let decades = (first.div_euclid(stride)..=last.div_euclid(stride) + 1).map(|k| k * stride);
+        let marks = decades.flat_map(|power| digits.iter().map(move |&digit| (digit, power)));
+        let mut ticks = Vec::from_iter(marks.map(|(digit, power)| {
+            let value = digit as f64 * 10f64.powi(power);
+            let label = match power {
+                0.. if is_plain => grouped(value as usize),
+                _ if is_plain => format!("{value:.*}", -power as usize),
+                _ => format!("{digit}e{power}"),
+            };
+            (value, label)
+        }));
+        ticks.truncate(ticks.partition_point(|tick| tick.0 < high) + 1);
+        ticks.drain(..ticks.partition_point(|tick| tick.0 <= low).saturating_sub(1));
+        Self { is_log: true, ticks }
+    }
+
+    /// A linear axis from zero, marked at whole numbers.
+    pub fn counting(values: impl Iterator<Item = f64>) -> Self {
+        let high = values.fold(1.0, f64::max);
+        let least = (high / MOST_TICKS).max(1.0);
+        let decade = 10f64.powf(least.log10().floor());
+        let mut steps = [1.0, 2.0, 5.0].into_iter().map(|digit| digit * decade);
+        let step = steps.find(|&step| step >= least).unwrap_or(10.0 * decade);
+        let values = (0..=(high / step).ceil() as usize).map(|k| k as f64 * step);
+        Self {
+            is_log: false,
+            ticks: values.map(|value| (value, grouped(value as usize))).collect(),
+        }
+    }
+
+    /// Where `value` lies, from 0 at the first tick to 1 at the last.
+    pub fn place(&self, value: f64) -> f64 {
+        let ends = [self.ticks[0].0, value, self.ticks[self.ticks.len() - 1].0];
+        let [low, value, high] = if self.is_log { ends.map(f64::ln) } else { ends };
+        (value - low) / (high - low)
+    }
+}
+
+fn widen(range: Option<(f64, f64)>, value: f64) -> Option<(f64, f64)> {
+    Some(range.map_or((value, value), |(low, high)| (low.min(value), high.max(value))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn labels(axis: &Axis) -> String {
+        Vec::from_iter(axis.ticks.iter().map(|tick| tick.1.as_str())).join(" ")
+    }
+
+    #[test]
+    fn axes_end_on_the_nearest_round_numbers() {
+        let log = |values: &[f64]| labels(&Axis::log(values.iter().copied()));
+        assert_eq!(log(&[3872.0, 98568.0]), "2,000 5,000 10,000 20,000 50,000 100,000");
+        assert_eq!(log(&[0.02, 30.0]), "0.01 0.1 1 10 100");
+        assert_eq!(log(&[3e-16, 1.0]), "1e-16 1e-14 1e-12 1e-10 1e-8 1e-6 1e-4 1e-2 1e0");
+        assert_eq!(log(&[]), "0.5 1 2");
+        assert_eq!(labels(&Axis::counting([0.0, 23.0].into_iter())), "0 5 10 15 20 25");
+        assert_eq!(labels(&Axis::counting([0.0].into_iter())), "0 1");
+    }
+
+    #[test]
+    fn a_logarithmic_axis_spaces_decades_evenly_and_covers_its_values() {
+        assert!((Axis::log([1.0, 1e4].into_iter()).place(10.0) - 0.25).abs() < 1e-12);
+        for values in [[1e-99, 1e99], [7.0, 7.0], [1.0, 1.0 + 1e-15], [1e-7, 3e-7]] {
+            let axis = Axis::log(values.into_iter());
+            assert!(values.iter().all(|&value| (0.0..=1.0).contains(&axis.place(value))));
+            assert!(axis.ticks.len() <= 13);
+        }
+    }
+}
