@@ -4,10 +4,13 @@
 //! On Linux the draft has no name until it is complete, so even a killed process leaves nothing.
 
 use super::source::extension;
+use crate::parallel::lock;
 use crate::{Error, Result};
+use std::ffi::CString;
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// Where a writer puts its bytes.
@@ -107,6 +110,19 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// The drafts that have a name at this moment.
+static NAMED: Mutex<Vec<CString>> = Mutex::new(Vec::new());
+
+/// Removes the unfinished outputs of a process that is about to die. It neither waits nor
+/// allocates, so a signal handler may call it.
+#[doc(hidden)]
+pub fn remove_drafts() {
+    for name in NAMED.try_lock().iter().flat_map(|names| names.iter()) {
+        // SAFETY: the string ends in a zero, and the call only reads it.
+        unsafe { libc::unlink(name.as_ptr()) };
+    }
+}
+
 /// A file being written, which vanishes unless it replaces its target.
 struct Draft {
     file: File,
@@ -145,16 +161,16 @@ impl Draft {
             // A link cannot overwrite, so an existing file takes a second step.
             None => under_fresh_name(target, |name| nameless::link(&self.file, name))?.1,
         };
-        fs::rename(self.name.insert(name), target)?;
-        self.name = None;
-        Ok(())
+        fs::rename(self.name.insert(name), target)
     }
 }
 
 impl Drop for Draft {
     fn drop(&mut self) {
         if let Some(name) = &self.name {
+            // After a rename there is nothing to remove, and no later draft takes the name.
             fs::remove_file(name).ok();
+            lock(&NAMED).retain(|other| other.as_bytes() != name.as_os_str().as_encoded_bytes());
         }
     }
 }
@@ -170,7 +186,11 @@ fn under_fresh_name<T>(
         let name = folder_of(target).join(format!(".h2se-{}-{serial}.tmp", std::process::id()));
         match create(&name) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
-            outcome => return outcome.map(|made| (made, name)),
+            Err(error) => return Err(error),
+            Ok(made) => {
+                lock(&NAMED).extend(CString::new(name.as_os_str().as_encoded_bytes()));
+                return Ok((made, name));
+            }
         }
     }
 }

@@ -30,8 +30,12 @@ impl<T: Scalar> H2Matrix<T> {
     /// # Ok::<(), h2se::Error>(())
     /// ```
     pub fn se_form(&self) -> Result<Csc<T>> {
-        let resources = Resources::default();
-        let mut columns = Extended::unscaled(self).columns(Layout::Whole, &resources)?;
+        self.se_form_within(&Resources::default())
+    }
+
+    /// As [`H2Matrix::se_form`], within the budget of `resources`.
+    pub fn se_form_within(&self, resources: &Resources) -> Result<Csc<T>> {
+        let mut columns = Extended::unscaled(self).columns(Layout::Whole, resources)?;
         renumber_rows(&mut columns, &self.tree.order);
         let moved = columns.offsets[self.size()] as usize * size_of::<T>();
         resources.reserve(PHASE, moved, "try a looser compression tolerance")?;

@@ -62,6 +62,14 @@ pub fn warn(message: impl Into<String>) {
     }
 }
 
+/// Says a line of progress.
+pub fn note(line: &str) {
+    let state = state();
+    if !state.quiet {
+        state.say(line);
+    }
+}
+
 /// Moves the bar on a terminal, and elsewhere logs each new phase and every few seconds of it.
 pub fn show_progress(progress: &Progress) {
     let mut state = state();

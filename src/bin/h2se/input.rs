@@ -1,7 +1,7 @@
 //! What a subcommand works on, and the map between its rows and the unknowns.
 
 use crate::console;
-use crate::outcome::Outcome;
+use crate::outcome::{Failure, Outcome};
 use h2se::geometry::{Mesh, Repaired};
 use h2se::io::{VtuField, read_mesh_with_warnings, write_mesh_vtu};
 use h2se::{Result, Scalar, Sites};
@@ -20,6 +20,17 @@ pub struct Input {
 
 fn shape(name: &Path) -> Option<Result<Mesh>> {
     name.to_str().and_then(Mesh::from_shape)
+}
+
+/// Fails if `name` is a file that is not there, without loading anything.
+pub fn check_name(name: &Path) -> Outcome<()> {
+    let is_shape = |(kind, _)| Mesh::from_shape(&format!("{kind}:1")).is_some();
+    match name.metadata() {
+        Err(error) if !name.to_string_lossy().split_once(':').is_some_and(is_shape) => {
+            Err(Failure::usage(format!("{}: {error}", name.display())))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// The built-in shape or the file of that name, unchecked.
@@ -48,9 +59,9 @@ impl Input {
         }
         let given = read_mesh(name)?;
         let health = ungrouped(&given)?.check();
-        let repaired = health.repaired().map_err(|error| {
-            crate::outcome::Failure::usage(format!("{}: {error}", name.display()))
-        })?;
+        let repaired = health
+            .repaired()
+            .map_err(|error| Failure::usage(format!("{}: {error}", name.display())))?;
         for problem in health.problems {
             if oriented || !problem.kind.concerns_orientation() {
                 console::warn(problem.message);

@@ -2,7 +2,9 @@
 //! [`Answer`], or a [`Failure`] with its exit code. Only `console` writes to stdout and stderr.
 
 mod check;
+mod compare;
 mod console;
+mod export;
 mod flags;
 mod input;
 mod kernels;
@@ -14,7 +16,7 @@ mod solve;
 mod summary;
 mod table;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use outcome::{Answer, Failure, Outcome};
 use std::process::ExitCode;
 
@@ -39,6 +41,10 @@ const EXIT_CODES: &str =
 enum Command {
     /// Solve A x = b
     Solve(Box<solve::Arguments>),
+    /// Write the sparse extended form of the matrix in Matrix Market format
+    Export(Box<export::Arguments>),
+    /// Measure the time and memory of methods, each in a process of its own
+    Compare(Box<compare::Arguments>),
     /// Describe a mesh and what is wrong with it
     Check(check::Arguments),
 }
@@ -52,8 +58,11 @@ fn main() -> ExitCode {
 }
 
 fn run() -> Outcome {
-    let arguments = match Arguments::try_parse() {
-        Ok(arguments) => arguments,
+    let parsed = Arguments::command()
+        .try_get_matches()
+        .and_then(|matches| Ok((Arguments::from_arg_matches(&matches)?, matches)));
+    let (arguments, matches) = match parsed {
+        Ok(parsed) => parsed,
         Err(error) if error.use_stderr() => {
             let text = error.to_string();
             return Err(Failure::usage(text.trim_start_matches("error: ").trim_end()));
@@ -63,6 +72,10 @@ fn run() -> Outcome {
     console::set_quiet(arguments.quiet);
     match arguments.command {
         Command::Solve(arguments) => solve::run(&arguments),
+        Command::Export(arguments) => export::run(&arguments),
+        Command::Compare(arguments) => {
+            compare::run(&arguments, matches.subcommand_matches("compare").unwrap_or(&matches))
+        }
         Command::Check(arguments) => check::run(&arguments),
     }
 }

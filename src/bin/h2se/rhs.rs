@@ -4,6 +4,9 @@ use crate::outcome::{Failure, Outcome};
 use h2se::{Complex64, Scalar};
 use std::path::Path;
 
+pub const HELP: &str =
+    "ones, random, or a .npy, .csv or .mtx file with one column for each right-hand side";
+
 pub struct RightHandSides<T> {
     /// Column after column.
     pub values: Vec<T>,

@@ -4,20 +4,20 @@ use crate::flags::{ResourceFlags, SolverFlags};
 use crate::input::{self, Input};
 use crate::kernels::{KernelFlags, Task};
 use crate::outcome::{Fields, Outcome};
-use crate::outputs;
 use crate::rhs::{self, RightHandSides};
 use crate::summary::{Timeline, per_column};
+use crate::{console, outputs};
 use h2se::io::write_text;
 use h2se::kernel::Kernel;
-use h2se::{Options, Report, Scalar, Solution, Solver};
+use h2se::picture::{self, Chart};
+use h2se::{Method, Options, Report, Scalar, Solution, Solver};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[arg(help = input::HELP)]
     input: PathBuf,
-    /// ones, random, or a .npy, .csv or .mtx file with one column for each right-hand side
-    #[arg(long, default_value = "ones")]
+    #[arg(long, default_value = "ones", help = rhs::HELP)]
     rhs: PathBuf,
     /// Write the solution as .npy, .csv, .mtx or .vtu, in the input's order
     #[arg(long, short, value_name = "FILE")]
@@ -25,6 +25,12 @@ pub struct Arguments {
     /// Write the residual after each iteration
     #[arg(long, value_name = "FILE.csv")]
     history: Option<PathBuf>,
+    /// Draw the residual against the iteration
+    #[arg(long, value_name = "FILE.svg")]
+    draw_history: Option<PathBuf>,
+    /// Draw the blocks of the compressed matrix, with their ranks
+    #[arg(long, value_name = "FILE.svg")]
+    draw_blocks: Option<PathBuf>,
     #[command(flatten)]
     kernel: KernelFlags,
     #[command(flatten)]
@@ -36,12 +42,23 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Outcome {
     outputs::check(
         &[&arguments.input, &arguments.rhs],
-        &[(&arguments.output, outputs::SOLUTION), (&arguments.history, &["csv"])],
+        &[
+            (&arguments.output, outputs::SOLUTION),
+            (&arguments.history, &["csv"]),
+            (&arguments.draw_history, &["svg"]),
+            (&arguments.draw_blocks, &["svg"]),
+        ],
     )?;
     let mut timeline = Timeline::new(arguments.resources.start()?);
     let options = arguments.solver.options(&timeline.resources);
     let input = timeline.read(|| arguments.kernel.load(&arguments.input))?;
-    arguments.kernel.dispatch(&input, Job { arguments, input: &input, options, timeline })
+    let job = Job { arguments, input: &input, options, timeline };
+    arguments.kernel.dispatch(&input, job).map_err(|mut failure| {
+        let known = &mut failure.partial.fields;
+        known.entry("n").or_insert(input.mesh().face_count().into());
+        known.insert("converged".into(), false.into());
+        failure
+    })
 }
 
 struct Job<'a> {
@@ -71,7 +88,7 @@ impl Job<'_> {
         let (arguments, input) = (self.arguments, self.input);
         // The solution goes last, so that no other failure comes after it is replaced.
         extra.extend(self.timeline.write(|| {
-            write_diagnostics(arguments, &report)?;
+            write_diagnostics(arguments, solver, &report)?;
             match b.is_split {
                 true => deliver(arguments, input, &rhs::join(&x)),
                 false => deliver(arguments, input, &x),
@@ -81,10 +98,27 @@ impl Job<'_> {
     }
 }
 
-fn write_diagnostics(arguments: &Arguments, report: &Report) -> Outcome<()> {
+fn write_diagnostics<T: Scalar>(
+    arguments: &Arguments,
+    solver: &Solver<T>,
+    report: &Report,
+) -> Outcome<()> {
     if let Some(path) = &arguments.history {
         let lines = report.history.iter().enumerate().map(|(k, value)| format!("{k},{value:e}\n"));
         write_text(path, &format!("iteration,residual\n{}", String::from_iter(lines)))?;
+    }
+    if let Some(path) = &arguments.draw_history {
+        let history = [(report.method.name(), &report.history[..])];
+        let chart = Chart::convergence(&format!("Convergence, N = {}", report.size), history);
+        write_text(path, &picture::charts(&[chart]))?;
+    }
+    if let Some(path) = &arguments.draw_blocks {
+        if report.method == Method::Dense {
+            console::warn(
+                "--draw-blocks shows no ranks, since the method dense compresses nothing",
+            );
+        }
+        write_text(path, &picture::blocks(solver.matrix()))?;
     }
     Ok(())
 }

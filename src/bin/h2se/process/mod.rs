@@ -45,9 +45,10 @@ pub fn claim_ending() {
     }
 }
 
-/// Prints an error without allocating or taking a lock, unless another ending has begun.
-/// `message` must need no escapes in JSON.
+/// Removes unfinished outputs and, unless another ending has begun, prints an error. It neither
+/// allocates nor waits for a lock. `message` must need no escapes in JSON.
 fn last_words(message: std::fmt::Arguments) {
+    h2se::io::remove_drafts();
     if ENDING.swap(true, Ordering::SeqCst) {
         // The other ending needs a moment to print, but may itself be what is stuck.
         return std::thread::sleep(Duration::from_millis(200));

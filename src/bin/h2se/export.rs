@@ -1,0 +1,122 @@
+//! `h2se export`.
+
+use crate::flags::{CompressionFlags, ResourceFlags};
+use crate::input::{self, Input};
+use crate::kernels::{KernelFlags, Task};
+use crate::outcome::{Answer, Outcome, fields};
+use crate::summary::{Timeline, phase_table};
+use crate::{outputs, table};
+use h2se::io::{write_matrix_market, write_text};
+use h2se::kernel::Kernel;
+use h2se::sparse::Csc;
+use h2se::{H2Matrix, Scalar, picture};
+use serde_json::json;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[arg(help = input::HELP)]
+    input: PathBuf,
+    /// Write H, for which the first N entries of H⁻¹ [b; 0] are x
+    #[arg(long, short, value_name = "H.mtx", required_unless_present = "draw_pattern")]
+    output: Option<PathBuf>,
+    /// Draw where H has entries
+    #[arg(long, value_name = "FILE.svg")]
+    draw_pattern: Option<PathBuf>,
+    #[command(flatten)]
+    kernel: KernelFlags,
+    #[command(flatten)]
+    compression: CompressionFlags,
+    #[command(flatten)]
+    resources: ResourceFlags,
+}
+
+pub fn run(arguments: &Arguments) -> Outcome {
+    outputs::check(
+        &[&arguments.input],
+        &[(&arguments.output, &["mtx"]), (&arguments.draw_pattern, &["svg"])],
+    )?;
+    let mut timeline = Timeline::new(arguments.resources.start()?);
+    let input = timeline.read(|| arguments.kernel.load(&arguments.input))?;
+    arguments.kernel.dispatch(&input, Job { arguments, input: &input, timeline })
+}
+
+struct Job<'a> {
+    arguments: &'a Arguments,
+    input: &'a Input,
+    timeline: Timeline,
+}
+
+impl Task for Job<'_> {
+    fn run<T: Scalar>(self, kernel: impl Kernel<T> + 'static) -> Outcome {
+        let options = self.arguments.compression.options(&self.timeline.resources);
+        let matrix = H2Matrix::new(self.input.sites(), kernel, &options)?;
+        self.export(&matrix)
+    }
+}
+
+impl Job<'_> {
+    fn export<T: Scalar>(mut self, matrix: &H2Matrix<T>) -> Outcome {
+        let (arguments, rows, mut phases) = (self.arguments, self.input.rows(), Vec::new());
+        let resources = &self.timeline.resources;
+        let form = resources.phase(&mut phases, "SE form", || {
+            let form = matrix.se_form_within(resources)?;
+            match self.input.kept() {
+                Some(kept) => restore_dropped(&form, kept, rows),
+                None => Ok(form),
+            }
+        })?;
+        self.timeline.write(|| {
+            if let Some(path) = &arguments.draw_pattern {
+                write_text(path, &picture::pattern(&form, rows))?;
+            }
+            if let Some(path) = &arguments.output {
+                write_matrix_market(path, &form)?;
+            }
+            Ok(())
+        })?;
+
+        let (size, entries) = (form.size(), form.values().len());
+        let phases = matrix.phases().iter().chain(&phases).map(|phase| phase.to_json("build"));
+        let mut fields = fields(json!({
+            "n": rows,
+            "size": size,
+            "entries": entries,
+            "compression_error": matrix.compression_error(),
+            "bytes": { "operator": matrix.bytes() },
+            "phases": Vec::from_iter(phases),
+        }));
+        self.timeline.complete(&mut fields);
+        let error = matrix.compression_error().map(|e| ("compression error", format!("{e:.1e}")));
+        let sizes = [("unknowns", rows), ("rows of H", size), ("entries of H", entries)];
+        let results = sizes.map(|(name, count)| (name, count.to_string())).into_iter().chain(error);
+        Ok(Answer { text: format!("{}\n{}", phase_table(&fields), table::list(results)), fields })
+    }
+}
+
+/// Numbers the first unknowns of `form` as the input's `rows`, of which it has those in `kept`.
+///
+/// A dropped row `d` is paired with a new last unknown `y` through `y = b[d]` and `x[d] = 0`, so
+/// the system gives what `solve` gives.
+fn restore_dropped<T: Scalar>(form: &Csc<T>, kept: &[usize], rows: usize) -> h2se::Result<Csc<T>> {
+    let dropped = Vec::from_iter((0..rows).filter(|row| kept.binary_search(row).is_err()));
+    let first_new = form.size() + dropped.len();
+    let renumber = |old: usize| kept.get(old).copied().unwrap_or(old + dropped.len()) as i64;
+    let (mut offsets, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
+    let mut old_columns = form.offsets().windows(2).map(|ends| ends[0] as usize..ends[1] as usize);
+    for column in 0..first_new + dropped.len() {
+        let partner = match column.checked_sub(first_new) {
+            Some(k) => Some(dropped[k]),
+            None => dropped.binary_search(&column).ok().map(|k| first_new + k),
+        };
+        if let Some(partner) = partner {
+            indices.push(partner as i64);
+            values.push(T::one());
+        } else if let Some(range) = old_columns.next() {
+            indices.extend(form.rows()[range.clone()].iter().map(|&row| renumber(row as usize)));
+            values.extend_from_slice(&form.values()[range]);
+        }
+        offsets.push(indices.len() as i64);
+    }
+    Csc::new(offsets.len() - 1, offsets, indices, values)
+}
