@@ -5,3 +5,4 @@ mod io_meshes;
 mod io_output;
 mod io_samples;
 mod io_tables;
+mod sparse_backend;
