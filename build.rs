@@ -85,6 +85,7 @@ fn main() {
     shims.files(["ffi/guard.c", "ffi/ilut.c", "ffi/imports.c"]).compile("h2se_shims");
     let link = if renamed { "static=superlu_guarded" } else { SUPERLU.link };
     println!("cargo::rustc-link-lib={link}");
+    println!("cargo::rustc-link-lib={}", OPENBLAS.link);
 }
 
 /// Where SuperLU exists only as an archive, makes a copy that calls the stand-ins, and says so.

@@ -18,6 +18,8 @@ mod parallel;
 
 pub mod picture;
 
+mod precompiled;
+
 mod runtime;
 
 mod se;

@@ -155,11 +155,15 @@ impl<'a, T: Scalar> Block<'a, T> {
     /// Asks for the block's start. The product's own look-ahead covers the rest.
     #[inline]
     pub fn prefetch(&self) {
-        let bytes: &[u8] = match self.values {
+        self.bytes().iter().take(LOOK_AHEAD).step_by(64).for_each(|byte| prefetch(byte));
+    }
+
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        match self.values {
             Values::Single(values) => bytemuck::cast_slice(values),
             Values::Double(values) => bytemuck::cast_slice(values),
-        };
-        bytes.iter().take(LOOK_AHEAD).step_by(64).for_each(|byte| prefetch(byte));
+        }
     }
 
     /// Writes the entries by columns into `to`.
@@ -213,7 +217,13 @@ impl<'a, T: Scalar> Block<'a, T> {
         };
         match (width, T::IS_COMPLEX, self.transposed) {
             (1, false, false) => {
-                let shape = Shape { rows: outputs, columns: 1, depth: inputs, strides: [1, 0] };
+                let shape = Shape {
+                    rows: outputs,
+                    columns: 1,
+                    depth: inputs,
+                    strides: [1, 0],
+                    upcoming: 0,
+                };
                 add_product(level, shape, a, x, y);
             }
             (1, false, true) => add_dots(level, a, x, y),
@@ -224,7 +234,13 @@ impl<'a, T: Scalar> Block<'a, T> {
                 let parts = 1 + usize::from(T::IS_COMPLEX);
                 let mut strides = [parts * self.rows, parts];
                 strides.rotate_left(usize::from(self.transposed));
-                let shape = Shape { rows: parts * width, columns: outputs, depth: inputs, strides };
+                let shape = Shape {
+                    rows: parts * width,
+                    columns: outputs,
+                    depth: inputs,
+                    strides,
+                    upcoming: self.bytes().as_ptr_range().end as usize,
+                };
                 let a = match a {
                     Reals::Double(a) => a,
                     Reals::Single(a) => {
@@ -255,7 +271,8 @@ fn map_pairs<'a>(x: &[f64], to: &'a mut Vec<f64>, map: impl Fn(f64, f64) -> [f64
 fn complex_columns(level: Level, a: Reals, x: &[f64], y: &mut [f64], scratch: &mut BlockScratch) {
     let sums = borrow(&mut scratch.turned, 2 * y.len());
     sums.fill(0.0);
-    let shape = Shape { rows: y.len(), columns: 2, depth: x.len() / 2, strides: [2, 1] };
+    let shape =
+        Shape { rows: y.len(), columns: 2, depth: x.len() / 2, strides: [2, 1], upcoming: 0 };
     add_product(level, shape, a, x, sums);
     let (by_re, by_im) = sums.split_at(y.len());
     for ((y, p), q) in y.chunks_exact_mut(2).zip(by_re.chunks_exact(2)).zip(by_im.chunks_exact(2)) {

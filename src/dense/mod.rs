@@ -1,7 +1,5 @@
 //! Dense linear algebra: number types, small matrices, safe BLAS and LAPACK, and SIMD kernels.
 
-extern crate openblas_src as _;
-
 mod arena;
 mod blas;
 mod block;

@@ -45,6 +45,8 @@ pub(super) struct Shape {
     pub columns: usize,
     pub depth: usize,
     pub strides: [usize; 2],
+    /// With more than two columns, the address of what to fetch while the tiles compute.
+    pub upcoming: usize,
 }
 
 /// `C += A B`.
@@ -89,7 +91,7 @@ impl<S: Stored> Task for Product<'_, S> {
 
     #[inline(always)]
     fn run<V: Lanes>(mut self) {
-        let Shape { rows, columns, depth, strides } = self.shape;
+        let Shape { rows, columns, depth, strides, .. } = self.shape;
         if rows == 0 || columns == 0 || depth == 0 {
             return;
         }
@@ -161,6 +163,8 @@ impl<S: Stored> Product<'_, S> {
                     for line in (0..M * V::WIDTH * size_of::<S>()).step_by(64) {
                         prefetch(a.wrapping_byte_add(LOOK_AHEAD + line));
                     }
+                } else {
+                    prefetch((self.shape.upcoming + 32 * p) as *const u8);
                 }
                 let mut values = [V::splat(0.0); M];
                 for i in 0..M {
@@ -180,6 +184,7 @@ impl<S: Stored> Product<'_, S> {
                 }
             }
         }
+        self.shape.upcoming += 32 * depth;
         N
     }
 }

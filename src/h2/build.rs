@@ -10,10 +10,11 @@ use super::interpolation::{Interpolator, Side};
 use super::partition::Graph;
 use super::scaled::magnitudes;
 use super::{Admissibility, H2Matrix, Partition, Product, Scaling, Sites, Tree};
-use crate::dense::{BlasThreads, Random, Scalar, norm};
+use crate::dense::{BlasThreads, Random, Scalar, Store, norm};
 use crate::kernel::Kernel;
 use crate::krylov::Operator;
 use crate::parallel::in_pool;
+use crate::precompiled::precompiled;
 use crate::runtime::{Resources, contain};
 use crate::{Error, Result};
 use rayon::prelude::*;
@@ -40,6 +41,8 @@ pub struct Compression {
     /// The memory budget and the observer.
     pub resources: Resources,
     pub(crate) admissibility: Admissibility,
+    /// Falls back on computing blocks again where storing them would leave no room for factors.
+    pub(crate) fit_memory: bool,
 }
 
 impl Default for Compression {
@@ -48,6 +51,7 @@ impl Default for Compression {
             tolerance: 1e-6,
             leaf_size: None,
             low_memory: false,
+            fit_memory: false,
             resources: Resources::default(),
             admissibility: Admissibility::Strong(crate::tune("ETA", 4.0)),
         }
@@ -58,6 +62,14 @@ impl Compression {
     /// The defaults, with another tolerance.
     pub fn with_tolerance(tolerance: f64) -> Self {
         Self { tolerance, ..Self::default() }
+    }
+
+    fn should_store<T: Scalar>(&self, blocks: &Blocks<T>, near: &Blocks<T>, single: bool) -> bool {
+        // The bases, the factors and the iteration's vectors are still to come.
+        let near_entries = near.entry_count() * if near.symmetric { 2 } else { 1 };
+        let to_come = 3 * near_entries * Store::<T>::entry_bytes(true);
+        let bytes = blocks.entry_count() * Store::<T>::entry_bytes(single);
+        !self.low_memory && (!self.fit_memory || bytes + to_come <= self.resources.available())
     }
 
     fn leaf_size(&self) -> Result<usize> {
@@ -92,8 +104,7 @@ impl<T: Scalar> H2Matrix<T> {
         kernel: impl Kernel<T> + 'static,
         options: &Compression,
     ) -> Result<Self> {
-        let sites = sites.into();
-        in_pool(|| Self::from_shared(sites, Arc::new(kernel), options))
+        Self::from_shared(sites.into(), Arc::new(kernel), options)
     }
 
     pub(crate) fn from_shared(
@@ -101,6 +112,13 @@ impl<T: Scalar> H2Matrix<T> {
         kernel: Arc<dyn Kernel<T>>,
         options: &Compression,
     ) -> Result<Self> {
+        let build = precompiled!(
+            H2Matrix::build as fn(Sites, Arc<dyn Kernel<T>>, &Compression) -> Result<H2Matrix<T>>
+        );
+        in_pool(|| build(sites, kernel, options))
+    }
+
+    fn build(sites: Sites, kernel: Arc<dyn Kernel<T>>, options: &Compression) -> Result<Self> {
         let (leaf_size, resources, tolerance) =
             (options.leaf_size()?, &options.resources, options.tolerance);
         sites.check()?;
@@ -131,7 +149,7 @@ impl<T: Scalar> H2Matrix<T> {
             let in_range =
                 magnitudes.iter().all(|size| (1e6 / SINGLE_RANGE..SINGLE_RANGE).contains(size));
             let single = in_range && !dense && tolerance >= SINGLE_TOLERANCE;
-            if !options.low_memory {
+            if options.should_store(&near, &near, single) {
                 near.store(single, "near field", resources)?;
             }
             Ok((magnitudes, single))
@@ -148,8 +166,8 @@ impl<T: Scalar> H2Matrix<T> {
                 entries: &entries,
                 weights: &weights,
                 magnitudes: &magnitudes,
-                tolerance: crate::tune("CUTTOL", 0.4) * tolerance * 0.5f64.powi(round),
-                oversampling: crate::tune("OVER", 3.5) * 2.5f64.powi(round),
+                tolerance: crate::tune("CUTTOL", 0.5) * tolerance * 0.5f64.powi(round),
+                oversampling: crate::tune("OVER", 3.5) * 3f64.powi(round),
                 single,
                 resources,
             };
@@ -160,7 +178,7 @@ impl<T: Scalar> H2Matrix<T> {
             let bases = [bases[0].clone(), bases[sides.len() - 1].clone()];
             let mut couplings =
                 coupling_blocks(&partition, &bases, symmetric, Source::Computed(entries.clone()));
-            if !options.low_memory {
+            if options.should_store(&couplings, &near, single) {
                 resources.phase(&mut phases, "couplings", || {
                     couplings.store(single, "couplings", resources)
                 })?;
@@ -197,7 +215,7 @@ impl<T: Scalar> H2Matrix<T> {
                 );
             }
             // The error is itself a sample, so it must clear the promise of three with room.
-            if error <= tolerance * if round + 1 < ROUNDS { 2.0 } else { 3.0 } {
+            if error <= tolerance * if round + 1 < ROUNDS { 2.3 } else { 3.0 } {
                 return Ok(Self { error: Some(error), phases, ..matrix });
             }
         }

@@ -47,6 +47,12 @@ impl<T: Scalar> Interpolator<'_, T> {
     pub fn bases(&self, sides: &[Side]) -> Result<Vec<Basis<T>>> {
         let tree = self.tree;
         // For each level from the leaves up, for each cluster, for each side.
+        let mut sum = 0.0;
+        let sums = self.weights.iter().map(|weight| {
+            sum += weight.powf(crate::tune("POW", 1.0));
+            sum
+        });
+        let sizes: Vec<f64> = [0.0].into_iter().chain(sums).collect();
         let mut done: Vec<Vec<Vec<Reduced<T>>>> = Vec::new();
         for level in tree.levels.iter().rev() {
             let total = tree.clusters.len();
@@ -62,6 +68,7 @@ impl<T: Scalar> Interpolator<'_, T> {
                     t,
                     sides,
                     (0..sides.len()).map(|side| candidates(t, side)).collect(),
+                    &sizes,
                     buffer,
                 )
             });
@@ -82,6 +89,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         cluster: usize,
         sides: &[Side],
         candidates: Vec<Vec<usize>>,
+        sizes: &[f64],
         buffer: &mut Vec<T>,
     ) -> Result<Vec<Reduced<T>>> {
         let field = FarField::new(self.tree, self.partition, cluster);
@@ -89,15 +97,14 @@ impl<T: Scalar> Interpolator<'_, T> {
         // Large clusters are few, so more care with them costs little, and their errors reach far.
         let growth = self.tree.places(cluster).len() as f64 * self.tree.leaves().len() as f64
             / self.tree.size() as f64;
-        let care = growth.powf(crate::tune("CARE", 0.25)).clamp(1.0, 4.0);
+        let care = growth.powf(0.25).clamp(1.0, 4.0);
         let tolerance = self.tolerance / care;
-        let wanted = |rank: f64| {
-            (self.oversampling * care.powf(crate::tune("CAREO", 0.5)) * (rank + 8.0)) as usize
-        };
+        let wanted = |rank: f64| (self.oversampling * care.sqrt() * (rank + 8.0)) as usize;
         // A parent's rank is seldom more than two thirds of its children's together.
         let share = if self.tree.is_leaf(cluster) { 1.0 } else { 0.67 };
         let mut count = wanted(share * candidates[0].len() as f64);
-        let mut sample = field.sample(count, &mut random);
+        let mut sample =
+            field.sample(count, self.oversampling * crate::tune("DENS", 0.0), sizes, &mut random);
         let mut reduced = Vec::new();
         for (&side, candidates) in sides.iter().zip(&candidates) {
             reduced.push(loop {
@@ -110,7 +117,12 @@ impl<T: Scalar> Interpolator<'_, T> {
                     break found;
                 }
                 count = needed.max(3 * count / 2);
-                sample = field.sample(count, &mut random);
+                sample = field.sample(
+                    count,
+                    self.oversampling * crate::tune("DENS", 0.0),
+                    sizes,
+                    &mut random,
+                );
             });
         }
         Ok(reduced)

@@ -95,6 +95,13 @@ impl<T: Scalar> H2Matrix<T> {
         self.near.bytes() + self.couplings.bytes() + bases + tree + vectors
     }
 
+    /// Whether some blocks are computed again in each product.
+    pub(crate) fn recomputes(&self) -> bool {
+        [&self.near, &self.couplings]
+            .iter()
+            .any(|blocks| matches!(blocks.source, blocks::Source::Computed(_)))
+    }
+
     /// The largest rank of a cluster's basis.
     pub fn max_rank(&self) -> usize {
         self.bases

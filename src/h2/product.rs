@@ -8,6 +8,7 @@ use crate::dense::{Scalar, conjugate, grow, segments, zeroed};
 use crate::krylov::Operator;
 
 use crate::parallel::{self, in_pool};
+use crate::precompiled::precompiled;
 use crate::{Error, Result};
 use std::ops::Range;
 
@@ -71,12 +72,12 @@ impl<T: Scalar> H2Matrix<T> {
     /// Fails if the length of `x` is not a multiple of the size, or if the kernel fails while
     /// blocks are computed again.
     pub fn apply(&self, x: &[T]) -> Result<Vec<T>> {
-        in_pool(|| self.apply_columns(x, false))
+        self.apply_either(x, false)
     }
 
     /// The product `Aᴴ x`, otherwise as [`H2Matrix::apply`].
     pub fn apply_adjoint(&self, x: &[T]) -> Result<Vec<T>> {
-        in_pool(|| self.apply_columns(x, true))
+        self.apply_either(x, true)
     }
 
     /// The number of columns in `values`.
@@ -88,6 +89,12 @@ impl<T: Scalar> H2Matrix<T> {
             )));
         }
         Ok(length / size)
+    }
+
+    fn apply_either(&self, x: &[T], adjoint: bool) -> Result<Vec<T>> {
+        let apply =
+            precompiled!(H2Matrix::apply_columns as fn(&H2Matrix<T>, &[T], bool) -> Result<Vec<T>>);
+        in_pool(|| apply(self, x, adjoint))
     }
 
     fn apply_columns(&self, x: &[T], adjoint: bool) -> Result<Vec<T>> {
@@ -123,7 +130,7 @@ impl<T: Scalar> H2Matrix<T> {
     }
 
     /// The rows at `places`, which ascend, of the product with interleaved vectors.
-    pub(super) fn some_rows(&self, places: &[usize], x: &[T], width: usize) -> Result<Vec<T>> {
+    pub(crate) fn some_rows(&self, places: &[usize], x: &[T], width: usize) -> Result<Vec<T>> {
         let [mut downward, mut upward] = [
             zeroed(self.bases[0].size() * width, PHASE)?,
             zeroed(self.bases[1].size() * width, PHASE)?,

@@ -17,9 +17,10 @@ use super::build::{check_tolerance, coupling_blocks};
 use crate::Result;
 use crate::dense::{
     BlasThreads, Block, Matrix, Random, Scalar, Skeleton, Store, ViewMut, Wide, advance, borrow,
-    gemm, left_singular, product, zeroed,
+    gemm, left_singular, norm, product, zeroed,
 };
 use crate::parallel;
+use crate::precompiled::precompiled;
 use crate::runtime::Resources;
 use std::sync::Arc;
 
@@ -49,6 +50,13 @@ impl<T: Scalar> H2Matrix<T> {
     /// Fails if the tolerance is not from 1e-13 to 0.5, or if the kernel fails.
     pub fn recompress(&self, tolerance: f64) -> Result<Self> {
         check_tolerance("the recompression tolerance", tolerance)?;
+        let recompress = precompiled!(
+            H2Matrix::recompress_and_measure as fn(&H2Matrix<T>, f64) -> Result<H2Matrix<T>>
+        );
+        parallel::in_pool(|| recompress(self, tolerance))
+    }
+
+    fn recompress_and_measure(&self, tolerance: f64) -> Result<Self> {
         let mut smaller = self.truncated(
             Truncation { tolerance: 0.3 * tolerance, shared: false },
             &Resources::default(),
@@ -59,14 +67,22 @@ impl<T: Scalar> H2Matrix<T> {
 
     /// The recompressed matrix. Its scaled bases are orthonormal.
     pub(crate) fn truncated(&self, truncation: Truncation, resources: &Resources) -> Result<Self> {
+        self.truncated_above(0.0, truncation, resources)
+    }
+
+    /// As [`H2Matrix::truncated`], and drops every singular value under `floor` too.
+    pub(crate) fn truncated_above(
+        &self,
+        floor: f64,
+        truncation: Truncation,
+        resources: &Resources,
+    ) -> Result<Self> {
         let _serial = BlasThreads::serial();
         let Truncation { tolerance, shared } = truncation;
         let symmetric = self.couplings.symmetric;
         let sides = if symmetric { 0..1 } else { 0..2 };
         let weights = match SKETCHES.iter().find(|sketch| tolerance >= sketch.0) {
-            Some(&(_, width)) => sides
-                .map(|side| self.sketched_weights(side, crate::tune("SK", width as f64) as usize))
-                .collect(),
+            Some(&(_, width)) => sides.map(|side| self.sketched_weights(side, width)).collect(),
             None => {
                 let roots: Vec<_> =
                     sides.clone().map(|side| self.gram_roots(side, tolerance)).collect();
@@ -85,7 +101,7 @@ impl<T: Scalar> H2Matrix<T> {
         };
         let runs = runs
             .iter()
-            .map(|sides| self.truncate(sides, &weights, tolerance))
+            .map(|sides| self.truncate(sides, &weights, [tolerance, floor]))
             .collect::<Result<Vec<_>>>()?;
         drop(weights);
         let (rows, columns) = (&runs[0], &runs[runs.len() - 1]);
@@ -210,11 +226,13 @@ impl<T: Scalar> H2Matrix<T> {
     /// the way down are its whole far field applied to them.
     fn sketched_weights(&self, side: usize, width: usize) -> Result<PerCluster<T>> {
         let mut x: Vec<T> = zeroed(self.size() * width, "recompression")?;
+        // The random matrix times its adjoint is the identity on average.
+        let deviation = (3.0 / (width * size_of::<T>() / 8) as f64).sqrt();
         let parts = x.chunks_mut(1024 * width).zip(self.scaling.0[1 - side].chunks(1024));
         parallel::map(parts.zip(0..), |((rows, scales), seed)| {
             let mut random = Random::new(2 * seed + side as u64);
             for (row, &scale) in rows.chunks_exact_mut(width).zip(scales) {
-                row.fill_with(|| random.next::<T>().times(scale));
+                row.fill_with(|| random.next::<T>().times(scale * deviation));
             }
         });
         let (coefficients, basis) =
@@ -232,7 +250,7 @@ impl<T: Scalar> H2Matrix<T> {
         &self,
         sides: &[usize],
         weights: &[PerCluster<T>],
-        tolerance: f64,
+        [tolerance, floor]: [f64; 2],
     ) -> Result<Vec<Truncated<T>>> {
         let mut done = vec![Truncated::default(); self.tree.clusters.len()];
         for level in self.tree.levels.iter().rev() {
@@ -257,11 +275,13 @@ impl<T: Scalar> H2Matrix<T> {
                     old.push(conjugate_if(basis));
                 }
                 let field = Matrix::beside(old[0].rows(), &fields);
-                let (vectors, values) = left_singular(
-                    Skeleton::new(Wide::Plain(field.view()), 0.3 * tolerance).factor,
-                )?;
-                let rank =
-                    values.iter().take_while(|&&value| value > tolerance * values[0]).count();
+                let cut = tolerance.max(floor / norm(field.values()).max(f64::MIN_POSITIVE));
+                let (vectors, values) =
+                    left_singular(Skeleton::new(Wide::Plain(field.view()), 0.3 * cut).factor)?;
+                let rank = values
+                    .iter()
+                    .take_while(|&&value| value > floor.max(tolerance * values[0]))
+                    .count();
                 // The elimination need not rotate a cluster that keeps everything.
                 let vectors = if rank == vectors.rows() { Matrix::identity(rank) } else { vectors };
                 let transfer = vectors.part(0..vectors.rows(), 0..rank);

@@ -55,7 +55,7 @@ impl<'a> FarField<'a> {
         let cell = &self.tree.clusters[cluster];
         let size = cell.bounds.diameter();
         let distance = Bounds::at(cell.bounds.centre()).distance(target).max(f64::MIN_POSITIVE);
-        if size > crate::tune("CUT", 1.0) * distance && !cell.children.is_empty() {
+        if size > distance && !cell.children.is_empty() {
             return cell.children.clone().for_each(|child| self.cut(child, target, diameter));
         }
         if let Some(border) = &mut self.border
@@ -67,14 +67,17 @@ impl<'a> FarField<'a> {
             };
         }
         // Even a cell of coincident sites may differ from its neighbours.
-        let angle = (size / distance).clamp(0.1, 2.0);
+        let b = crate::tune("BLEND", 0.0);
+        let distance = (1.0 - b) * distance + b * cell.bounds.distance(target);
+        let angle = (size / distance).clamp(0.1, crate::tune("AMAX", 2.0));
         let nearness = (diameter / (diameter + distance)).max(0.01);
         self.cells.push(Cell { cluster, share: angle * angle * nearness });
         self.size += cell.places.len();
     }
 
     /// The border, and about `count` other sites, or all of them if there are hardly more.
-    pub fn sample(&self, count: usize, random: &mut Random) -> Sample {
+    /// Within a cell, a site's chance goes with its size, of which `sizes` holds the running sums.
+    pub fn sample(&self, count: usize, density: f64, sizes: &[f64], random: &mut Random) -> Sample {
         let length = |cell: &Cell| self.tree.places(cell.cluster).len() as f64;
         let taken = |cell: &Cell, scale: f64| (cell.share * scale).min(length(cell));
         // A cell cannot give more than it has, so the others must give more.
@@ -82,15 +85,30 @@ impl<'a> FarField<'a> {
         for _ in 0..if scale == 1.0 { 4 } else { 0 } {
             scale *= count as f64 / self.cells.iter().map(|cell| taken(cell, scale)).sum::<f64>();
         }
+        // A crowded neighbourhood needs more than the ranks alone would ask for.
+        let scale = scale.max(density);
         let places = self.border.clone().unwrap_or_default();
         let (mut sample, mut next) =
             (Sample { weights: vec![1.0; places.len()], places }, random.unit());
         for cell in &self.cells {
             let (places, expected) = (self.tree.places(cell.cluster), taken(cell, scale));
-            let step = length(cell) / expected;
+            let sizes = &sizes[places.start..=places.end];
+            let step = (sizes[places.len()] - sizes[0]) / expected;
+            let whole = expected >= length(cell) || step <= 0.0;
             while next < expected {
-                sample.places.push((places.start + (next * step) as usize).min(places.end - 1));
-                sample.weights.push(step.sqrt());
+                let even = (next * length(cell) / expected) as usize;
+                let k = if whole {
+                    even
+                } else {
+                    sizes[1..].partition_point(|&sum| sum <= sizes[0] + next * step)
+                };
+                let k = k.min(places.len() - 1);
+                let share =
+                    if whole { length(cell) / expected } else { step / (sizes[k + 1] - sizes[k]) };
+                if sample.places.last() != Some(&(places.start + k)) {
+                    sample.places.push(places.start + k);
+                    sample.weights.push(share.clamp(1.0, 1e12).sqrt());
+                }
                 next += 1.0;
             }
             next -= expected;

@@ -8,8 +8,8 @@ use crate::dense::{Scalar, segments};
 use crate::parallel;
 
 /// The values in a chunk, and at least the values in one run of the inner loops.
-const CHUNK: usize = 8192;
-const RUN: usize = 32;
+const CHUNK: usize = 4096;
+const RUN: usize = 256;
 
 /// Coefficients repeated to fill a run, which holds whole rows.
 fn repeated<T: Copy>(coefficients: &[T]) -> Vec<T> {

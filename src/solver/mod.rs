@@ -1,5 +1,6 @@
 //! The methods, composed from the parts below: set up once, then solve for any right-hand sides.
 
+mod conditioning;
 mod dense;
 mod inverse;
 mod json;
@@ -17,6 +18,8 @@ use crate::Result;
 use crate::dense::Scalar;
 use crate::h2::{H2Matrix, Sites};
 use crate::kernel::Kernel;
+use crate::parallel::{in_pool, lock};
+use crate::precompiled::precompiled;
 use crate::sparse::{Backend, FactorStats, LogDeterminant};
 use setup::Prepared;
 use std::sync::{Arc, Mutex};
@@ -68,10 +71,7 @@ impl<T: Scalar> Solver<T> {
     ) -> Result<Self> {
         options.check()?;
         let compression = setup::compression_for::<T>(sites.count(), options)?;
-        Self::new(
-            &crate::parallel::in_pool(|| H2Matrix::from_shared(sites, kernel, &compression))?,
-            options,
-        )
+        Self::new(&H2Matrix::from_shared(sites, kernel, &compression)?, options)
     }
 
     /// Sets the method up on a matrix that is already compressed, and shares its storage.
@@ -97,15 +97,17 @@ impl<T: Scalar> Solver<T> {
         backend: Option<&dyn Backend<T>>,
     ) -> Result<Self> {
         options.check()?;
-        let prepared = Mutex::new(Arc::new(crate::parallel::in_pool(|| {
-            Prepared::new(matrix, options, backend)
-        })?));
+        let prepare = precompiled!(
+            Prepared::new
+                as fn(&H2Matrix<T>, &Options, Option<&dyn Backend<T>>) -> Result<Prepared<T>>
+        );
+        let prepared = Mutex::new(Arc::new(in_pool(|| prepare(matrix, options, backend))?));
         let options = Options { has_backend: backend.is_some(), ..options.clone() };
         Ok(Self { matrix: matrix.clone(), options, prepared })
     }
 
     fn prepared(&self) -> Arc<Prepared<T>> {
-        crate::parallel::lock(&self.prepared).clone()
+        lock(&self.prepared).clone()
     }
 
     /// The compressed matrix.

@@ -1,6 +1,6 @@
-//! The multilevel methods, and the ladder of tolerances that `auto` climbs.
+//! The multilevel methods, and the tolerances that they and `auto` choose.
 
-use super::Options;
+use super::conditioning::Conditioning;
 use super::inverse::Inverse;
 use crate::Result;
 use crate::dense::Scalar;
@@ -13,51 +13,81 @@ use crate::sparse::{FactorStats, LogDeterminant};
 /// The parameters of one factorisation.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Plan {
-    pub svd_tolerance: f64,
-    pub elimination: Elimination,
-    pub is_direct: bool,
+    svd_tolerance: f64,
+    /// Singular values of the scaled far field under this are dropped in any case.
+    floor: f64,
+    elimination: Elimination,
+    is_direct: bool,
 }
 
-/// δ_SVD, the fill tolerance and single precision, from the cheapest to the surest.
-const LADDER: [(f64, Option<f64>, bool); 5] = [
-    (1e-2, None, true),
-    (1e-3, Some(1e-2), true),
-    (1e-5, Some(1e-2), true),
-    (1e-7, Some(1e-3), false),
-    (1e-12, Some(1e-7), false),
-];
+/// The tightest δ_SVD that differs from no truncation.
+const TIGHTEST: f64 = 1e-13;
 
 impl Plan {
-    /// A rung of `auto`'s ladder, while there is one.
-    pub fn rung(rung: usize) -> Option<Self> {
-        let &(svd_tolerance, fill_tolerance, single) = LADDER.get(rung)?;
-        Some(Self {
-            svd_tolerance,
-            elimination: Elimination { fill_tolerance, single },
+    /// The cheapest plan that should converge in about ten iterations, with the caller's
+    /// tolerances where they are given.
+    pub fn preconditioner<T: Scalar>(
+        matrix: &H2Matrix<T>,
+        svd_tolerance: Option<f64>,
+        fill_tolerance: Option<f64>,
+    ) -> Result<Self> {
+        let seen = Conditioning::of(matrix)?;
+        if crate::tune("TRACE", 0.0) > 0.0 {
+            eprintln!("{seen:?}");
+        }
+        let (svd, floor, fill) = if seen.rough < crate::tune("ROUGH", 0.02) {
+            // Rough vectors see little but a nugget, on every level: no error may be as large.
+            let floor = crate::tune("FLOOR", 0.1) * seen.rough;
+            ((floor / seen.smooth.max(1.0)).max(TIGHTEST), floor, Some(crate::tune("KFILL", 0.1)))
+        } else if seen.smooth < 0.5 {
+            // Smooth vectors live on cancellation, which dropped fill would spoil.
+            (crate::tune("HSVD", 1e-2), 0.0, Some(crate::tune("HFILL", 1e-2)))
+        } else {
+            (1e-2, 0.0, None)
+        };
+        let tightest = svd_tolerance.unwrap_or(1.0).min(fill_tolerance.unwrap_or(1.0));
+        let single = tightest >= 1e-6 && seen.number() < crate::tune("SINGLE", 2e6);
+        Ok(Self {
+            svd_tolerance: svd_tolerance.unwrap_or(svd),
+            floor: if svd_tolerance.is_some() { 0.0 } else { floor },
+            elimination: Elimination { fill_tolerance: fill_tolerance.or(fill), single },
             is_direct: false,
         })
     }
 
-    pub fn preconditioner(options: &Options) -> Self {
-        let (svd_tolerance, fill_tolerance) =
-            (options.svd_tolerance.unwrap_or(LADDER[0].0), options.fill_tolerance.or(LADDER[0].1));
-        let single = svd_tolerance.min(fill_tolerance.unwrap_or(1.0)) >= 1e-6;
-        Self {
-            svd_tolerance,
-            elimination: Elimination { fill_tolerance, single },
-            is_direct: false,
-        }
+    /// A plan that leaves at most two steps of refinement.
+    pub fn direct<T: Scalar>(
+        matrix: &H2Matrix<T>,
+        svd_tolerance: Option<f64>,
+        fill_tolerance: Option<f64>,
+    ) -> Result<Self> {
+        let condition = Conditioning::of(matrix)?.number();
+        let svd_tolerance =
+            svd_tolerance.unwrap_or(matrix.tolerance.min(1e-3 / condition).max(TIGHTEST));
+        let fill_tolerance = fill_tolerance.unwrap_or(matrix.tolerance.min(1e-4));
+        let single = svd_tolerance.min(fill_tolerance) >= 4e-7;
+        let elimination = Elimination { fill_tolerance: Some(fill_tolerance), single };
+        Ok(Self { svd_tolerance, floor: 0.0, elimination, is_direct: true })
     }
 
-    pub fn direct(options: &Options, compression_tolerance: f64) -> Self {
-        let svd_tolerance = options.svd_tolerance.unwrap_or(compression_tolerance);
-        let fill_tolerance = options.fill_tolerance.unwrap_or(compression_tolerance);
-        let single = svd_tolerance.min(fill_tolerance) >= 1e-6;
-        Self {
+    /// The plan to try when this one stalls, unless it is already as tight as can be.
+    pub fn tighter(self) -> Option<Self> {
+        let Elimination { fill_tolerance, single } = self.elimination;
+        // Taking in the fill comes first; after that the steps grow.
+        let factor = if fill_tolerance.is_some() {
+            self.svd_tolerance.sqrt().clamp(1e-3, 0.03)
+        } else {
+            0.3
+        };
+        let svd_tolerance = (self.svd_tolerance * factor).max(TIGHTEST);
+        let fill_tolerance = Some(fill_tolerance.map_or(1e-2, |tolerance| 0.1 * tolerance));
+        let elimination = Elimination { fill_tolerance, single: single && svd_tolerance > 1e-5 };
+        (self.svd_tolerance > TIGHTEST).then_some(Self {
             svd_tolerance,
-            elimination: Elimination { fill_tolerance: Some(fill_tolerance), single },
-            is_direct: true,
-        }
+            floor: self.floor * factor,
+            elimination,
+            ..self
+        })
     }
 
     pub fn run<T: Scalar>(
@@ -67,8 +97,9 @@ impl Plan {
         phases: &mut Vec<Phase>,
     ) -> Result<Eliminated<T>> {
         let truncation = Truncation { tolerance: self.svd_tolerance, shared: true };
-        let smaller =
-            resources.phase(phases, "recompression", || matrix.truncated(truncation, resources))?;
+        let smaller = resources.phase(phases, "recompression", || {
+            matrix.truncated_above(self.floor, truncation, resources)
+        })?;
         let factors = resources.phase(phases, "elimination", || {
             Multilevel::new(&smaller, self.elimination, resources)
         })?;

@@ -17,8 +17,8 @@ const DENSE_UP_TO: usize = 700;
 pub(super) struct Prepared<T: Scalar> {
     pub method: Method,
     pub inverse: Box<dyn Inverse<T>>,
-    /// Under `auto`, the rung of the ladder that it stands on.
-    pub rung: Option<usize>,
+    /// What `auto` would try if this stalls.
+    pub fallback: Option<Plan>,
     pub refactorisations: usize,
     pub phases: Vec<Phase>,
 }
@@ -36,7 +36,8 @@ fn resolve<T>(size: usize, options: &Options) -> Method {
 pub(super) fn compression_for<T>(size: usize, options: &Options) -> Result<Compression> {
     match resolve::<T>(size, options) {
         Method::Dense => dense::uncompressed::<T>(size, &options.compression),
-        Method::Auto | Method::Multilevel | Method::MultilevelDirect | Method::Gmres => {
+        Method::Auto => Ok(Compression { fit_memory: true, ..options.compression.clone() }),
+        Method::Multilevel | Method::MultilevelDirect | Method::Gmres => {
             Ok(options.compression.clone())
         }
         _ => Ok(paper::compression_for(options)),
@@ -52,55 +53,59 @@ impl<T: Scalar> Prepared<T> {
         let (method, resources) =
             (resolve::<T>(matrix.size(), options), &options.compression.resources);
         let mut phases = Vec::new();
-        let inverse: Box<dyn Inverse<T>> = match method {
-            Method::Auto => return Self::climb(matrix, options, 0, (0, phases)),
-            Method::Gmres => Box::new(Identity),
-            Method::Dense => Box::new(
-                resources.phase(&mut phases, "dense LU", || DenseLu::new(matrix, resources))?,
-            ),
-            Method::Multilevel => {
-                Box::new(Plan::preconditioner(options).run(matrix, resources, &mut phases)?)
-            }
-            Method::MultilevelDirect => Box::new(Plan::direct(options, matrix.tolerance).run(
-                matrix,
-                resources,
-                &mut phases,
-            )?),
-            _ => paper::prepare(matrix, options, backend, &mut phases)?,
-        };
-        Ok(Self { method, inverse, rung: None, refactorisations: 0, phases })
+        let inverse: Box<dyn Inverse<T>> =
+            match method {
+                Method::Auto => {
+                    return Self::climb(
+                        matrix,
+                        options,
+                        Plan::preconditioner(matrix, None, None)?,
+                        (0, phases),
+                    );
+                }
+                Method::Gmres => Box::new(Identity),
+                Method::Dense => Box::new(
+                    resources.phase(&mut phases, "dense LU", || DenseLu::new(matrix, resources))?,
+                ),
+                Method::Multilevel => Box::new(
+                    Plan::preconditioner(matrix, options.svd_tolerance, options.fill_tolerance)?
+                        .run(matrix, resources, &mut phases)?,
+                ),
+                Method::MultilevelDirect => Box::new(
+                    Plan::direct(matrix, options.svd_tolerance, options.fill_tolerance)?.run(
+                        matrix,
+                        resources,
+                        &mut phases,
+                    )?,
+                ),
+                _ => paper::prepare(matrix, options, backend, &mut phases)?,
+            };
+        Ok(Self { method, inverse, fallback: None, refactorisations: 0, phases })
     }
 
-    /// The first rung from `rung` up on which the elimination succeeds.
+    /// The first of `plan` and its tighter successors with which the elimination succeeds.
     pub fn climb(
         matrix: &H2Matrix<T>,
         options: &Options,
-        mut rung: usize,
+        mut plan: Plan,
         (mut refactorisations, mut phases): (usize, Vec<Phase>),
     ) -> Result<Self> {
-        let mut failure = Error::Singular("no tolerance gave a usable factorisation".into());
-        while let Some(plan) = Plan::rung(rung) {
-            match plan.run(matrix, &options.compression.resources, &mut phases) {
-                Ok(inverse) => {
-                    let (method, inverse) = (Method::Multilevel, Box::new(inverse));
+        loop {
+            match (plan.run(matrix, &options.compression.resources, &mut phases), plan.tighter()) {
+                (Err(Error::Singular(_)), Some(tighter)) => {
+                    (plan, refactorisations) = (tighter, refactorisations + 1)
+                }
+                (result, fallback) => {
+                    let inverse = Box::new(result?);
                     return Ok(Self {
-                        method,
+                        method: Method::Multilevel,
                         inverse,
-                        rung: Some(rung),
+                        fallback,
                         refactorisations,
                         phases,
                     });
                 }
-                Err(error @ Error::Singular(_)) => failure = error,
-                Err(error) => return Err(error),
             }
-            (rung, refactorisations) = (rung + 1, refactorisations + 1);
         }
-        Err(failure)
-    }
-
-    /// The rung that `auto` would try next.
-    pub fn next_rung(&self) -> Option<usize> {
-        self.rung.map(|rung| rung + 1).filter(|&rung| Plan::rung(rung).is_some())
     }
 }

@@ -2,12 +2,13 @@
 
 use super::inverse::Job;
 use super::setup::Prepared;
-use super::{Report, Solution, Solver};
+use super::{Method, Report, Solution, Solver};
 use crate::dense::{Scalar, grow, largest_part, norm, zeroed};
 use crate::h2::{H2Matrix, batch_width};
 use crate::krylov::vectors::{norms, scale};
 use crate::krylov::{Gmres, Outcome, StopReason};
 use crate::parallel::{in_pool, lock};
+use crate::precompiled::precompiled;
 use crate::runtime::{Phase, Progress, memory};
 use crate::{Error, Result};
 use std::sync::Arc;
@@ -25,12 +26,19 @@ impl<T: Scalar> Solver<T> {
     /// tolerance, and with [`Error::Singular`] if the answer does not solve the exact system at
     /// all. It also fails if `b` has the wrong length or is not finite.
     pub fn solve(&self, b: &[T]) -> Result<Solution<T>> {
-        in_pool(|| self.solve_columns(b, false))
+        self.solve_either(b, false)
     }
 
     /// Solves `Aᴴ x = b`, otherwise as [`Solver::solve`].
     pub fn solve_adjoint(&self, b: &[T]) -> Result<Solution<T>> {
-        in_pool(|| self.solve_columns(b, true))
+        self.solve_either(b, true)
+    }
+
+    fn solve_either(&self, b: &[T], adjoint: bool) -> Result<Solution<T>> {
+        let solve = precompiled!(
+            Solver::solve_columns as fn(&Solver<T>, &[T], bool) -> Result<Solution<T>>
+        );
+        in_pool(|| solve(self, b, adjoint))
     }
 
     fn solve_columns(&self, b: &[T], adjoint: bool) -> Result<Solution<T>> {
@@ -115,7 +123,7 @@ impl<T: Scalar> Solver<T> {
                 tolerance: options.tolerance,
                 max_iterations: options.max_iterations - done,
                 restart: affordable.saturating_sub(8).clamp(4, RESTART),
-                patience: prepared.next_rung().map(|_| PATIENCE),
+                patience: prepared.fallback.map(|_| PATIENCE),
             };
             let watch = &mut |step, residual: f64| {
                 let fraction = Some((residual.ln() / options.tolerance.ln()).clamp(0.0, 1.0));
@@ -130,7 +138,7 @@ impl<T: Scalar> Solver<T> {
             history.extend(outcome.history);
             let is_final =
                 matches!(outcome.reason, StopReason::Converged | StopReason::IterationLimit);
-            let Some(rung) = prepared.next_rung().filter(|_| !is_final) else {
+            let Some(plan) = prepared.fallback.filter(|_| !is_final) else {
                 return Ok(Outcome { iterations: history.len() - 1, history, ..outcome });
             };
             history.pop();
@@ -138,9 +146,9 @@ impl<T: Scalar> Solver<T> {
                 x.fill(T::zero());
             }
             let so_far = (prepared.refactorisations + 1, prepared.phases.clone());
-            prepared = Arc::new(Prepared::climb(&self.matrix, options, rung, so_far)?);
+            prepared = Arc::new(Prepared::climb(&self.matrix, options, plan, so_far)?);
             let mut shared = lock(&self.prepared);
-            if shared.rung < prepared.rung {
+            if shared.refactorisations < prepared.refactorisations {
                 *shared = prepared.clone();
             }
         }
@@ -151,6 +159,16 @@ impl<T: Scalar> Solver<T> {
         if prepared.refactorisations > 0 {
             let count = prepared.refactorisations;
             warnings.push(format!("convergence stalled, so auto tightened its tolerances and factorised again ({count} times in all)"));
+        }
+        if self.matrix.recomputes()
+            && !self.options.compression.low_memory
+            && self.options.method == Method::Auto
+            && prepared.method != Method::Dense
+        {
+            warnings.push(
+                "memory is short, so auto computes blocks again in each product, which is slower"
+                    .into(),
+            );
         }
         Report {
             size: self.matrix.size(),

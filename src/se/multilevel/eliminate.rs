@@ -29,7 +29,7 @@ struct Neighbour {
 /// Cuts the clusters into runs, and colours those greedily so that no two of one colour are within
 /// reach of each other. The clusters of a run share neighbours, which then stay in the cache.
 fn colour(reach: &Graph, count: usize) -> Vec<Vec<Range<usize>>> {
-    let length = 1 << (count / crate::tune("RUN", 32.0) as usize).clamp(1, 32).ilog2();
+    let length = 1 << (count / 32).clamp(1, 32).ilog2();
     let (mut colours, mut colour_of, mut taken_at) = (Vec::new(), Vec::<usize>::new(), Vec::new());
     for first in (0..count).step_by(length) {
         let run = first..count.min(first + length);
@@ -229,7 +229,9 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
             *block = block.part(0..kept, 0..block.columns()).to_matrix();
         }
         drop(own);
-        for &j in if self.fill_tolerance.is_some() { &self.reach } else { &self.near }.of(i) {
+        // With fixed bases nothing reads the stale columns, and a row that is freed whole leaves
+        // room that its own factors can take.
+        for &j in self.reach.of(i).iter().filter(|_| self.fill_tolerance.is_some()) {
             let block = &mut self.row(j).blocks[self.slot(j, i)];
             if block.columns() > kept {
                 *block = block.part(0..block.rows(), 0..kept).to_matrix();

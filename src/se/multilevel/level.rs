@@ -16,7 +16,7 @@ pub(super) struct Row<F> {
     pub size: usize,
     pub kept: usize,
     /// One block for each cluster in [`Level::reach`]. A fill block may be smaller than its place,
-    /// and the rest is zero.
+    /// and the rest is zero; columns past a partner's size are stale.
     pub blocks: Vec<Matrix<F>>,
     pub rotation: Option<Matrix<F>>,
 }
@@ -197,7 +197,8 @@ impl<'a, T: Scalar, F: Field> Below<'a, T, F> {
             let top = advance(&mut top, self.kept(child)).start;
             let blocks = std::mem::take(&mut self.level.row(child - first).blocks);
             for (block, &j) in blocks.iter().zip(self.level.reach.of(child - first)) {
-                row.add_at(top, column_of(first + j), block.view());
+                let block = block.part(0..block.rows(), 0..block.columns().min(self.kept[j]));
+                row.add_at(top, column_of(first + j), block);
             }
             let (couplings, mut start) = (matrix.couplings.row::<F>(child, false, scratch)?, 0);
             for &s in matrix.partition.far.of(child) {

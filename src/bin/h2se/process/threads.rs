@@ -12,11 +12,26 @@ pub fn start(asked: Option<usize>) -> Outcome<()> {
     if asked > Some(MOST) {
         console::warn(format!("--threads is lowered to {MOST}, the most that OpenBLAS allows"));
     }
+    park_blas();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(count).use_current_thread();
     pool.build_global().map_err(|error| {
         let advice = "try a smaller --threads";
         Failure::new(Code::Memory, format!("cannot start {count} threads: {error}; {advice}"))
     })
+}
+
+/// Ends the threads that OpenBLAS starts on loading. They spin for a tenth of a second on the cores
+/// that the build needs, and OpenBLAS starts them again if a phase asks for them.
+fn park_blas() {
+    // SAFETY: the symbols, where they exist, have these signatures, and no BLAS call is running.
+    unsafe {
+        let find = |name: &std::ffi::CStr| libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr());
+        let (set, shut_down) = (find(c"openblas_set_num_threads"), find(c"blas_thread_shutdown_"));
+        if !set.is_null() && !shut_down.is_null() {
+            std::mem::transmute::<*mut libc::c_void, extern "C" fn(libc::c_int)>(set)(1);
+            std::mem::transmute::<*mut libc::c_void, extern "C" fn() -> libc::c_int>(shut_down)();
+        }
+    }
 }
 
 /// The least of the affinity mask, the cgroup's quota and what the environment allows.

@@ -1,0 +1,50 @@
+//! A cheap look at the scaled matrix, from which the multilevel methods choose their tolerances.
+//!
+//! It costs a few leaves' singular values and a few rows of one product. It can misjudge a matrix,
+//! which costs time but not accuracy: the iteration has the last word.
+
+use crate::dense::{Scalar, left_singular, norm};
+use crate::h2::H2Matrix;
+use crate::{Result, parallel};
+
+const LEAVES: usize = 15;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Conditioning {
+    /// A typical smallest singular value of a leaf's diagonal block: how the matrix acts on rough
+    /// vectors. A kernel matrix has its nugget here.
+    pub rough: f64,
+    /// How it acts on a constant: large for a smoothing operator, and small if its rows cancel.
+    pub smooth: f64,
+}
+
+impl Conditioning {
+    pub fn of<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Self> {
+        let (tree, [rows, columns]) = (&matrix.tree, &matrix.scaling.0);
+        let leaves = tree.leaves().step_by(tree.leaves().len().div_ceil(LEAVES));
+        let mut smallest = parallel::try_map(leaves, |scratch, leaf| {
+            let row = matrix.scaled_near_row(leaf, scratch)?;
+            let before = matrix.near.graph.of(leaf).iter().take_while(|&&other| other < leaf);
+            let (size, first) =
+                (row.rows(), before.map(|&other| tree.places(other).len()).sum::<usize>());
+            Ok(left_singular(row.part(0..size, first..first + size).to_matrix())?.1[size - 1])
+        })?;
+        smallest.sort_by(f64::total_cmp);
+
+        let places = H2Matrix::<T>::checked_places(matrix.size(), 4);
+        let sums = matrix.some_rows(&places, &vec![T::one(); matrix.size()], 1)?;
+        let image: Vec<T> =
+            sums.iter().zip(&places).map(|(sum, &place)| sum.times(rows[place])).collect();
+        let constant: Vec<f64> = places.iter().map(|&place| 1.0 / columns[place]).collect();
+        let within = |value: f64| if value.is_nan() { 1.0 } else { value.clamp(1e-16, 1e16) };
+        Ok(Self {
+            rough: within(smallest[smallest.len() / 2]),
+            smooth: within(norm(&image) / norm(&constant)),
+        })
+    }
+
+    /// An estimate of the condition number.
+    pub fn number(&self) -> f64 {
+        self.smooth.max(1.0) / self.rough.min(self.smooth).min(1.0)
+    }
+}
