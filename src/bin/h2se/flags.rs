@@ -21,7 +21,7 @@ pub struct ResourceFlags {
 impl ResourceFlags {
     /// Starts the threads, and gives the budget with the display of progress attached.
     pub fn start(&self) -> Outcome<Resources> {
-        process::threads::start(self.threads)?;
+        process::threads::start_with_blas(self.threads)?;
         let mut resources = Resources::default();
         resources.max_memory = self.max_memory;
         resources.observe(|progress| {

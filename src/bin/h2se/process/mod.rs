@@ -4,6 +4,7 @@
 //! one object. Whichever ending comes first claims the right to print.
 
 mod allocator;
+mod blas;
 mod signals;
 pub mod threads;
 
@@ -20,6 +21,8 @@ static ENDING: AtomicBool = AtomicBool::new(false);
 /// The first thing that `main` calls.
 pub fn start() {
     START.get_or_init(Instant::now);
+    #[cfg(target_os = "linux")]
+    blas::loading::end();
     std::panic::set_hook(Box::new(|panic| {
         PANIC.get_or_init(|| panic.to_string().replace('\n', " ").replace("panicked at ", ""));
     }));
