@@ -86,7 +86,7 @@ impl<T: Scalar> Panel<'_, T> {
                     paths[shade] += &rectangle(corner, size);
                     let text = rank.to_string();
                     let font =
-                        (0.85 * size[0] / text_width(&text, 1.0)).min(0.8 * size[1]).min(16.0);
+                        (0.75 * size[0] / text_width(&text, 1.0)).min(0.8 * size[1]).min(16.0);
                     if font >= 7.0 {
                         labels.push((
                             shade >= 4,

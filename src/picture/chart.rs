@@ -100,9 +100,10 @@ fn stroke(svg: &mut Svg, style: usize, points: &[[f64; 2]], marked: &[[f64; 2]])
     let (colour, marker) = (COLOURS[style % COLOURS.len()], MARKERS[style % MARKERS.len()]);
     if points.len() > 1 {
         let points = String::from_iter(points.iter().map(|[x, y]| format!("{x:.1},{y:.1} ")));
-        svg.push(&format!(
-            r#"<polyline points="{points}" fill="none" stroke="{colour}" stroke-width="1.8"/>"#
-        ));
+        // Later lines are dashed, so that one which they cover shows through.
+        let dashes = if style < MARKERS.len() { "none" } else { "7 4" };
+        let pen = format!(r#"stroke="{colour}" stroke-width="1.8" stroke-dasharray="{dashes}""#);
+        svg.push(&format!(r#"<polyline points="{points}" fill="none" {pen}/>"#));
     }
     if !marked.is_empty() {
         let path = String::from_iter(marked.iter().map(|[x, y]| format!("M{x:.1} {y:.1}{marker}")));
