@@ -14,7 +14,14 @@ VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full \
 # The peer is built for this very processor, so that its entries are as cheap as they can be.
 BASELINE_FLAGS := -std=gnu11 -O3 -march=native -fopenmp-simd -Wall -Wextra -Werror
 
-.PHONY: demo test test-valgrind lint bench
+# `make paper`; see docs/comparison.md.
+PAPER_SIZES ?= 44 83 118 172 222
+PAPER_SURFACE ?= disk:69
+PAPER_METHODS ?= direct,se-block,se-ilut,schur-ilut,svd-se,multilevel,gmres
+PAPER_TIMEOUT ?= 600
+PAPER_DIR ?= target/paper
+
+.PHONY: demo test test-valgrind lint bench paper
 
 demo:
 	@$(PACKAGES) build

@@ -1,0 +1,73 @@
+#!/bin/sh
+# Runs the command on a folder of public sample meshes, whose meshes.tsv lists each file's area.
+# Usage: scripts/samples.sh SAMPLES_DIR. The variable H2SE names the binary, else it is built.
+set -eu
+
+samples=${1:?usage: scripts/samples.sh SAMPLES_DIR}
+if [ -z "${H2SE:-}" ]; then
+    root=$(dirname "$0")/..
+    cargo build --release --locked --quiet --manifest-path "$root/Cargo.toml"
+    H2SE=${CARGO_TARGET_DIR:-$root/target}/release/h2se
+fi
+failures=0
+
+# Leaves the JSON in $answer and the exit code in $code.
+run() {
+    code=0
+    answer=$("$H2SE" "$@" --json 2>/dev/null </dev/null) || code=$?
+}
+
+# Whether the awk condition holds for x, the number in the field of that name.
+holds() {
+    printf '%s\n' "$answer" | sed -n "s/.*\"$1\":\([-0-9][-+.e0-9]*\).*/\1/p" |
+        awk "{ x = \$1 + 0; ok = $2 } END { exit !ok }"
+}
+
+fail() {
+    echo "FAILED $1: $answer" >&2
+    failures=$((failures + 1))
+}
+
+opens() {
+    run check "$samples/$1"
+    # The table gives seven digits.
+    if [ "$code" -ne 0 ] || ! holds area "(x / $2 - 1) ^ 2 < 1e-12"; then
+        fail "$1 should open with the area $2"
+    fi
+}
+
+# A file without surface faces is refused as such, unless it has volume cells to take them from.
+has_no_surface() {
+    run check "$samples/$1"
+    case $1:$code:$answer in
+    vtkio/tet.vtu:0:*'"faces":4,'*'"closed":true'*) ;;
+    vtkio/tet.vtu:*) fail "$1 should give the four faces of its tetrahedron" ;;
+    *:2:*'no surface faces'*) ;;
+    *) fail "$1 should be refused for having no surface" ;;
+    esac
+}
+
+solves() {
+    file=$1 bound=$2
+    shift 2
+    run solve "$samples/$file" "$@"
+    if [ "$code" -ne 0 ] || ! holds exact_residual "x < $bound"; then
+        fail "$file $* should reach an exact residual under $bound"
+    fi
+}
+
+count=0
+while read -r file area; do
+    if [ -n "$area" ]; then opens "$file" "$area"; else has_no_surface "$file"; fi
+    count=$((count + 1))
+done <<LIST
+$(awk -F '\t' 'NR == 1 { for (k = 1; k <= NF; k++) if ($k == "area") area = k; next }
+    { print $1, $area }' "$samples/meshes.tsv")
+LIST
+
+solves flowpanel/zeroebwb.msh 1e-3 --kernel hypersingular --method svd-se
+solves flowpanel/cessna.msh 2e-5 --kernel laplace --method svd-se
+solves flowpanel/cessna.msh 2e-5 --kernel laplace
+
+echo "samples: $count files and 3 solves, $failures failed"
+[ "$failures" -eq 0 ]
