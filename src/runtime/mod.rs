@@ -125,7 +125,7 @@ impl Resources {
         Err(Error::OutOfMemory {
             phase: phase.into(),
             detail: format!(
-                "it needs about {needed:.0} MB and {left:.0} MB are left of {limit}; {advice}"
+                "it needs about {needed:.1} MB and {left:.1} MB are left of {limit}; {advice}"
             ),
         })
     }

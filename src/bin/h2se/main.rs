@@ -65,7 +65,8 @@ fn run() -> Outcome {
         Ok(parsed) => parsed,
         Err(error) if error.use_stderr() => {
             let text = error.to_string();
-            return Err(Failure::usage(text.trim_start_matches("error: ").trim_end()));
+            let bare = format!("a subcommand is needed\n\n{text}");
+            return Err(Failure::usage(text.strip_prefix("error: ").unwrap_or(&bare).trim_end()));
         }
         Err(help) => return Ok(Answer::of_text("help", help.to_string())),
     };

@@ -1,8 +1,9 @@
 //! Keeping OpenBLAS within the process's limits. With another BLAS none of this has an effect.
 //!
 //! OpenBLAS starts a thread for each processor as it is loaded. Each of those, and each of its
-//! callers, maps a large work space, and if the system refuses, asks again for ever. So it is
-//! loaded without threads, and under a limit on address space takes all that it needs at the start.
+//! callers, maps a large work space, and if the system refuses, asks again for ever. Idle threads
+//! also spin for a while on the cores that the build needs. So it is loaded without threads, and
+//! under a limit on address space takes all that it needs at the start.
 
 use crate::outcome::{Code, Failure, Outcome};
 use std::ffi::{CStr, c_int, c_void};
