@@ -54,6 +54,14 @@ bench: target/baseline/hmat
 	@$(PACKAGES) build hmat
 	$(CARGO) bench --locked
 
+paper:
+	@$(PACKAGES) build python
+	$(CARGO) build --release --locked
+	python3 scripts/paper.py --h2se target/release/h2se --sizes $(PAPER_SIZES) \
+		--surface "$(PAPER_SURFACE)" --methods $(PAPER_METHODS) --timeout $(PAPER_TIMEOUT) \
+		--folder "$(PAPER_DIR)" $(if $(PAPER_PAGE),--page "$(PAPER_PAGE)") \
+		$(if $(PAPER_FLAGS),-- $(PAPER_FLAGS))
+
 target/baseline/hmat: $(addprefix benches/baseline/,hmat.c laplace.c laplace.h)
 	@$(PACKAGES) build hmat
 	mkdir -p $(@D)

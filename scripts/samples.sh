@@ -58,6 +58,12 @@ solves() {
 
 count=0
 while read -r file area; do
+    # The table gives a warped quad the area of its flat projection, and h2se that of its two
+    # triangles. These are the sums over the triangles, computed apart from h2se.
+    case $file in
+    fastcap/sphere2.qui) area=12.46550 ;;
+    fastcap/coated_sph/coated_sph.lst) area=61.99960 ;;
+    esac
     if [ -n "$area" ]; then opens "$file" "$area"; else has_no_surface "$file"; fi
     count=$((count + 1))
 done <<LIST
