@@ -27,4 +27,4 @@ pub(crate) use orthogonal::{complete_basis, left_singular, span_first};
 pub(crate) use random::Random;
 pub(crate) use scalar::{Field, as_reals, as_reals_mut};
 pub(crate) use skeleton::{Skeleton, Wide};
-pub(crate) use threads::BlasThreads;
+pub(crate) use threads::{BlasThreads, with_blas_threads};

@@ -3,6 +3,7 @@
 //! BLAS that starts its own threads under rayon's is several times slower. While any
 //! [`BlasThreads::serial`] guard lives the count is one; the last guard to go restores the host's.
 
+use crate::{Error, Result};
 use std::ffi::c_int;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -48,6 +49,17 @@ impl BlasThreads {
         guards.apply();
         Self { serial }
     }
+}
+
+/// Runs a threaded LAPACK factorisation. OpenBLAS's recursive LU puts half a megabyte on the stack
+/// at each level, which overflows the stacks that threads usually get.
+pub(crate) fn with_blas_threads<R: Send>(factorise: impl FnOnce() -> R + Send) -> Result<R> {
+    let _threads = BlasThreads::parallel();
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(32 << 20).spawn_scoped(scope, factorise);
+        let thread = thread.map_err(|error| Error::OutOfMemory { phase: "a thread for LAPACK".into(), detail: error.to_string() })?;
+        Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
 }
 
 impl Guards {

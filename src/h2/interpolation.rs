@@ -143,7 +143,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         let (m, n) = (own.len(), far.len());
         // The balanced matrix has the factor w on its rows and 1/w on its columns.
         let factor = |place: usize| {
-            if side == Side::Rows { self.weights[place] } else { 1.0 / self.weights[place] }
+            if side == Side::Rows { self.weights[place].powf(crate::tune("RW", 1.0)) } else { self.weights[place].powf(-crate::tune("CW", 1.0)) }
         };
         let floor = |&place: &usize| NEGLIGIBLE * self.magnitudes[place] / factor(place);
         // A common unit keeps the squares of the entries within range.

@@ -1,7 +1,7 @@
 //! The baseline: LU of the dense matrix, for N² numbers and 2N³/3 operations.
 
 use super::inverse::Inverse;
-use crate::dense::{BlasThreads, Lu, Matrix, Scalar, segments, zeroed};
+use crate::dense::{BlasThreads, with_blas_threads,  Lu, Matrix, Scalar, segments, zeroed};
 use crate::h2::basis::Scratch;
 use crate::h2::{Admissibility, Compression, H2Matrix, Product};
 use crate::krylov::Operator;
@@ -46,8 +46,7 @@ impl<T: Scalar> DenseLu<T> {
             .par_chunks(size)
             .map(|column| column.iter().map(|v| v.modulus()).sum::<f64>());
         let norm = sums.reduce(|| 0.0, f64::max);
-        let _threads = BlasThreads::parallel();
-        let lu = Lu::new(transpose)
+        let lu = with_blas_threads(|| Lu::new(transpose))?
             .ok_or_else(|| Error::Singular("dense LU met a pivot of zero".into()))?;
         match lu.reciprocal_condition(norm) {
             reciprocal if reciprocal > f64::EPSILON => {

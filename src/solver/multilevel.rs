@@ -32,21 +32,19 @@ impl Plan {
         fill_tolerance: Option<f64>,
     ) -> Result<Self> {
         let seen = Conditioning::of(matrix)?;
-        if crate::tune("TRACE", 0.0) > 0.0 {
-            eprintln!("{seen:?}");
-        }
-        let (svd, floor, fill) = if seen.rough < crate::tune("ROUGH", 0.02) {
+        
+        let (svd, floor, fill) = if seen.rough < 0.025 && seen.smooth >= 0.5 {
             // Rough vectors see little but a nugget, on every level: no error may be as large.
-            let floor = crate::tune("FLOOR", 0.1) * seen.rough;
-            ((floor / seen.smooth.max(1.0)).max(TIGHTEST), floor, Some(crate::tune("KFILL", 0.1)))
+            let floor = 0.1 * seen.rough;
+            ((floor / seen.smooth.max(1.0)).max(TIGHTEST), floor, Some(0.1))
         } else if seen.smooth < 0.5 {
             // Smooth vectors live on cancellation, which dropped fill would spoil.
-            (crate::tune("HSVD", 1e-2), 0.0, Some(crate::tune("HFILL", 1e-2)))
+            (1e-2, 0.0, Some(1e-2))
         } else {
             (1e-2, 0.0, None)
         };
         let tightest = svd_tolerance.unwrap_or(1.0).min(fill_tolerance.unwrap_or(1.0));
-        let single = tightest >= 1e-6 && seen.number() < crate::tune("SINGLE", 2e6);
+        let single = tightest >= 1e-6 && seen.number() < 2e6;
         Ok(Self {
             svd_tolerance: svd_tolerance.unwrap_or(svd),
             floor: if svd_tolerance.is_some() { 0.0 } else { floor },
