@@ -2,6 +2,8 @@
 
 CARGO ?= cargo
 PACKAGES := scripts/packages.sh
+# A folder of public meshes, which the benchmarks use if it exists.
+SAMPLES ?= ../shared/samples
 VENV := target/lint-venv
 PYTHON_FILES := $(shell find . -name target -prune -o -name '.?*' -prune -o \
 	\( -name '*.py' -o -name '*.pyi' \) -print)
@@ -52,7 +54,7 @@ endif
 
 bench: target/baseline/hmat
 	@$(PACKAGES) build hmat
-	$(CARGO) bench --locked
+	H2SE_SAMPLES=$(SAMPLES) $(CARGO) bench --locked --bench targets -- $(ONLY)
 
 paper:
 	@$(PACKAGES) build python

@@ -91,7 +91,17 @@ pub(crate) fn product<'a, F: Field>(
 pub(super) fn gram<F: Field>(a: View<F>, of_columns: bool) -> Matrix<F> {
     let (n, k) = if of_columns { (a.columns, a.rows) } else { (a.rows, a.columns) };
     let mut gram = Matrix::zeros(n, n);
-    if n > 0 && k > 0 {
+    if n <= 96 {
+        // OpenBLAS packs its operands for a rank-k update, but not for a small product.
+        for first in (0..n).step_by(16) {
+            let (rows, columns) = (first..n, first..n.min(first + 16));
+            let to = gram.part_mut(rows.clone(), columns.clone());
+            match of_columns {
+                true => gemm(1.0, a.part(0..k, rows).h(), a.part(0..k, columns), 0.0, to),
+                false => gemm(1.0, a.part(rows, 0..k), a.part(columns, 0..k).h(), 0.0, to),
+            }
+        }
+    } else if k > 0 {
         // SAFETY: the sizes are those of the two matrices.
         unsafe { (F::ROUTINES.herk)(of_columns, [n, k].map(int), a.raw(), gram.view_mut().raw()) }
     }

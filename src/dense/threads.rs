@@ -56,8 +56,12 @@ impl BlasThreads {
 pub(crate) fn with_blas_threads<R: Send>(factorise: impl FnOnce() -> R + Send) -> Result<R> {
     let _threads = BlasThreads::parallel();
     std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size(32 << 20).spawn_scoped(scope, factorise);
-        let thread = thread.map_err(|error| Error::OutOfMemory { phase: "a thread for LAPACK".into(), detail: error.to_string() })?;
+        let thread =
+            std::thread::Builder::new().stack_size(32 << 20).spawn_scoped(scope, factorise);
+        let thread = thread.map_err(|error| Error::OutOfMemory {
+            phase: "a thread for LAPACK".into(),
+            detail: error.to_string(),
+        })?;
         Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
 }

@@ -166,7 +166,7 @@ impl<T: Scalar> H2Matrix<T> {
                 entries: &entries,
                 weights: &weights,
                 magnitudes: &magnitudes,
-                tolerance: crate::tune("CUTTOL", 0.5) * tolerance * 0.5f64.powi(round),
+                tolerance: crate::tune("CUTTOL", 0.6) * tolerance * 0.5f64.powi(round),
                 oversampling: crate::tune("OVER", 3.5) * 3f64.powi(round),
                 single,
                 resources,

@@ -49,7 +49,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         // For each level from the leaves up, for each cluster, for each side.
         let mut sum = 0.0;
         let sums = self.weights.iter().map(|weight| {
-            sum += weight.powf(crate::tune("POW", 1.0));
+            sum += weight;
             sum
         });
         let sizes: Vec<f64> = [0.0].into_iter().chain(sums).collect();
@@ -104,7 +104,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         let share = if self.tree.is_leaf(cluster) { 1.0 } else { 0.67 };
         let mut count = wanted(share * candidates[0].len() as f64);
         let mut sample =
-            field.sample(count, self.oversampling * crate::tune("DENS", 0.0), sizes, &mut random);
+            field.sample(count, self.oversampling * crate::tune("DENS", 1.5), sizes, &mut random);
         let mut reduced = Vec::new();
         for (&side, candidates) in sides.iter().zip(&candidates) {
             reduced.push(loop {
@@ -119,7 +119,7 @@ impl<T: Scalar> Interpolator<'_, T> {
                 count = needed.max(3 * count / 2);
                 sample = field.sample(
                     count,
-                    self.oversampling * crate::tune("DENS", 0.0),
+                    self.oversampling * crate::tune("DENS", 1.5),
                     sizes,
                     &mut random,
                 );
@@ -143,7 +143,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         let (m, n) = (own.len(), far.len());
         // The balanced matrix has the factor w on its rows and 1/w on its columns.
         let factor = |place: usize| {
-            if side == Side::Rows { self.weights[place].powf(crate::tune("RW", 1.0)) } else { self.weights[place].powf(-crate::tune("CW", 1.0)) }
+            if side == Side::Rows { self.weights[place] } else { 1.0 / self.weights[place] }
         };
         let floor = |&place: &usize| NEGLIGIBLE * self.magnitudes[place] / factor(place);
         // A common unit keeps the squares of the entries within range.

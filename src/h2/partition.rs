@@ -43,16 +43,8 @@ impl Graph {
         self.of(cluster).binary_search(&partner).ok().map(|k| self.starts[cluster] + k)
     }
 
-    /// The pairs that have a common partner.
-    pub fn squared(&self) -> Self {
-        let lists = parallel::map(0..self.starts.len() - 1, |cluster| {
-            let mut list: Vec<usize> =
-                self.of(cluster).iter().flat_map(|&partner| self.of(partner)).copied().collect();
-            list.sort_unstable();
-            list.dedup();
-            list
-        });
-        Self::new(lists)
+    pub fn cluster_count(&self) -> usize {
+        self.starts.len() - 1
     }
 
     pub fn pair_count(&self) -> usize {
@@ -86,7 +78,7 @@ impl Partition {
                 let (p, q) = (a.diameter(), b.diameter());
                 // A large cluster beside many small ones would be near them all. Letting its rank
                 // grow instead keeps the lists short on graded meshes.
-                t != s && p.max(q).min(crate::tune("SKEW", 2.0) * p.min(q)) <= ratio * a.distance(b)
+                t != s && p.max(q).min(crate::tune("SKEW", 8.0) * p.min(q)) <= ratio * a.distance(b)
             }
             Admissibility::Weak => t != s,
             Admissibility::Never => false,

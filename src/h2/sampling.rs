@@ -54,8 +54,12 @@ impl<'a> FarField<'a> {
     fn cut(&mut self, cluster: usize, target: &Bounds, diameter: f64) {
         let cell = &self.tree.clusters[cluster];
         let size = cell.bounds.diameter();
-        let distance = Bounds::at(cell.bounds.centre()).distance(target).max(f64::MIN_POSITIVE);
-        if size > distance && !cell.children.is_empty() {
+        // A long cell may pass close to a small cluster although its centre is far away.
+        let to_centre = Bounds::at(cell.bounds.centre()).distance(target);
+        let distance = to_centre
+            .min(crate::tune("BLEND", 3.0) * cell.bounds.distance(target))
+            .max(f64::MIN_POSITIVE);
+        if size > to_centre && !cell.children.is_empty() {
             return cell.children.clone().for_each(|child| self.cut(child, target, diameter));
         }
         if let Some(border) = &mut self.border
@@ -67,9 +71,7 @@ impl<'a> FarField<'a> {
             };
         }
         // Even a cell of coincident sites may differ from its neighbours.
-        let b = crate::tune("BLEND", 0.0);
-        let distance = (1.0 - b) * distance + b * cell.bounds.distance(target);
-        let angle = (size / distance).clamp(0.1, crate::tune("AMAX", 2.0));
+        let angle = (size / distance).clamp(0.1, crate::tune("AMAX", 3.0));
         let nearness = (diameter / (diameter + distance)).max(0.01);
         self.cells.push(Cell { cluster, share: angle * angle * nearness });
         self.size += cell.places.len();

@@ -1,7 +1,7 @@
 //! The baseline: LU of the dense matrix, for N² numbers and 2N³/3 operations.
 
 use super::inverse::Inverse;
-use crate::dense::{BlasThreads, with_blas_threads,  Lu, Matrix, Scalar, segments, zeroed};
+use crate::dense::{BlasThreads, Lu, Matrix, Scalar, segments, with_blas_threads, zeroed};
 use crate::h2::basis::Scratch;
 use crate::h2::{Admissibility, Compression, H2Matrix, Product};
 use crate::krylov::Operator;

@@ -32,7 +32,7 @@ impl Plan {
         fill_tolerance: Option<f64>,
     ) -> Result<Self> {
         let seen = Conditioning::of(matrix)?;
-        
+
         let (svd, floor, fill) = if seen.rough < 0.025 && seen.smooth >= 0.5 {
             // Rough vectors see little but a nugget, on every level: no error may be as large.
             let floor = 0.1 * seen.rough;

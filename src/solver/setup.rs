@@ -11,7 +11,7 @@ use crate::sparse::Backend;
 use crate::{Error, Result};
 
 /// The size up to which dense LU is faster than compression and multilevel elimination.
-const DENSE_UP_TO: usize = 700;
+const DENSE_UP_TO: usize = 400;
 
 /// A method that is ready to solve.
 pub(super) struct Prepared<T: Scalar> {

@@ -2,16 +2,16 @@
 
 use super::level::Level;
 use super::pivot::{Panels, Verdict, fill_directions};
+use super::schedule::colour;
 use super::{Stage, Step};
 use crate::Result;
 use crate::dense::{
     Field, Matrix, Scalar, Store, View, ViewMut, advance, borrow, gemm, product, span_first,
 };
-use crate::h2::partition::Graph;
+
 use crate::parallel;
 use crate::runtime::Resources;
 use crate::sparse::LogDeterminant;
-use std::ops::Range;
 
 /// The multiply-adds of a Schur update from which its rows are shared among threads.
 const WORTH_SHARING: usize = 1 << 22;
@@ -26,27 +26,6 @@ struct Neighbour {
     fill: usize,
 }
 
-/// Cuts the clusters into runs, and colours those greedily so that no two of one colour are within
-/// reach of each other. The clusters of a run share neighbours, which then stay in the cache.
-fn colour(reach: &Graph, count: usize) -> Vec<Vec<Range<usize>>> {
-    let length = 1 << (count / 32).clamp(1, 32).ilog2();
-    let (mut colours, mut colour_of, mut taken_at) = (Vec::new(), Vec::<usize>::new(), Vec::new());
-    for first in (0..count).step_by(length) {
-        let run = first..count.min(first + length);
-        for &j in run.clone().flat_map(|i| reach.of(i)).filter(|&&j| j < first) {
-            taken_at[colour_of[j / length]] = first;
-        }
-        let free = taken_at.iter().position(|&at| at != first).unwrap_or(colours.len());
-        if free == colours.len() {
-            colours.push(Vec::new());
-            taken_at.push(first);
-        }
-        colours[free].push(run);
-        colour_of.push(free);
-    }
-    colours
-}
-
 impl<T: Scalar, F: Field> Level<'_, T, F> {
     /// Runs every step, and multiplies `determinant` by those of the pivot blocks.
     pub fn eliminate(
@@ -54,7 +33,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         determinant: &mut LogDeterminant<T>,
         resources: &Resources,
     ) -> Result<Stage<T>> {
-        let (colours, tree) = (colour(&self.reach, self.clusters.len()), &self.matrix.tree);
+        let (colours, tree) = (colour(&self.near, &self.reach, &self.is_hub), &self.matrix.tree);
         let mut steps: Vec<_> = self.clusters.clone().map(|_| None).collect();
         let mut done = tree.clusters.len() - self.clusters.end;
         for runs in &colours {
@@ -79,8 +58,15 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
             let row = self.row(i);
             (row.size, row.kept)
         };
+        if self.is_hub[i] || rank == size {
+            let (rotation, factors) = (self.take_rotation(i), Store::Double(Vec::new()));
+            return Ok((
+                Step { size, kept: size, rotation, turned: 0, neighbours: Vec::new(), factors },
+                (0.0, T::one()),
+            ));
+        }
         let mut turn = None;
-        if let Some(tolerance) = self.fill_tolerance.filter(|_| rank < size) {
+        if let Some(tolerance) = self.fill_tolerance {
             let pivot =
                 self.row(i).blocks[self.slot(i, i)].part(rank..size, rank..size).to_matrix();
             self.keep(
@@ -100,7 +86,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         };
         let kept = size - panels.pivot.rows();
         if kept < size {
-            self.shrink(i, kept);
+            self.shrink(i, kept, &neighbours);
             pivot.multipliers.values_mut().iter_mut().for_each(|value| *value = -*value);
             self.update(&neighbours, panels.column.view(), pivot.multipliers.view(), buffer);
             panels.column.values_mut().iter_mut().for_each(|value| *value = -*value);
@@ -109,7 +95,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         let step = Step {
             size,
             kept,
-            rotation: self.row(i).rotation.take().map(|q| Store::from_vec(q.into_vec())),
+            rotation: self.take_rotation(i),
             turned: turn.rows(),
             neighbours: neighbours
                 .iter()
@@ -123,6 +109,10 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
             ),
         };
         Ok((step, pivot.determinant))
+    }
+
+    fn take_rotation(&self, i: usize) -> Option<Store<T>> {
+        self.row(i).rotation.take().map(|q| Store::from_vec(q.into_vec()))
     }
 
     fn neighbours(&self, i: usize) -> Vec<Neighbour> {
@@ -222,11 +212,15 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
     }
 
     /// Cuts cluster `i`'s blocks down to the unknowns that it keeps.
-    fn shrink(&self, i: usize, kept: usize) {
+    fn shrink(&self, i: usize, kept: usize, neighbours: &[Neighbour]) {
         let mut own = self.row(i);
         own.size = kept;
-        for block in own.blocks.iter_mut().filter(|block| block.rows() > kept) {
-            *block = block.part(0..kept, 0..block.columns()).to_matrix();
+        let blocks = own.blocks.iter_mut().zip(self.reach.of(i));
+        for (block, j) in blocks.filter(|(block, _)| block.rows() > kept) {
+            let near = neighbours.binary_search_by_key(j, |neighbour| neighbour.cluster);
+            *block = block
+                .part(0..kept, 0..near.map_or(block.columns(), |k| neighbours[k].size))
+                .to_matrix();
         }
         drop(own);
         // With fixed bases nothing reads the stale columns, and a row that is freed whole leaves

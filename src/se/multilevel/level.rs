@@ -1,10 +1,11 @@
 //! The block-sparse system of one level, assembled from the near field or from the level below.
 
+use super::schedule::{Schedule, sorted_set};
 use crate::Result;
 use crate::dense::{Field, Matrix, Scalar, advance, complete_basis, product};
-use crate::h2::H2Matrix;
 use crate::h2::basis::Scratch;
 use crate::h2::partition::Graph;
+use crate::h2::{H2Matrix, Tree};
 use crate::parallel::{self, lock};
 use crate::runtime::Resources;
 use std::ops::Range;
@@ -26,8 +27,10 @@ pub(super) struct Level<'a, T: Scalar, F> {
     pub matrix: &'a H2Matrix<T>,
     pub clusters: Range<usize>,
     pub near: Graph,
-    /// The clusters that are near or have a common neighbour: where fill can be.
+    /// The pairs that can have a block, near or fill.
     pub reach: Graph,
+    /// The clusters that keep all their unknowns.
+    pub is_hub: Vec<bool>,
     pub fill_tolerance: Option<f64>,
     rows: Vec<Mutex<Row<F>>>,
 }
@@ -55,10 +58,12 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
             matrix.partition.near.of(t).iter().map(|s| s - clusters.start).collect::<Vec<_>>()
         };
         let near = Graph::new(clusters.clone().map(local));
-        let reach = near.squared();
+        let inherited = inherited(&matrix.tree, clusters.clone(), below.as_ref());
+        let Schedule { reach, is_hub } = Schedule::new(&near, &inherited);
         let below = below.map(Below::new);
         let rotations = parallel::map(clusters.clone(), |t| rotation(matrix, t, below.as_ref()));
-        let mut level = Self { matrix, clusters, near, reach, fill_tolerance, rows: Vec::new() };
+        let mut level =
+            Self { matrix, clusters, near, reach, is_hub, fill_tolerance, rows: Vec::new() };
 
         let graph = if fill_tolerance.is_some() { &level.reach } else { &level.near };
         let entries = rotations
@@ -73,7 +78,11 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
 
         let rows = parallel::try_map(0..rotations.len(), |scratch, i| {
             let (partners, row) = match &below {
-                Some(below) => below.join(&level, i, &rotations, scratch)?,
+                Some(below) => {
+                    let partners = sorted_set([level.near.of(i), inherited.of(i)].concat());
+                    let row = below.join(&level, (i, &partners), &rotations, scratch)?;
+                    (partners, row)
+                }
                 None => (
                     level.near.of(i).to_vec(),
                     matrix.scaled_near_row(level.clusters.start + i, scratch)?.cast(),
@@ -83,7 +92,12 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         });
         let rows = rows?.into_iter().zip(rotations).zip(level.clusters.clone()).map(
             |((blocks, (size, rotation)), t)| {
-                Mutex::new(Row { size, kept: matrix.bases[0].rank(t), blocks, rotation })
+                let kept = if level.is_hub[t - level.clusters.start] {
+                    size
+                } else {
+                    matrix.bases[0].rank(t)
+                };
+                Mutex::new(Row { size, kept, blocks, rotation })
             },
         );
         level.rows = rows.collect();
@@ -115,6 +129,24 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         }
         blocks
     }
+}
+
+/// For each of `clusters`, those with which its children have blocks.
+fn inherited<T: Scalar, F: Field>(
+    tree: &Tree,
+    clusters: Range<usize>,
+    below: Option<&Level<T, F>>,
+) -> Graph {
+    Graph::new(parallel::map(clusters.clone(), |t| {
+        let Some(below) = below else { return Vec::new() };
+        let partners =
+            tree.children(t).flat_map(|child| below.reach.of(child - below.clusters.start));
+        sorted_set(
+            partners
+                .map(|&j| tree.clusters[below.clusters.start + j].parent - clusters.start)
+                .collect(),
+        )
+    }))
 }
 
 /// A cluster's number of unknowns, and its `Q` unless that is the identity.
@@ -162,27 +194,18 @@ impl<'a, T: Scalar, F: Field> Below<'a, T, F> {
         self.kept[cluster - self.level.clusters.start]
     }
 
-    /// Row `i` of the level above: its partners, and their blocks side by side. Each is the sum of
+    /// Row `i` of the level above: the blocks with its partners, side by side. Each is the sum of
     /// the children's remaining blocks, fill and couplings.
     fn join(
         &self,
         above: &Level<T, F>,
-        i: usize,
+        (i, partners): (usize, &[usize]),
         rotations: &[Rotation<F>],
         scratch: &mut Scratch<T>,
-    ) -> Result<(Vec<usize>, Matrix<F>)> {
+    ) -> Result<Matrix<F>> {
         let (matrix, first) = (above.matrix, self.level.clusters.start);
         let (tree, children) = (&matrix.tree, matrix.tree.children(above.clusters.start + i));
         let parent = |cluster: usize| tree.clusters[cluster].parent - above.clusters.start;
-        let mut partners = above.near.of(i).to_vec();
-        partners.extend(
-            children
-                .clone()
-                .flat_map(|c| self.level.reach.of(c - first))
-                .map(|&j| parent(first + j)),
-        );
-        partners.sort_unstable();
-        partners.dedup();
         let mut width = 0;
         let starts: Vec<usize> =
             partners.iter().map(|&j| advance(&mut width, rotations[j].0).start).collect();
@@ -206,6 +229,6 @@ impl<'a, T: Scalar, F: Field> Below<'a, T, F> {
                 row.add_at(top, column_of(s), couplings.part(0..couplings.rows(), columns));
             }
         }
-        Ok((partners, row))
+        Ok(row)
     }
 }

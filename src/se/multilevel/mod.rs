@@ -18,6 +18,7 @@
 mod eliminate;
 mod level;
 mod pivot;
+mod schedule;
 mod sweep;
 
 pub(crate) use sweep::Sweeps;

@@ -1,0 +1,45 @@
+//! The benchmarks behind docs/performance.md. Each section prints Markdown tables.
+//!
+//! `make bench` runs them all, and `make bench ONLY="peer threads"` some. Run them on a quiet machine.
+
+mod inputs;
+mod peer;
+mod run;
+mod solver;
+
+use run::Bench;
+
+type Section = (&'static str, fn(&Bench));
+
+const SECTIONS: [Section; 10] = [
+    ("peer", peer::whole_runs),
+    ("product", peer::product),
+    ("direct", peer::direct),
+    ("iterations", solver::iterations),
+    ("scaling", solver::scaling),
+    ("threads", solver::threads),
+    ("columns", solver::columns),
+    ("svd-se", solver::svd_se),
+    ("kernel", solver::kernel_matrix),
+    ("bus", solver::bus),
+];
+
+fn main() {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let names: Vec<&String> =
+        arguments.iter().filter(|argument| !argument.starts_with('-')).collect();
+    if let Some(unknown) =
+        names.iter().find(|name| SECTIONS.iter().all(|section| section.0 != **name))
+    {
+        panic!("there is no section {unknown}; there are {:?}", SECTIONS.map(|section| section.0));
+    }
+    // `cargo test --all-targets` runs this program too, but without the flag.
+    if arguments.iter().any(|argument| argument == "--bench") {
+        let bench = Bench::new();
+        for (name, section) in SECTIONS {
+            if names.is_empty() || names.iter().any(|asked| *asked == name) {
+                section(&bench);
+            }
+        }
+    }
+}
