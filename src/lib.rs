@@ -22,6 +22,8 @@ mod precompiled;
 
 mod runtime;
 
+mod saved;
+
 mod se;
 
 mod solver;
@@ -34,6 +36,7 @@ pub use h2::{Compression, H2Matrix, Sites};
 pub use krylov::StopReason;
 pub use num_complex::Complex64;
 pub use runtime::{Phase, Progress, Resources};
+pub use saved::SavedSolver;
 pub use solver::{Form, Method, Options, Report, Solution, Solver};
 
 pub(crate) fn tune(name: &'static str, default: f64) -> f64 {

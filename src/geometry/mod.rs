@@ -19,3 +19,12 @@ pub use mesh::Mesh;
 
 /// A position or a direction in space.
 pub type Point = [f64; 3];
+
+/// Fails if a coordinate is not finite.
+pub(crate) fn check_points(points: &[Point]) -> crate::Result<()> {
+    let what = "a point's coordinate";
+    match points.as_flattened().iter().position(|x| !x.is_finite()) {
+        Some(at) => Err(crate::Error::NotFinite { what, row: at / 3, column: at % 3 }),
+        None => Ok(()),
+    }
+}

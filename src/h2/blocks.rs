@@ -74,7 +74,7 @@ impl<T: Scalar> Blocks<T> {
     }
 
     /// The partners of `t` whose blocks lie in its own row of the arena.
-    fn stored_partners(&self, t: usize) -> &[usize] {
+    pub fn stored_partners(&self, t: usize) -> &[usize] {
         let partners = self.graph.of(t);
         &partners[if self.symmetric { partners.partition_point(|&s| s < t) } else { 0 }..]
     }

@@ -11,7 +11,7 @@ use super::partition::Graph;
 use super::scaled::magnitudes;
 use super::{Admissibility, H2Matrix, Partition, Product, Scaling, Sites, Tree};
 use crate::dense::{BlasThreads, Random, Scalar, Store, norm};
-use crate::kernel::Kernel;
+use crate::kernel::{Kernel, shared};
 use crate::krylov::Operator;
 use crate::parallel::in_pool;
 use crate::precompiled::precompiled;
@@ -115,7 +115,13 @@ impl<T: Scalar> H2Matrix<T> {
         let build = precompiled!(
             H2Matrix::build as fn(Sites, Arc<dyn Kernel<T>>, &Compression) -> Result<H2Matrix<T>>
         );
-        in_pool(|| build(sites, kernel, options))
+        // A nugget stays out of the blocks, which may be rounded to single precision.
+        let (bare, nugget) = match kernel.radial() {
+            Some(radial) => (shared(radial.clone().with_nugget(0.0)?), radial.nugget),
+            None => (None, 0.0),
+        };
+        let matrix = in_pool(|| build(sites, bare.unwrap_or(kernel), options))?;
+        if nugget == 0.0 { Ok(matrix) } else { matrix.with_nugget(nugget) }
     }
 
     fn build(sites: Sites, kernel: Arc<dyn Kernel<T>>, options: &Compression) -> Result<Self> {

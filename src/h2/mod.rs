@@ -25,7 +25,7 @@ pub(crate) mod tree;
 pub use build::Compression;
 pub use sites::Sites;
 
-pub(crate) use build::check_tolerance;
+pub(crate) use build::{check_tolerance, coupling_blocks, near_blocks};
 pub(crate) use partition::{Admissibility, Partition};
 pub(crate) use product::{Product, batch_width};
 pub(crate) use recompress::Truncation;
@@ -134,5 +134,15 @@ impl<T: Scalar> H2Matrix<T> {
         }
         let diagonal = Arc::new(self.diagonal.iter().map(|&entry| entry + shift).collect());
         Ok(Self { diagonal, shift: self.shift + shift, ..self.clone() })
+    }
+
+    /// This matrix with `nugget` on its diagonal, in place of a [`Radial`](crate::kernel::Radial)
+    /// kernel's own and of earlier shifts. Nothing is compressed again.
+    ///
+    /// Fails unless the nugget is from 0 to 1e12.
+    pub fn with_nugget(&self, nugget: f64) -> crate::Result<Self> {
+        crate::kernel::check_nugget(nugget)?;
+        // Two steps, so that a large old nugget does not round a small new one.
+        self.shifted(-self.shift)?.shifted(T::from_real(nugget))
     }
 }

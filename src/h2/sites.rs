@@ -46,12 +46,7 @@ impl Sites<'_> {
             return Err(Error::InvalidInput("there are no points".into()));
         }
         let Self::Points(points) = self else { return Ok(()) };
-        match points.as_flattened().iter().position(|x| !x.is_finite()) {
-            Some(at) => {
-                Err(Error::NotFinite { what: "a point's coordinate", row: at / 3, column: at % 3 })
-            }
-            None => Ok(()),
-        }
+        crate::geometry::check_points(points)
     }
 
     pub(super) fn centres(&self) -> Vec<Point> {

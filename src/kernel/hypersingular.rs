@@ -11,7 +11,7 @@
 
 use super::laplace::panels;
 use super::targets::{BATCH, Targets, Triple};
-use super::{FloatingParts, Kernel, Request};
+use super::{Description, FloatingParts, Geometry, Kernel, Request};
 use crate::dense::simd::{Lanes, Level, Task};
 use crate::geometry::topology::Topology;
 use crate::geometry::vector::sub;
@@ -81,6 +81,10 @@ impl Kernel<f64> for Hypersingular {
 
     fn size(&self) -> Option<usize> {
         Some(self.centres.len())
+    }
+
+    fn description(&self) -> Option<Description> {
+        Some(Description::new("hypersingular", Geometry::Mesh(self.mesh.clone()), &[]))
     }
 
     fn row_sums(&self) -> Option<Vec<f64>> {

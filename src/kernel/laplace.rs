@@ -4,7 +4,7 @@
 
 use super::patch::{Node, Patch, Patches, Reach, Rules};
 use super::targets::{BATCH, Targets, Triple};
-use super::{Kernel, Request};
+use super::{Description, Geometry, Kernel, Request};
 use crate::dense::simd::{Lanes, Level, Task};
 use crate::geometry::polygon::Panel;
 use crate::geometry::{Mesh, Point};
@@ -13,6 +13,7 @@ use crate::{Error, Result};
 /// The electrostatic potential at each face's centre of a unit charge density on each face.
 #[derive(Clone, Debug)]
 pub struct Laplace {
+    mesh: Mesh,
     centres: Vec<Point>,
     patches: Patches,
 }
@@ -21,7 +22,7 @@ impl Laplace {
     /// The kernel on `mesh`. Fails if a face has no area.
     pub fn new(mesh: &Mesh) -> Result<Self> {
         let centres = panels(mesh)?.iter().map(|panel| panel.centre).collect();
-        Ok(Self { centres, patches: Patches::new(mesh) })
+        Ok(Self { mesh: mesh.clone(), centres, patches: Patches::new(mesh) })
     }
 
     pub(super) fn fill_at(&self, level: Level, tolerance: f64, request: Request<f64>) {
@@ -70,6 +71,10 @@ impl Kernel<f64> for Laplace {
 
     fn size(&self) -> Option<usize> {
         Some(self.centres.len())
+    }
+
+    fn description(&self) -> Option<Description> {
+        Some(Description::new("laplace", Geometry::Mesh(self.mesh.clone()), &[]))
     }
 }
 

@@ -3,17 +3,22 @@
 //! The built-in kernels on meshes put a constant density on each face and collocate at its
 //! centre, without a factor 4π.
 
+mod description;
 mod floating;
 mod hypersingular;
 mod laplace;
 mod patch;
+mod radial;
 mod targets;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use description::{Description, Geometry, shared};
 pub(crate) use floating::FloatingParts;
 pub use hypersingular::Hypersingular;
 pub use laplace::Laplace;
+pub(crate) use radial::check_nugget;
+pub use radial::{Profile, Radial};
 
 use crate::{Error, Result, Scalar};
 
@@ -57,6 +62,16 @@ pub trait Kernel<T: Scalar>: Send + Sync {
 
     #[doc(hidden)]
     fn floating_parts(&self) -> Option<&FloatingParts> {
+        None
+    }
+
+    #[doc(hidden)]
+    fn radial(&self) -> Option<&Radial> {
+        None
+    }
+
+    #[doc(hidden)]
+    fn description(&self) -> Option<Description> {
         None
     }
 }

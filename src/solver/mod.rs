@@ -5,14 +5,17 @@ mod dense;
 mod inverse;
 mod json;
 mod multilevel;
+mod nugget;
 mod options;
 mod paper;
 mod report;
 mod setup;
 mod solve;
+mod stored;
 
 pub use options::{Form, Method, Options};
 pub use report::{Report, Solution};
+pub(crate) use stored::Factors;
 
 use crate::Result;
 use crate::dense::Scalar;
@@ -70,6 +73,9 @@ impl<T: Scalar> Solver<T> {
         options: &Options,
     ) -> Result<Self> {
         options.check()?;
+        if let Some(radial) = kernel.radial() {
+            nugget::check_repeats(&radial.points, radial.nugget)?;
+        }
         let compression = setup::compression_for::<T>(sites.count(), options)?;
         Self::new(&H2Matrix::from_shared(sites, kernel, &compression)?, options)
     }
@@ -98,7 +104,7 @@ impl<T: Scalar> Solver<T> {
     ) -> Result<Self> {
         options.check()?;
         let prepare = precompiled!(
-            Prepared::new
+            Prepared::checked
                 as fn(&H2Matrix<T>, &Options, Option<&dyn Backend<T>>) -> Result<Prepared<T>>
         );
         let prepared = Mutex::new(Arc::new(in_pool(|| prepare(matrix, options, backend))?));

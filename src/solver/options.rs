@@ -137,7 +137,7 @@ impl Options {
         }
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         if !(self.tolerance > 0.0 && self.tolerance < 1.0) {
             return Err(Error::InvalidInput(format!(
                 "the tolerance must be between 0 and 1, not {:e}",

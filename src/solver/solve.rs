@@ -2,7 +2,7 @@
 
 use super::inverse::Job;
 use super::setup::Prepared;
-use super::{Method, Report, Solution, Solver};
+use super::{Method, Report, Solution, Solver, nugget};
 use crate::dense::{Scalar, grow, largest_part, norm, zeroed};
 use crate::h2::{H2Matrix, batch_width};
 use crate::krylov::vectors::{norms, scale};
@@ -38,7 +38,7 @@ impl<T: Scalar> Solver<T> {
         let solve = precompiled!(
             Solver::solve_columns as fn(&Solver<T>, &[T], bool) -> Result<Solution<T>>
         );
-        in_pool(|| solve(self, b, adjoint))
+        in_pool(|| solve(self, b, adjoint)).map_err(|error| nugget::explain(&self.matrix, error))
     }
 
     fn solve_columns(&self, b: &[T], adjoint: bool) -> Result<Solution<T>> {

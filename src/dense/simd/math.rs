@@ -3,7 +3,7 @@
 //! Each reduces its argument and sums a Taylor series.
 
 use super::Lanes;
-use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, LN_2, PI, SQRT_2};
+use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI, SQRT_2};
 
 /// `1 + z/3 + z²/5 + ...` to `TERMS` terms, an even number: `atanh(s)/s` at `z = s²`, and
 /// `atan(s)/s` at `z = -s²`. Two interleaved chains halve the latency.
@@ -44,6 +44,34 @@ pub(crate) fn upper_angle<V: Lanes>(y: V, x: V) -> V {
     x.if_less(zero, V::splat(PI) - quadrant, quadrant)
 }
 
+/// The least argument of [`exp`], whose value there is still a normal number.
+pub(crate) const LEAST_EXPONENT: f64 = -708.0;
+
+/// `eˣ` for `x` from [`LEAST_EXPONENT`] to 709.
+#[inline(always)]
+pub(crate) fn exp<V: Lanes>(x: V) -> V {
+    // ln 2 in two parts, of which the first is short enough for its multiples to be exact.
+    const HIGH: f64 = 355.0 / 512.0;
+    const LOW: f64 = -2.121_944_400_546_905_8e-4;
+    const INVERSE_FACTORIALS: [f64; 14] = {
+        let (mut terms, mut k) = ([1.0; 14], 1);
+        while k < terms.len() {
+            terms[k] = terms[k - 1] / k as f64;
+            k += 1;
+        }
+        terms
+    };
+    let power = (x * V::splat(LOG2_E)).round();
+    let rest = power.mul_add(V::splat(-LOW), power.mul_add(V::splat(-HIGH), x));
+    let square = rest * rest;
+    let (mut even, mut odd) = (V::splat(INVERSE_FACTORIALS[12]), V::splat(INVERSE_FACTORIALS[13]));
+    for k in (0..6).rev() {
+        even = even.mul_add(square, V::splat(INVERSE_FACTORIALS[2 * k]));
+        odd = odd.mul_add(square, V::splat(INVERSE_FACTORIALS[2 * k + 1]));
+    }
+    odd.mul_add(rest, even) * power.power_of_two()
+}
+
 #[cfg(test)]
 mod tests {
     use super::super::{Level, Task};
@@ -67,6 +95,26 @@ mod tests {
                 result.store(value);
             }
             values
+        }
+    }
+
+    struct Exp(f64);
+
+    impl Task for Exp {
+        type Output = f64;
+        #[inline(always)]
+        fn run<V: Lanes>(self) -> f64 {
+            exp(V::splat(self.0)).sum() / V::WIDTH as f64
+        }
+    }
+
+    #[test]
+    fn the_exponential_is_accurate_over_its_range_on_every_level() {
+        for level in Level::available() {
+            assert_eq!(level.run(Exp(0.0)), 1.0);
+            for x in (0..20_000).map(|step| LEAST_EXPONENT + 0.0707 * f64::from(step)) {
+                assert!((level.run(Exp(x)) / x.exp() - 1.0).abs() < 6e-16, "{level:?} at {x}");
+            }
         }
     }
 

@@ -1,0 +1,270 @@
+//! Kernel matrices on points: `A[i, j] = k(|xᵢ − xⱼ| / ℓ) + nugget δᵢⱼ`, with `k(0) = 1`.
+//!
+//! An entry costs one exponential and at most one square root.
+
+use super::targets::{BATCH, Targets, Triple};
+use super::{Description, Geometry, Kernel, Request};
+use crate::dense::simd::math::{LEAST_EXPONENT, exp};
+use crate::dense::simd::{Lanes, Level, Task};
+use crate::geometry::Point;
+use crate::{Error, Result};
+
+/// The function `k` of a [`Radial`] kernel, at `d` length scales. The definitions are scikit-learn's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Profile {
+    /// `exp(−d²/2)`.
+    Gaussian,
+    /// `exp(−d)`.
+    Exponential,
+    /// `(1 + √3 d) exp(−√3 d)`.
+    Matern32,
+    /// `(1 + √5 d + 5d²/3) exp(−√5 d)`.
+    Matern52,
+}
+
+impl Profile {
+    /// Every profile.
+    pub fn all() -> impl Iterator<Item = Self> {
+        [Self::Gaussian, Self::Exponential, Self::Matern32, Self::Matern52].into_iter()
+    }
+
+    /// The name that the command and [`str::parse`] take.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Gaussian => "gaussian",
+            Self::Exponential => "exponential",
+            Self::Matern32 => "matern32",
+            Self::Matern52 => "matern52",
+        }
+    }
+}
+
+impl std::str::FromStr for Profile {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        Self::all().find(|profile| profile.name() == name).ok_or_else(|| {
+            let names = Vec::from_iter(Self::all().map(Self::name)).join(", ");
+            Error::InvalidInput(format!("there is no radial kernel `{name}`; they are {names}"))
+        })
+    }
+}
+
+/// A covariance matrix on points, with a nugget on its diagonal.
+///
+/// The nugget belongs to an index and not to a place, so points may repeat. Compression leaves it
+/// out of the blocks and keeps it in double precision, where
+/// [`H2Matrix::with_nugget`](crate::H2Matrix::with_nugget) can change it.
+///
+/// ```
+/// use h2se::kernel::{Profile, Radial};
+/// use h2se::{Compression, H2Matrix, Method, Options, Solver};
+///
+/// let points: Vec<_> = (0..1000).map(|k| [0.01 * f64::from(k), 0.0, 0.0]).collect();
+/// let kernel = Radial::new(&points, Profile::Exponential, 0.5)?;
+/// let matrix = H2Matrix::new(&points, kernel, &Compression::default())?;
+///
+/// let options = Options::with_method(Method::MultilevelDirect);
+/// let mut logarithms = Vec::new();
+/// for nugget in [0.0, 0.01, 0.1] {
+///     let solver = Solver::new(&matrix.with_nugget(nugget)?, &options)?;
+///     logarithms.extend(solver.log_determinant().map(|value| value.log_modulus));
+/// }
+/// // Without a nugget this is a Markov chain, whose determinant is known.
+/// assert!((logarithms[0] - 999.0 * (1.0 - (-0.04f64).exp()).ln()).abs() < 0.01);
+/// assert!(logarithms.is_sorted());
+/// # Ok::<(), h2se::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Radial {
+    pub(crate) points: Vec<Point>,
+    profile: Profile,
+    length_scale: f64,
+    pub(crate) nugget: f64,
+}
+
+pub(crate) fn check_nugget(nugget: f64) -> Result<()> {
+    match (0.0..=1e12).contains(&nugget) {
+        true => Ok(()),
+        false => {
+            Err(Error::InvalidInput(format!("the nugget must be from 0 to 1e12, not {nugget:e}")))
+        }
+    }
+}
+
+impl Radial {
+    /// The kernel on `points`, without a nugget. In fewer than three dimensions, leave the other
+    /// coordinates zero.
+    ///
+    /// Fails if a coordinate is not finite, or the length scale is not from 1e-100 to 1e100.
+    pub fn new(points: &[Point], profile: Profile, length_scale: f64) -> Result<Self> {
+        if !(1e-100..=1e100).contains(&length_scale) {
+            return Err(Error::InvalidInput(format!(
+                "the length scale must be from 1e-100 to 1e100, not {length_scale:e}"
+            )));
+        }
+        crate::geometry::check_points(points)?;
+        Ok(Self { points: points.to_vec(), profile, length_scale, nugget: 0.0 })
+    }
+
+    /// The same kernel with `nugget` added to its diagonal of ones.
+    ///
+    /// Fails unless the nugget is from 0 to 1e12.
+    pub fn with_nugget(self, nugget: f64) -> Result<Self> {
+        check_nugget(nugget).map(|()| Self { nugget, ..self })
+    }
+
+    fn fill_at(&self, level: Level, tolerance: f64, request: Request<f64>) {
+        let Request { rows, columns, block } = request;
+        // The product of two entries under 1e-19 is denormal in single precision, and slow. The
+        // tolerance lets 1e12 such entries in a row go, beside a diagonal of one.
+        let negligible = (1e-12 * tolerance).clamp(1e-300, 1e-19);
+        level.run(Fill { kernel: self, negligible, request: Request { rows, columns, block } });
+        if self.nugget != 0.0 {
+            for (column, index) in block.chunks_exact_mut(rows.len().max(1)).zip(columns) {
+                let diagonal = column.iter_mut().zip(rows).filter(|(_, row)| *row == index);
+                diagonal.for_each(|(entry, _)| *entry += self.nugget);
+            }
+        }
+    }
+}
+
+impl Kernel<f64> for Radial {
+    /// Entries under 1e-300 are zero.
+    fn fill(&self, rows: &[usize], columns: &[usize], block: &mut [f64]) -> Result<()> {
+        self.fill_within(0.0, rows, columns, block)
+    }
+
+    /// The tolerance is relative to the diagonal: entries under both 1e-19 and 1e-12 times the
+    /// tolerance are zero, and the others keep their full accuracy.
+    fn fill_within(
+        &self,
+        tolerance: f64,
+        rows: &[usize],
+        columns: &[usize],
+        block: &mut [f64],
+    ) -> Result<()> {
+        let request = Request::new(self.points.len(), rows, columns, block)?;
+        self.fill_at(Level::current(), tolerance, request);
+        Ok(())
+    }
+
+    fn size(&self) -> Option<usize> {
+        Some(self.points.len())
+    }
+
+    fn is_symmetric(&self) -> bool {
+        true
+    }
+
+    fn radial(&self) -> Option<&Radial> {
+        Some(self)
+    }
+
+    /// Without the nugget, which a compressed matrix holds by itself.
+    fn description(&self) -> Option<Description> {
+        let geometry = Geometry::Points(self.points.clone());
+        Some(Description::new(self.profile.name(), geometry, &[self.length_scale]))
+    }
+}
+
+struct Fill<'a> {
+    kernel: &'a Radial,
+    negligible: f64,
+    request: Request<'a, f64>,
+}
+
+impl Task for Fill<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self) {
+        match self.kernel.profile {
+            Profile::Gaussian => self.write::<V, false>(0.5, [0.0, 0.0]),
+            Profile::Exponential => self.write::<V, true>(1.0, [0.0, 0.0]),
+            Profile::Matern32 => self.write::<V, true>(3.0, [1.0, 0.0]),
+            Profile::Matern52 => self.write::<V, true>(5.0, [1.0, 1.0 / 3.0]),
+        }
+    }
+}
+
+impl Fill<'_> {
+    /// Writes `(1 + a s + b s²) exp(−s)`, where `s` is `factor d²` or, with `ROOT`, its square root.
+    #[inline(always)]
+    fn write<V: Lanes, const ROOT: bool>(self, factor: f64, [a, b]: [f64; 2]) {
+        let (Request { rows, columns, block }, points) = (self.request, &self.kernel.points);
+        let factor = V::splat(factor / self.kernel.length_scale.powi(2));
+        let (zero, one) = (V::splat(0.0), V::splat(1.0));
+        for (batch, some) in rows.chunks(BATCH).enumerate() {
+            let targets = Targets::gather(points, some);
+            for (column, &index) in block.chunks_exact_mut(rows.len()).zip(columns) {
+                let source = Triple::splat(points[index]);
+                let column = &mut column[batch * BATCH..][..some.len()];
+                for (vector, out) in column.chunks_mut(V::WIDTH).enumerate() {
+                    let offset = targets.at::<V>(vector * V::WIDTH).minus(source);
+                    let square = (offset.dot(offset) * factor).max(V::splat(1e-100));
+                    let square = square.min(V::splat(1e100));
+                    let s = if ROOT { square * square.inverse_sqrt() } else { square };
+                    let polynomial = s.mul_add(V::splat(b), V::splat(a)).mul_add(s, one);
+                    let value = polynomial * exp((zero - s).max(V::splat(LEAST_EXPONENT)));
+                    let value = s.if_less(V::splat(-LEAST_EXPONENT), value, zero);
+                    value.if_less(V::splat(self.negligible), zero, value).store(out);
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn by_definition(profile: Profile, d: f64) -> f64 {
+        let (three, five) = (3f64.sqrt() * d, 5f64.sqrt() * d);
+        match profile {
+            Profile::Gaussian => (-0.5 * d * d).exp(),
+            Profile::Exponential => (-d).exp(),
+            Profile::Matern32 => (1.0 + three) * (-three).exp(),
+            Profile::Matern52 => (1.0 + five + 5.0 * d * d / 3.0) * (-five).exp(),
+        }
+    }
+
+    fn first_column(kernel: &Radial, level: Level, tolerance: f64) -> Vec<f64> {
+        let size = kernel.points.len();
+        let (rows, mut column) = (Vec::from_iter(0..size), vec![f64::NAN; size]);
+        kernel.fill_at(level, tolerance, Request::new(size, &rows, &[0], &mut column).unwrap());
+        column
+    }
+
+    #[test]
+    fn every_level_follows_the_definitions_and_drops_only_negligible_entries() {
+        let distances = Vec::from_iter((0..301).map(|k| 1e-9 * (1.1f64.powi(k) - 1.0)));
+        let points = Vec::from_iter(distances.iter().map(|d| [2.0 * d, -3.0 * d, 6.0 * d]));
+        for (level, profile) in
+            Level::available().into_iter().flat_map(|l| Profile::all().map(move |p| (l, p)))
+        {
+            let kernel = Radial::new(&points, profile, 7.0).unwrap();
+            let [exact, rough] = [0.0, 1e-6].map(|within| first_column(&kernel, level, within));
+            assert_eq!(exact[0], 1.0);
+            for ((&d, exact), rough) in distances.iter().zip(exact).zip(rough) {
+                let expected = by_definition(profile, d);
+                // The exponential amplifies the rounding of its argument.
+                let allowed = 2e-15 * expected * (1.0 - expected.max(1e-300).ln()) + 1e-300;
+                assert!((exact - expected).abs() <= allowed, "{level:?} {profile:?} at {d}");
+                assert_eq!(rough, if exact < 1e-19 { 0.0 } else { exact });
+            }
+        }
+    }
+
+    #[test]
+    fn the_nugget_goes_by_index_and_huge_distances_give_zero() {
+        let points = [[-1e308, 0.0, 0.0], [-1e308, 0.0, 0.0], [1e308, 0.0, 0.0]];
+        for profile in Profile::all() {
+            let kernel = Radial::new(&points, profile, 1e-100).unwrap().with_nugget(0.25).unwrap();
+            for level in Level::available() {
+                assert_eq!(first_column(&kernel, level, 0.0), [1.25, 1.0, 0.0]);
+            }
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! A solver taken apart for saving, and put together again.
+
+use super::multilevel::{Eliminated, Plan};
+use super::setup::Prepared;
+use super::{Method, Options, Solver};
+use crate::Result;
+use crate::dense::Scalar;
+use crate::h2::H2Matrix;
+use crate::se::multilevel::Multilevel;
+use std::sync::{Arc, Mutex};
+
+/// Multilevel factors, and how often `auto` tightened its tolerances to reach them.
+pub(crate) struct Factors<M> {
+    pub multilevel: M,
+    pub refactorisations: usize,
+}
+
+impl<T: Scalar> Solver<T> {
+    /// Lends the options, and the factors if they are multilevel ones.
+    pub(crate) fn with_parts<R>(
+        &self,
+        work: impl FnOnce(&Options, Option<Factors<&Multilevel<T>>>) -> R,
+    ) -> R {
+        let prepared = self.prepared();
+        let (multilevel, refactorisations) =
+            (prepared.inverse.multilevel(), prepared.refactorisations);
+        work(&self.options, multilevel.map(|multilevel| Factors { multilevel, refactorisations }))
+    }
+
+    /// The solver on a loaded matrix. Without `factors` the method is set up anew. Nothing was
+    /// built, so the matrix's phases count as set-up.
+    pub(crate) fn from_parts(
+        mut matrix: H2Matrix<T>,
+        mut options: Options,
+        factors: Option<Factors<Multilevel<T>>>,
+    ) -> Result<Self> {
+        options.check()?;
+        (options.compression.low_memory, options.has_backend) = (matrix.recomputes(), false);
+        let loading = std::mem::take(&mut matrix.phases);
+        let mut prepared = match factors {
+            Some(factors) => Prepared::restored(&matrix, options.method, factors)?,
+            None => Prepared::checked(&matrix, &options, None)?,
+        };
+        prepared.phases.splice(..0, loading);
+        Ok(Self { matrix, options, prepared: Mutex::new(Arc::new(prepared)) })
+    }
+}
+
+impl<T: Scalar> Prepared<T> {
+    fn restored(
+        matrix: &H2Matrix<T>,
+        asked: Method,
+        Factors { multilevel, refactorisations }: Factors<Multilevel<T>>,
+    ) -> Result<Self> {
+        // The next plan is this release's own, so that files do not fix how plans are chosen.
+        let first = (asked == Method::Auto).then(|| Plan::preconditioner(matrix, None, None));
+        let plans = std::iter::successors(first.transpose()?, |plan| plan.tighter());
+        let fallback = plans.skip(1).nth(refactorisations);
+        let is_direct = asked == Method::MultilevelDirect;
+        Ok(Self {
+            method: if is_direct { asked } else { Method::Multilevel },
+            inverse: Box::new(Eliminated { factors: multilevel, is_direct }),
+            fallback,
+            refactorisations,
+            phases: Vec::new(),
+        })
+    }
+}
