@@ -137,7 +137,8 @@ impl<T: Scalar> H2Matrix<T> {
         }
         let (_serial, mut phases) = (BlasThreads::serial(), Vec::new());
         let (tree, partition, weights) = resources.phase(&mut phases, "clusters", || {
-            let tree = Tree::new(&sites, leaf_size);
+            // Weak admissibility couples all the root's children, at the largest ranks of all.
+            let tree = Tree::new(&sites, leaf_size, options.admissibility == Admissibility::Weak);
             let partition = Partition::new(&tree, options.admissibility);
             let weight = |&site: &usize| if symmetric { 1.0 } else { sites.weight(site) };
             let weights: Vec<f64> = tree.order.par_iter().map(weight).collect();

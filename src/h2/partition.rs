@@ -96,4 +96,9 @@ impl Partition {
         }
         Self { near, far }
     }
+
+    /// Whether each cluster is near only itself.
+    pub fn is_weak(&self) -> bool {
+        self.near.pair_count() == self.near.starts.len() - 1
+    }
 }

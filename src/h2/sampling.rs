@@ -39,8 +39,7 @@ pub(super) struct Sample {
 
 impl<'a> FarField<'a> {
     pub fn new(tree: &'a Tree, partition: &Partition, cluster: usize) -> Self {
-        let is_weak = partition.near.pair_count() == tree.clusters.len();
-        let border = is_weak.then(Vec::new);
+        let border = partition.is_weak().then(Vec::new);
         let mut field = Self { tree, cells: Vec::with_capacity(256), size: 0, border };
         let target = tree.clusters[cluster].bounds;
         let (mut ancestor, diameter) = (cluster, target.diameter());
@@ -63,7 +62,7 @@ impl<'a> FarField<'a> {
             return cell.children.clone().for_each(|child| self.cut(child, target, diameter));
         }
         if let Some(border) = &mut self.border
-            && cell.bounds.distance(target) <= 0.25 * size
+            && cell.bounds.distance(target) <= 0.1 * size
         {
             return match cell.children.is_empty() {
                 true => border.extend(cell.places.clone()),
@@ -82,6 +81,8 @@ impl<'a> FarField<'a> {
     pub fn sample(&self, count: usize, density: f64, sizes: &[f64], random: &mut Random) -> Sample {
         let length = |cell: &Cell| self.tree.places(cell.cluster).len() as f64;
         let taken = |cell: &Cell, scale: f64| (cell.share * scale).min(length(cell));
+        // The border accounts for most of the rank, from which `count` derives.
+        let count = if self.border.is_some() { count / 3 } else { count };
         // A cell cannot give more than it has, so the others must give more.
         let mut scale = if 4 * self.size <= 5 * count { f64::INFINITY } else { 1.0 };
         for _ in 0..if scale == 1.0 { 4 } else { 0 } {

@@ -38,11 +38,12 @@ type Item = (Point, usize);
 
 impl Tree {
     /// Leaves hold `leaf_size` sites or a little less; after a cut along a gap, up to half as
-    /// many again.
-    pub fn new(sites: &Sites, leaf_size: usize) -> Self {
+    /// many again. With `four_at_root` they hold down to half, and the root has at most four children.
+    pub fn new(sites: &Sites, leaf_size: usize, four_at_root: bool) -> Self {
         let mut items: Vec<Item> = sites.centres().into_iter().zip(0..).collect();
         let size = items.len();
         let leaves = size.div_ceil(leaf_size);
+        let leaves = if four_at_root { leaves.next_power_of_two() } else { leaves };
         // The root has 4 to 8 children, which brings the leaves within a fifth of their size.
         let halvings = leaves.ilog2().saturating_sub(2);
         let depth = if leaves == 1 { 0 } else { halvings + 1 };

@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use std::ops::Range;
 
 pub(super) const PHASE: &str = "sparse form";
-const ADVICE: &str = "try the method svd-se or auto, or looser tolerances";
+pub(super) const ADVICE: &str = "try the method auto, or looser tolerances";
 
 /// A dense block, and the row of its first entry.
 pub(super) type Piece<'a, T> = (usize, View<'a, T>);

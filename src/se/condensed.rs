@@ -8,7 +8,7 @@
 //! A first pass up the tree finds the near blocks `M` of each level, on the clusters' candidates,
 //! and with them `W`. A second turns them into entries, and drops the small ones as it goes.
 
-use super::assembly::{Columns, PHASE};
+use super::assembly::{ADVICE, Columns, PHASE};
 use super::rotation::Rotation;
 use super::{SparseForm, conjugate_if, near_row, scale, scaled};
 use crate::Result;
@@ -43,20 +43,19 @@ impl<T: Scalar> Condensed<T> {
             transfer.candidates.pow(2) + transfer.rank * width
         });
         let bytes = dense_entries.sum::<usize>() * size_of::<T>();
-        resources.reserve(PHASE, bytes, "try the method svd-se or auto, or looser tolerances")?;
+        resources.reserve(PHASE, bytes, ADVICE)?;
 
         let rotation = Rotation::new(matrix);
-        let (kept, scales) = (vec![Vec::new(); basis.transfers.len()], Vec::new());
+        let (kept, scales) = (vec![Vec::new(); basis.transfers.len()], vec![1.0; matrix.size()]);
         let mut levels = Levels { matrix, rotation: &rotation, kept, scales, threshold };
         levels.project(resources)?;
-        let order: Vec<usize> = matrix.tree.levels.iter().rev().cloned().flatten().collect();
         let [mut lower, mut upper] = [Columns::new(), Columns::new()];
         for (done, half) in [(0, &mut lower), (matrix.size(), &mut upper)] {
-            half.append(&order, (done, 2 * matrix.size()), resources, |t, scratch| {
+            half.append(&rotation.order, (done, 2 * matrix.size()), resources, |t, scratch| {
                 levels.columns(t, done > 0, scratch)
             })?;
         }
-        let scales = levels.into_scales();
+        let scales = levels.scales;
         let sparse = join(lower, &upper, resources)?;
         Ok((Self { matrix: matrix.clone(), rotation, scales }, sparse))
     }
@@ -73,10 +72,6 @@ struct Levels<'a, T: Scalar> {
 }
 
 impl<T: Scalar> Levels<'_, T> {
-    fn into_scales(self) -> Vec<f64> {
-        self.scales
-    }
-
     /// The near blocks in row `t` of `M` or of `Mᴴ`, side by side.
     fn row(&self, t: usize, adjoint: bool, scratch: &mut Scratch<T>) -> Result<Matrix<T>> {
         let (matrix, tree, near) = (self.matrix, &self.matrix.tree, &self.matrix.partition.near);
@@ -124,7 +119,7 @@ impl<T: Scalar> Levels<'_, T> {
                 clusters.map_init(Scratch::default, |scratch, t| self.project_row(t, scratch));
             for (t, (kept, scales)) in level.clone().zip(found.collect::<Result<Vec<_>>>()?) {
                 self.kept[t] = kept;
-                self.scales.extend(scales);
+                self.scales[self.rotation.turns[t].details.clone()].copy_from_slice(&scales);
             }
         }
         Ok(())
@@ -188,6 +183,7 @@ impl<T: Scalar> Levels<'_, T> {
             }
             (stack, clusters, needs_details) = (above, parents, true);
         }
+        blocks.sort_by_key(|(turn, _)| turn.details.start);
         let pieces = blocks.iter().map(|(turn, turned)| {
             (turn.details.start, turned.part(turn.rank..turned.rows(), all.clone()))
         });

@@ -62,8 +62,13 @@ impl<T: Scalar> Extended<T> {
         [1, 0].map(|side| advance(&mut start, self.matrix.bases[side].size()))
     }
 
+    /// The most memory that the assembled form takes.
+    pub fn assembled_bytes(&self) -> usize {
+        self.entry_bound() * Columns::<T>::ENTRY_BYTES
+    }
+
     /// The number of entries of `H`, with any zeros that its dense blocks hold.
-    pub fn entry_bound(&self) -> usize {
+    fn entry_bound(&self) -> usize {
         let matrix = &self.matrix;
         let blocks = [&matrix.near, &matrix.couplings].map(|blocks| {
             let [rows, columns] = &blocks.axes;
@@ -157,7 +162,7 @@ impl<T: Scalar> Extended<T> {
 
     /// The unknowns that are the coefficients of `clusters` in the rows' basis (side 0) or the
     /// columns'.
-    fn span(&self, side: usize, clusters: Range<usize>) -> Range<usize> {
+    pub(super) fn span(&self, side: usize, clusters: Range<usize>) -> Range<usize> {
         let (first, span) =
             (self.coefficients()[1 - side].start, self.matrix.bases[side].span(clusters));
         first + span.start..first + span.end

@@ -5,6 +5,7 @@ mod condensed;
 mod export;
 mod extended;
 pub(crate) mod multilevel;
+mod plan;
 mod rotation;
 mod sweeps;
 

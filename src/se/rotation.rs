@@ -7,6 +7,7 @@
 use crate::dense::{
     Block, BlockScratch, Matrix, Scalar, View, advance, complete_basis, conjugate, segments,
 };
+use crate::h2::partition::Graph;
 use crate::h2::{H2Matrix, Tree};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -47,6 +48,8 @@ impl<T: Scalar> Turn<T> {
 
 pub(super) struct Rotation<T> {
     tree: Arc<Tree>,
+    /// The clusters in the order of their details.
+    pub order: Vec<usize>,
     pub turns: Vec<Turn<T>>,
 }
 
@@ -60,10 +63,11 @@ impl<T: Scalar> Rotation<T> {
         };
         let mut turns: Vec<_> = (0..matrix.tree.clusters.len()).into_par_iter().map(turn).collect();
         let mut start = 0;
-        for t in matrix.tree.levels.iter().rev().cloned().flatten() {
+        let order = colour_order(&matrix.tree, &matrix.partition.near);
+        for &t in &order {
             turns[t].details = advance(&mut start, turns[t].candidates() - turns[t].rank);
         }
-        Self { tree: matrix.tree.clone(), turns }
+        Self { tree: matrix.tree.clone(), order, turns }
     }
 
     pub fn bytes(&self) -> usize {
@@ -77,8 +81,8 @@ impl<T: Scalar> Rotation<T> {
         for level in self.tree.levels.iter().rev() {
             let turns = &self.turns[level.clone()];
             let mut kept = vec![T::zero(); turns.iter().map(|turn| turn.rank * width).sum()];
-            let own = &mut details[turns[0].details.start * width..];
-            for_each_turn(turns, [&mut x, &mut kept, own], width, |turn, [x, a, b], scratch| {
+            let vectors = [&mut x[..], &mut kept, &mut details];
+            self.for_each_turn(level.clone(), vectors, width, |turn, [x, a, b], scratch| {
                 for (block, y) in turn.blocks().into_iter().zip([a, b]) {
                     block.transposed_if(true).add_product(x, y, width, scratch);
                 }
@@ -95,8 +99,8 @@ impl<T: Scalar> Rotation<T> {
         for level in &self.tree.levels {
             let turns = &self.turns[level.clone()];
             let mut x = vec![T::zero(); turns.iter().map(|turn| turn.candidates() * width).sum()];
-            let own = &mut details[turns[0].details.start * width..];
-            for_each_turn(turns, [&mut x, &mut kept, own], width, |turn, [x, a, b], scratch| {
+            let vectors = [&mut x[..], &mut kept, &mut details];
+            self.for_each_turn(level.clone(), vectors, width, |turn, [x, a, b], scratch| {
                 for (block, y) in turn.blocks().into_iter().zip([a, b]) {
                     block.add_product(y, x, width, scratch);
                 }
@@ -105,20 +109,48 @@ impl<T: Scalar> Rotation<T> {
         }
         kept
     }
+
+    /// Calls `step` on each cluster's part of a level's candidates and coefficients, and of all
+    /// the details.
+    fn for_each_turn(
+        &self,
+        level: Range<usize>,
+        [candidates, kept, details]: [&mut [T]; 3],
+        width: usize,
+        step: impl Fn(&Turn<T>, [&mut [T]; 3], &mut BlockScratch) + Sync,
+    ) {
+        let (turns, first) = (&self.turns[level.clone()], self.turns.len() - level.end);
+        let order = &self.order[first..][..level.len()];
+        let details = &mut details[self.turns[order[0]].details.start * width..];
+        let details = segments(details, order.iter().map(|&t| self.turns[t].details.len() * width));
+        let candidates = segments(candidates, turns.iter().map(|turn| turn.candidates() * width));
+        let kept = segments(kept, turns.iter().map(|turn| turn.rank * width));
+        let mut parts: Vec<_> = candidates.zip(kept).map(|(x, a)| [x, a, &mut []]).collect();
+        order.iter().zip(details).for_each(|(&t, part)| parts[t - level.start][2] = part);
+        let clusters = turns.par_iter().zip(parts).with_min_len(32);
+        clusters.for_each_init(BlockScratch::default, |scratch, (turn, parts)| {
+            step(turn, parts, scratch)
+        });
+    }
 }
 
-/// Calls `step` on each cluster's part of a level's candidates, coefficients and details.
-fn for_each_turn<T: Scalar>(
-    turns: &[Turn<T>],
-    [candidates, kept, details]: [&mut [T]; 3],
-    width: usize,
-    step: impl Fn(&Turn<T>, [&mut [T]; 3], &mut BlockScratch) + Sync,
-) {
-    let candidates = segments(candidates, turns.iter().map(|turn| turn.candidates() * width));
-    let kept = segments(kept, turns.iter().map(|turn| turn.rank * width));
-    let details = segments(details, turns.iter().map(|turn| turn.details.len() * width));
-    let parts: Vec<_> = candidates.zip(kept).zip(details).map(|((x, a), b)| [x, a, b]).collect();
-    let clusters = turns.par_iter().zip(parts).with_min_len(32);
-    clusters
-        .for_each_init(BlockScratch::default, |scratch, (turn, parts)| step(turn, parts, scratch));
+/// The levels from the leaves up, each by colours, where near clusters differ in colour.
+///
+/// ILUT computes a whole column before it drops any of it, and that column reaches along every
+/// chain of near clusters that ascends in the order. By colours, no chain is longer than they are many.
+fn colour_order(tree: &Tree, near: &Graph) -> Vec<usize> {
+    let (mut colours, mut order) = (Vec::<usize>::new(), Vec::new());
+    for t in 0..tree.clusters.len() {
+        let mut taken = vec![false; near.of(t).len()];
+        for &s in near.of(t).iter().filter(|&&s| s < t) {
+            taken.get_mut(colours[s]).into_iter().for_each(|taken| *taken = true);
+        }
+        colours.push(taken.iter().take_while(|&&taken| taken).count());
+    }
+    for level in tree.levels.iter().rev() {
+        let first = order.len();
+        order.extend(level.clone());
+        order[first..].sort_by_key(|&t| colours[t]);
+    }
+    order
 }

@@ -29,4 +29,5 @@ pub use backend::{Backend, FactorStats, Factors, LogDeterminant};
 pub use csc::Csc;
 pub use superlu::Ilut;
 pub(crate) use superlu::{DropRule, IlutOrdering};
+pub(crate) use umfpack::Plan;
 pub use umfpack::{Ordering, Strategy, Umfpack};

@@ -53,6 +53,16 @@ pub struct Umfpack {
     pivot_tolerance: f64,
     diagonal_tolerance: f64,
     max_bytes: Option<u64>,
+    plan: Option<Plan>,
+}
+
+/// What a caller who knows the matrix's structure can tell in place of UMFPACK's own analysis.
+#[derive(Clone, Debug)]
+pub(crate) struct Plan {
+    /// The unknowns in the order of their elimination.
+    pub order: Vec<i64>,
+    /// The likely peak of the numeric phase in that order.
+    pub peak_bytes: u64,
 }
 
 impl Default for Umfpack {
@@ -63,6 +73,7 @@ impl Default for Umfpack {
             pivot_tolerance: 0.1,
             diagonal_tolerance: 0.001,
             max_bytes: None,
+            plan: None,
         }
     }
 }
@@ -94,23 +105,52 @@ impl Umfpack {
         Self { max_bytes, ..self }
     }
 
+    /// Replaces the ordering and the estimate, for one matrix.
+    #[must_use]
+    pub(crate) fn plan(self, plan: Option<Plan>) -> Self {
+        Self { plan, ..self }
+    }
+
     /// Orders the matrix and predicts the cost of its factorisation.
     pub(crate) fn analyse<'a, T: Scalar>(&self, matrix: &'a Csc<T>) -> Result<Analysis<'a, T>> {
         let control = self.control()?;
         check_matrix(matrix)?;
-        let mut analysis = Analysis { matrix, symbolic: null_mut(), control, info: BLANK_INFO };
+        let plan = self.plan.as_ref().filter(|plan| plan.order.len() == matrix.size());
+        let (order, planned_peak) =
+            (plan.map_or(null(), |plan| plan.order.as_ptr()), plan.map(|plan| plan.peak_bytes));
+        let mut analysis =
+            Analysis { matrix, symbolic: null_mut(), control, info: BLANK_INFO, planned_peak };
         let (n, (offsets, rows, values)) = (matrix.size() as i64, arrays(matrix));
         let (out, control) = (&raw mut analysis.symbolic, control.as_ptr());
         let info = analysis.info.as_mut_ptr();
         // SAFETY: the matrix passed its checks, and `control` and `info` have UMFPACK's lengths.
+        // `order` is null or has n entries, which UMFPACK checks.
         let status = unsafe {
             if T::IS_COMPLEX {
-                sys::umfpack_zl_symbolic(n, n, offsets, rows, values, null(), out, control, info)
+                sys::umfpack_zl_qsymbolic(
+                    n,
+                    n,
+                    offsets,
+                    rows,
+                    values,
+                    null(),
+                    order,
+                    out,
+                    control,
+                    info,
+                )
             } else {
-                sys::umfpack_dl_symbolic(n, n, offsets, rows, values, out, control, info)
+                sys::umfpack_dl_qsymbolic(n, n, offsets, rows, values, order, out, control, info)
             }
         };
         check_status(status, "analysis", matrix.size())?;
+        if let Some(bytes) = planned_peak {
+            // UMFPACK collects its garbage only when it runs out, so all that it starts with
+            // becomes resident. Its own first sizes come from a bound far above the plan's.
+            let units = 0.5 * bytes as f64 / analysis.info[sys::UMFPACK_SIZE_OF_UNIT as usize];
+            analysis.control[sys::UMFPACK_ALLOC_INIT as usize] = -units;
+            analysis.control[sys::UMFPACK_FRONT_ALLOC_INIT as usize] = 0.01;
+        }
         Ok(analysis)
     }
 
@@ -134,6 +174,9 @@ impl Umfpack {
         control[sys::UMFPACK_PIVOT_TOLERANCE as usize] = self.pivot_tolerance;
         control[sys::UMFPACK_SYM_PIVOT_TOLERANCE as usize] = self.diagonal_tolerance;
         control[sys::UMFPACK_IRSTEP as usize] = 0.0;
+        // AMD leaves rows that it takes for dense unordered, and counts them as full. By default
+        // those of the largest clusters would be among them.
+        control[sys::UMFPACK_AMD_DENSE as usize] = 100.0;
         Ok(control)
     }
 }
@@ -166,11 +209,15 @@ pub(crate) struct Analysis<'a, T: Scalar> {
     symbolic: *mut c_void,
     control: Control,
     info: Info,
+    planned_peak: Option<u64>,
 }
 
 impl<T: Scalar> Analysis<'_, T> {
     /// The likely peak of the numeric phase. Pivots off the diagonal can raise the real one.
     pub(crate) fn estimated_peak_bytes(&self) -> u64 {
+        if let Some(bytes) = self.planned_peak {
+            return bytes;
+        }
         let info = |index: u32| self.info[index as usize];
         let bound = info(sys::UMFPACK_PEAK_MEMORY_ESTIMATE) * info(sys::UMFPACK_SIZE_OF_UNIT);
         let fill = info(sys::UMFPACK_SYMMETRIC_LUNZ);

@@ -11,4 +11,6 @@ mod io_samples;
 mod io_tables;
 mod multilevel;
 mod physics;
+mod paper_methods;
+mod se_form;
 mod sparse_backend;

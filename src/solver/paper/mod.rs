@@ -11,36 +11,42 @@ use crate::dense::{BlasThreads, Scalar};
 use crate::h2::{Admissibility, Compression, H2Matrix, Truncation};
 use crate::runtime::{Phase, Resources};
 use crate::se::{Condensed, Extended, Layout, SparseForm};
-use crate::sparse::{Backend, Csc, FactorStats, Ilut, IlutOrdering, Strategy, Umfpack};
+use crate::sparse::{Backend, Csc, FactorStats, Ilut, IlutOrdering, Plan, Strategy, Umfpack};
 use factored::Factored;
 use iteration::{Direct, Iterated, Preconditioned, ReverseSchur};
+use std::ops::Range;
 use std::sync::Arc;
 
-const SVD_TOLERANCE: f64 = 1e-2;
-const SCHUR_STEPS: usize = 1;
+/// Under weak admissibility, smaller clusters have nearly full rank and only add unknowns.
+const DIRECT_LEAF_SIZE: usize = 256;
 
-fn form(options: &Options) -> Form {
-    match options.method {
-        Method::SeBlock => Form::Extended,
-        Method::Direct => options.form.unwrap_or(Form::Extended),
-        _ => options.form.unwrap_or(Form::Condensed),
-    }
+/// The options, with the method's defaults filled in.
+struct Settings<'a> {
+    method: Method,
+    form: Form,
+    svd_tolerance: f64,
+    drop_tolerance: f64,
+    schur_steps: usize,
+    resources: &'a Resources,
 }
 
-/// δ_ILUT, which is zero for the direct method.
-fn drop_tolerance(options: &Options) -> f64 {
-    match (options.method, form(options)) {
-        (Method::Direct | Method::SeBlock, _) => 0.0,
-        (_, Form::Condensed) => options.drop_tolerance.unwrap_or(3e-3),
-        _ => options.drop_tolerance.unwrap_or(1e-4),
-    }
+/// A sparse form, and what its factorisation needs.
+struct Assembled<T> {
+    form: Arc<dyn SparseForm<T>>,
+    sparse: Csc<T>,
+    /// The block rows that have changed places in `sparse`.
+    exchanged: Option<[Range<usize>; 2]>,
+    plan: Option<Plan>,
+    /// The memory of a recompressed matrix that `form` keeps.
+    kept_bytes: usize,
 }
 
 /// Under the usual partition, the exact factors of the SE form are nearly dense.
 pub(super) fn compression_for(options: &Options) -> Compression {
     let mut compression = options.compression.clone();
-    if options.method == Method::Direct && form(options) != Form::Paper {
+    if options.method == Method::Direct && options.form != Some(Form::Paper) {
         compression.admissibility = Admissibility::Weak;
+        compression.leaf_size.get_or_insert(DIRECT_LEAF_SIZE);
     }
     compression
 }
@@ -51,108 +57,147 @@ pub(super) fn prepare<T: Scalar>(
     backend: Option<&dyn Backend<T>>,
     phases: &mut Vec<Phase>,
 ) -> Result<Box<dyn Inverse<T>>> {
-    let resources = &options.compression.resources;
-    if options.method == Method::SeBlock && backend.is_none() {
-        let form =
-            resources.phase(phases, "sparse form", || Ok(Arc::new(Extended::new(matrix))))?;
-        let (stats, sweeps) = (FactorStats::new(0, form.bytes() as u64), form.clone());
-        let solve = Box::new(move |adjoint, f: &[T], z: &mut [T], width| {
-            sweeps.solve_far_field(adjoint, f, z, width)
-        });
-        let sparse = Preconditioned { form, solve, stats };
+    let settings = Settings::new(options);
+    let Settings { method, resources, .. } = settings;
+    if method == Method::SeBlock && backend.is_none() {
+        let sparse = resources.phase(phases, "sparse form", || Ok(far_field_sweeps(matrix)))?;
         return Ok(Box::new(Iterated { sparse, resources: resources.clone() }));
     }
 
-    let steps = options.schur_steps.unwrap_or(SCHUR_STEPS);
-    let smaller = recompress(matrix, options, phases)?;
-    // Products use the recompressed matrix only in the inner steps of `svd-se`.
-    let is_kept =
-        options.method == Method::SvdSe && (steps > 1 || form(options) != Form::Condensed);
-    let kept_bytes = smaller.iter().filter(|_| is_kept).map(|smaller| {
-        smaller.couplings.bytes() + smaller.bases[0].bytes() + smaller.bases[1].bytes()
-    });
-    let kept_bytes: usize = kept_bytes.sum();
-    let (form, sparse, exchanged) = resources.phase(phases, "sparse form", || {
-        let source = smaller.unwrap_or_else(|| matrix.clone());
-        let layout = match form(options) {
-            Form::Condensed => {
-                let threshold = drop_tolerance(options) / 3.0;
-                let (mut form, sparse) = Condensed::new(&source, threshold, resources)?;
-                if !is_kept {
-                    form.matrix = matrix.clone();
-                }
-                return Ok((Arc::new(form) as Arc<dyn SparseForm<T>>, sparse, None));
-            }
-            _ if options.method == Method::SeBlock => Layout::FarField,
-            Form::Extended => Layout::Whole,
-            Form::Paper => Layout::Paper,
-        };
-        let form = Extended::new(&source);
-        let sparse = form.assemble(layout, resources)?;
-        let exchanged = (layout == Layout::Paper).then(|| form.coefficients());
-        Ok((Arc::new(form), sparse, exchanged))
-    })?;
+    let mut smaller = None;
+    if let Some(truncation) = settings.truncation(matrix.tolerance) {
+        let truncate = || matrix.truncated(truncation, resources);
+        smaller = Some(resources.phase(phases, "recompression", truncate)?);
+    }
+    let Assembled { form, sparse, exchanged, plan, kept_bytes } =
+        resources.phase(phases, "sparse form", || settings.assemble(matrix, smaller))?;
     let factored = resources.phase(phases, "factorisation", || {
-        let _threads = if options.method == Method::Direct {
-            BlasThreads::parallel()
-        } else {
-            BlasThreads::serial()
-        };
+        // The supernodes of incomplete factors are too small to share among threads.
+        let _threads =
+            if method == Method::Direct { BlasThreads::parallel() } else { BlasThreads::serial() };
         match backend {
             Some(backend) => Factored::new(backend, &sparse, exchanged),
-            None => Factored::new(&*built_in(&sparse, options, resources)?, &sparse, exchanged),
+            None => Factored::new(&*settings.backend(&sparse, plan)?, &sparse, exchanged),
         }
     })?;
 
     let mut stats = factored.stats;
     stats.bytes = stats.bytes.saturating_add((form.bytes() + kept_bytes) as u64);
-    stats.peak_bytes = stats.peak_bytes.max(stats.bytes);
     let determinant = factored.determinant.map(|sparse| form.log_determinant(sparse));
-    let solve =
-        Box::new(move |adjoint, f: &[T], z: &mut [T], width| factored.solve(adjoint, f, z, width));
-    let sparse = Preconditioned { form, solve, stats };
-    Ok(match options.method {
+    let solve = move |adjoint, f: &[T], z: &mut [T], width| factored.solve(adjoint, f, z, width);
+    let sparse = Preconditioned { form, solve: Box::new(solve), stats };
+    Ok(match method {
         Method::Direct => Box::new(Direct { sparse, determinant }),
-        Method::SchurIlut | Method::SvdSe => Box::new(ReverseSchur { sparse, steps }),
+        Method::SchurIlut | Method::SvdSe => {
+            Box::new(ReverseSchur { sparse, steps: settings.schur_steps })
+        }
         _ => Box::new(Iterated { sparse, resources: resources.clone() }),
     })
 }
 
-/// The matrix in orthonormal bases, for `svd-se` and for the condensed form.
-fn recompress<T: Scalar>(
-    matrix: &H2Matrix<T>,
-    options: &Options,
-    phases: &mut Vec<Phase>,
-) -> Result<Option<H2Matrix<T>>> {
-    let (shared, resources) = (form(options) == Form::Condensed, &options.compression.resources);
-    let tolerance = match options.method {
-        Method::SvdSe => options.svd_tolerance.unwrap_or(SVD_TOLERANCE),
-        _ if shared => matrix.tolerance,
-        _ => return Ok(None),
-    };
-    let truncation = Truncation { tolerance, shared };
-    resources.phase(phases, "recompression", || matrix.truncated(truncation, resources).map(Some))
+/// The block preconditioner, which is triangular and so needs no factors.
+fn far_field_sweeps<T: Scalar>(matrix: &H2Matrix<T>) -> Preconditioned<T> {
+    let form = Arc::new(Extended::new(matrix));
+    let (stats, sweeps) = (FactorStats::new(0, form.bytes() as u64), form.clone());
+    let solve =
+        move |adjoint, f: &[T], z: &mut [T], width| sweeps.solve_far_field(adjoint, f, z, width);
+    Preconditioned { form, solve: Box::new(solve), stats }
 }
 
-/// UMFPACK or ILUT, with the settings that suit the form, and held to the memory budget.
-fn built_in<T: Scalar>(
-    sparse: &Csc<T>,
-    options: &Options,
-    resources: &Resources,
-) -> Result<Box<dyn Backend<T>>> {
-    let max_bytes = resources.available() as u64;
-    if options.method == Method::Direct {
-        let strategy =
-            if form(options) == Form::Paper { Strategy::Unsymmetric } else { Strategy::Symmetric };
-        let umfpack = Umfpack::default().strategy(strategy).max_bytes(Some(max_bytes));
-        return Ok(Box::new(umfpack));
+impl<'a> Settings<'a> {
+    fn new(options: &'a Options) -> Self {
+        let form = match options.method {
+            Method::SeBlock => Form::Extended,
+            Method::Direct => options.form.unwrap_or(Form::Extended),
+            _ => options.form.unwrap_or(Form::Condensed),
+        };
+        let drop_tolerance = match (options.method, form) {
+            (Method::Direct | Method::SeBlock, _) => 0.0,
+            (_, Form::Condensed) => options.drop_tolerance.unwrap_or(1e-2),
+            _ => options.drop_tolerance.unwrap_or(1e-4),
+        };
+        Self {
+            method: options.method,
+            form,
+            svd_tolerance: options.svd_tolerance.unwrap_or(1e-2),
+            drop_tolerance,
+            schur_steps: options.schur_steps.unwrap_or(1),
+            resources: &options.compression.resources,
+        }
     }
-    let bytes = sparse.values().len() * (size_of::<T>() + 8);
-    resources.reserve("ILUT", bytes, "try a larger drop tolerance, or the method auto")?;
-    let mut ilut = Ilut::new(drop_tolerance(options));
-    ilut.max_bytes = max_bytes;
-    if form(options) == Form::Condensed {
-        (ilut.ordering, ilut.symmetric_mode) = (IlutOrdering::MinimumDegreeOfSum, true);
+
+    /// `svd-se` recompresses to save work, and the others where the form needs orthonormal bases.
+    fn truncation(&self, compression_tolerance: f64) -> Option<Truncation> {
+        let shared = self.form == Form::Condensed;
+        match self.method {
+            Method::SvdSe => Some(Truncation { tolerance: self.svd_tolerance, shared }),
+            _ => shared.then_some(Truncation { tolerance: compression_tolerance, shared }),
+        }
     }
-    Ok(Box::new(ilut))
+
+    fn assemble<T: Scalar>(
+        &self,
+        matrix: &H2Matrix<T>,
+        smaller: Option<H2Matrix<T>>,
+    ) -> Result<Assembled<T>> {
+        let source = smaller.as_ref().unwrap_or(matrix);
+        // Only inner steps multiply by the recompressed matrix.
+        let is_kept =
+            self.method == Method::SvdSe && (self.schur_steps > 1 || self.form != Form::Condensed);
+        let bases = source.bases[0].bytes() + source.bases[1].bytes();
+        let kept_bytes = if is_kept { source.couplings.bytes() + bases } else { 0 };
+        if self.form == Form::Condensed {
+            let (mut form, sparse) = Condensed::new(source, self.drop_tolerance, self.resources)?;
+            if !is_kept {
+                form.matrix = matrix.clone();
+            }
+            let form = Arc::new(form);
+            return Ok(Assembled { form, sparse, exchanged: None, plan: None, kept_bytes });
+        }
+
+        let form = Arc::new(Extended::new(source));
+        let layout = match (self.method, self.form) {
+            (Method::SeBlock, _) => Layout::FarField,
+            (_, Form::Paper) => Layout::Paper,
+            _ => Layout::Whole,
+        };
+        let is_planned = (self.method, layout) == (Method::Direct, Layout::Whole);
+        let plan = is_planned.then(|| form.plan()).flatten();
+        if let Some(plan) = &plan {
+            let bytes = form.assembled_bytes() + plan.peak_bytes as usize;
+            let advice =
+                "try the method multilevel-direct or auto, or a looser compression tolerance";
+            self.resources.reserve("the sparse LU", bytes, advice)?;
+        }
+        let sparse = form.assemble(layout, self.resources)?;
+        let exchanged = (layout == Layout::Paper).then(|| form.coefficients());
+        Ok(Assembled { form, sparse, exchanged, plan, kept_bytes })
+    }
+
+    /// UMFPACK or ILUT, set up for the form and held to the memory budget.
+    fn backend<T: Scalar>(
+        &self,
+        sparse: &Csc<T>,
+        plan: Option<Plan>,
+    ) -> Result<Box<dyn Backend<T>>> {
+        let max_bytes = self.resources.available() as u64;
+        if self.method == Method::Direct {
+            // The second is UMFPACK's own choice for a matrix with zeros on its diagonal.
+            let strategy =
+                if self.form != Form::Paper { Strategy::Symmetric } else { Strategy::Unsymmetric };
+            let umfpack = Umfpack::default().strategy(strategy).plan(plan);
+            return Ok(Box::new(umfpack.max_bytes(Some(max_bytes))));
+        }
+        // The room that SuperLU starts with, which is enough at the default tolerance on the
+        // condensed form. Fill beyond it is known only when it comes, and meets `max_bytes` then.
+        let mut ilut = Ilut::new(self.drop_tolerance);
+        let room = ilut.fill_factor as usize * sparse.values().len();
+        let bytes = 2 * room * (size_of::<T>() + size_of::<i32>());
+        self.resources.reserve("ILUT", bytes, "try a larger drop tolerance, or the method auto")?;
+        ilut.max_bytes = max_bytes;
+        if self.form == Form::Condensed {
+            (ilut.ordering, ilut.symmetric_mode) = (IlutOrdering::Natural, true);
+        }
+        Ok(Box::new(ilut))
+    }
 }
