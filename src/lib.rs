@@ -38,13 +38,3 @@ pub use num_complex::Complex64;
 pub use runtime::{Phase, Progress, Resources};
 pub use saved::SavedSolver;
 pub use solver::{Form, Method, Options, Report, Solution, Solver};
-
-pub(crate) fn tune(name: &'static str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    all.iter().find(|(k, _)| k == name).map_or(default, |(_, v)| *v)
-}

@@ -53,7 +53,7 @@ impl Default for Compression {
             low_memory: false,
             fit_memory: false,
             resources: Resources::default(),
-            admissibility: Admissibility::Strong(crate::tune("ETA", 4.0)),
+            admissibility: Admissibility::Strong(4.0),
         }
     }
 }
@@ -77,9 +77,7 @@ impl Compression {
         match self.leaf_size {
             Some(0) => Err(Error::InvalidInput("the leaf size must be at least 1".into())),
             Some(size) => Ok(size),
-            None => {
-                Ok(crate::tune("LEAF", if self.tolerance < 1e-7 { 48.0 } else { 32.0 }) as usize)
-            }
+            None => Ok(if self.tolerance < 1e-7 { 48 } else { 32 }),
         }
     }
 }
@@ -146,10 +144,7 @@ impl<T: Scalar> H2Matrix<T> {
         })?;
 
         let dense = options.admissibility == Admissibility::Never;
-        let entries = Entries {
-            kernel,
-            tolerance: if dense { 0.0 } else { crate::tune("QUAD", 0.5) * tolerance },
-        };
+        let entries = Entries { kernel, tolerance: if dense { 0.0 } else { 0.5 * tolerance } };
         let mut near = near_blocks(&tree, &partition, symmetric, Source::Computed(entries.clone()));
         let (magnitudes, single) = resources.phase(&mut phases, "near field", || {
             let magnitudes = magnitudes(&tree, &near, &weights)?;
@@ -162,7 +157,13 @@ impl<T: Scalar> H2Matrix<T> {
             Ok((magnitudes, single))
         })?;
         let (near, scaling) = (Arc::new(near), Arc::new(Scaling::new(&weights, &magnitudes)));
-        let check = resources.phase(&mut phases, "check", || Check::new(&tree, &entries))?;
+        // On a strongly graded mesh, errors gather in a few rows, which small samples miss.
+        let [least, most] = weights
+            .iter()
+            .fold([f64::INFINITY, 0.0], |[least, most], &w| [w.min(least), w.max(most)]);
+        let is_graded = most > 30.0 * least;
+        let rows = if is_graded { 4 * CHECKED_ROWS } else { CHECKED_ROWS };
+        let check = resources.phase(&mut phases, "check", || Check::new(&tree, &entries, rows))?;
 
         let mut error = f64::NAN;
         for round in 0..ROUNDS {
@@ -173,8 +174,8 @@ impl<T: Scalar> H2Matrix<T> {
                 entries: &entries,
                 weights: &weights,
                 magnitudes: &magnitudes,
-                tolerance: crate::tune("CUTTOL", 0.6) * tolerance * 0.5f64.powi(round),
-                oversampling: crate::tune("OVER", 3.5) * 3f64.powi(round),
+                tolerance: 0.6 * tolerance * 0.5f64.powi(round),
+                oversampling: 3.5 * if is_graded { 2.0 } else { 1.0 } * 3f64.powi(round),
                 single,
                 resources,
             };
@@ -208,19 +209,6 @@ impl<T: Scalar> H2Matrix<T> {
                 matrix.match_row_sums(check.row_sums.as_deref())?;
                 check.error_of(&matrix)
             })?;
-            if crate::tune("TRACE", 0.0) > 0.0 {
-                eprintln!(
-                    "round {round} error {error:e} near {} far {} bases {} pairs {} {} maxrank {} sumrank {} clusters {}",
-                    matrix.near.bytes() >> 20,
-                    matrix.couplings.bytes() >> 20,
-                    matrix.bases[0].bytes() >> 19,
-                    matrix.near.graph.pair_count(),
-                    matrix.couplings.graph.pair_count(),
-                    matrix.max_rank(),
-                    matrix.bases[0].size(),
-                    tree.clusters.len()
-                );
-            }
             // The error is itself a sample, so it must clear the promise of three with room.
             if error <= tolerance * if round + 1 < ROUNDS { 2.3 } else { 3.0 } {
                 return Ok(Self { error: Some(error), phases, ..matrix });
@@ -243,13 +231,7 @@ impl<T: Scalar> H2Matrix<T> {
     /// The places of the rows on which products are compared with exact ones: evenly spread, at
     /// random, and other rows for each `seed`.
     pub(crate) fn checked_places(size: usize, seed: u64) -> Vec<usize> {
-        if size <= CHECKED_WHOLE {
-            return (0..size).collect();
-        }
-        let (mut random, step) = (Random::new(seed), size as f64 / CHECKED_ROWS as f64);
-        (0..CHECKED_ROWS)
-            .map(|k| (((k as f64 + random.unit()) * step) as usize).min(size - 1))
-            .collect()
+        spread_places(size, CHECKED_ROWS, seed)
     }
 
     /// The rows at `places` of the exact product with interleaved vectors in the tree's order, if
@@ -272,12 +254,20 @@ impl<T: Scalar> H2Matrix<T> {
 
     /// The error of a random product on exact rows, if the kernel is at hand.
     pub(super) fn measure_error(&self) -> Result<Option<f64>> {
-        let (places, x) = Check::probe(self.size());
+        let (places, x) = Check::probe(self.size(), CHECKED_ROWS);
         let Some(exact) = self.exact_rows(&places, &x, Check::<T>::WIDTH, false)? else {
             return Ok(None);
         };
         Check { places, x, exact, row_sums: None }.error_of(self).map(Some)
     }
+}
+
+fn spread_places(size: usize, count: usize, seed: u64) -> Vec<usize> {
+    if size <= CHECKED_WHOLE {
+        return (0..size).collect();
+    }
+    let (mut random, step) = (Random::new(seed), size as f64 / count as f64);
+    (0..count).map(|k| (((k as f64 + random.unit()) * step) as usize).min(size - 1)).collect()
 }
 
 /// Exact rows of a product with random vectors.
@@ -291,12 +281,12 @@ struct Check<T> {
 impl<T: Scalar> Check<T> {
     const WIDTH: usize = 4;
 
-    fn probe(size: usize) -> (Vec<usize>, Vec<T>) {
-        (H2Matrix::<T>::checked_places(size, 1), Random::new(2).vector(size * Self::WIDTH))
+    fn probe(size: usize, rows: usize) -> (Vec<usize>, Vec<T>) {
+        (spread_places(size, rows, 1), Random::new(2).vector(size * Self::WIDTH))
     }
 
-    fn new(tree: &Tree, entries: &Entries<T>) -> Result<Self> {
-        let (places, x) = Self::probe(tree.size());
+    fn new(tree: &Tree, entries: &Entries<T>, rows: usize) -> Result<Self> {
+        let (places, x) = Self::probe(tree.size(), rows);
         let exact = entries.exact_product(tree, &places, &x, Self::WIDTH, false)?;
         let sums = contain(|| Ok(entries.kernel.row_sums()))?;
         if sums

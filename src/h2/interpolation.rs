@@ -103,8 +103,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         // A parent's rank is seldom more than two thirds of its children's together.
         let share = if self.tree.is_leaf(cluster) { 1.0 } else { 0.67 };
         let mut count = wanted(share * candidates[0].len() as f64);
-        let mut sample =
-            field.sample(count, self.oversampling * crate::tune("DENS", 1.5), sizes, &mut random);
+        let mut sample = field.sample(count, self.oversampling * 1.5, sizes, &mut random);
         let mut reduced = Vec::new();
         for (&side, candidates) in sides.iter().zip(&candidates) {
             reduced.push(loop {
@@ -117,12 +116,7 @@ impl<T: Scalar> Interpolator<'_, T> {
                     break found;
                 }
                 count = needed.max(3 * count / 2);
-                sample = field.sample(
-                    count,
-                    self.oversampling * crate::tune("DENS", 1.5),
-                    sizes,
-                    &mut random,
-                );
+                sample = field.sample(count, self.oversampling * 1.5, sizes, &mut random);
             });
         }
         Ok(reduced)
@@ -141,9 +135,10 @@ impl<T: Scalar> Interpolator<'_, T> {
         };
         let (own, far) = (sites(candidates), sites(&sample.places));
         let (m, n) = (own.len(), far.len());
-        // The balanced matrix has the factor w on its rows and 1/w on its columns.
+        // Errors count as they do in a residual: rows as they are, and columns for a density that
+        // grows where the faces are small.
         let factor = |place: usize| {
-            if side == Side::Rows { self.weights[place] } else { 1.0 / self.weights[place] }
+            if side == Side::Rows { self.weights[place] } else { 1.0 }
         };
         let floor = |&place: &usize| NEGLIGIBLE * self.magnitudes[place] / factor(place);
         // A common unit keeps the squares of the entries within range.

@@ -75,10 +75,7 @@ impl Partition {
         let is_far = |t: usize, s: usize| match admissibility {
             Admissibility::Strong(ratio) => {
                 let (a, b) = (&tree.clusters[t].bounds, &tree.clusters[s].bounds);
-                let (p, q) = (a.diameter(), b.diameter());
-                // A large cluster beside many small ones would be near them all. Letting its rank
-                // grow instead keeps the lists short on graded meshes.
-                t != s && p.max(q).min(crate::tune("SKEW", 8.0) * p.min(q)) <= ratio * a.distance(b)
+                t != s && a.diameter().max(b.diameter()) <= ratio * a.distance(b)
             }
             Admissibility::Weak => t != s,
             Admissibility::Never => false,

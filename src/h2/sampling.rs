@@ -16,7 +16,7 @@ use crate::dense::Random;
 use crate::geometry::vector::Bounds;
 
 struct Cell {
-    cluster: usize,
+    places: std::ops::Range<usize>,
     share: f64,
 }
 
@@ -55,9 +55,7 @@ impl<'a> FarField<'a> {
         let size = cell.bounds.diameter();
         // A long cell may pass close to a small cluster although its centre is far away.
         let to_centre = Bounds::at(cell.bounds.centre()).distance(target);
-        let distance = to_centre
-            .min(crate::tune("BLEND", 3.0) * cell.bounds.distance(target))
-            .max(f64::MIN_POSITIVE);
+        let distance = to_centre.min(3.0 * cell.bounds.distance(target)).max(f64::MIN_POSITIVE);
         if size > to_centre && !cell.children.is_empty() {
             return cell.children.clone().for_each(|child| self.cut(child, target, diameter));
         }
@@ -70,22 +68,22 @@ impl<'a> FarField<'a> {
             };
         }
         // Even a cell of coincident sites may differ from its neighbours.
-        let angle = (size / distance).clamp(0.1, crate::tune("AMAX", 3.0));
+        let angle = (size / distance).clamp(0.1, 3.0);
         let nearness = (diameter / (diameter + distance)).max(0.01);
-        self.cells.push(Cell { cluster, share: angle * angle * nearness });
+        self.cells.push(Cell { places: cell.places.clone(), share: angle * angle * nearness });
         self.size += cell.places.len();
     }
 
     /// The border, and about `count` other sites, or all of them if there are hardly more.
     /// Within a cell, a site's chance goes with its size, of which `sizes` holds the running sums.
     pub fn sample(&self, count: usize, density: f64, sizes: &[f64], random: &mut Random) -> Sample {
-        let length = |cell: &Cell| self.tree.places(cell.cluster).len() as f64;
+        let length = |cell: &Cell| cell.places.len() as f64;
         let taken = |cell: &Cell, scale: f64| (cell.share * scale).min(length(cell));
         // The border accounts for most of the rank, from which `count` derives.
         let count = if self.border.is_some() { count / 3 } else { count };
         // A cell cannot give more than it has, so the others must give more.
         let mut scale = if 4 * self.size <= 5 * count { f64::INFINITY } else { 1.0 };
-        for _ in 0..if scale == 1.0 { 4 } else { 0 } {
+        for _ in 0..if scale == 1.0 { 2 } else { 0 } {
             scale *= count as f64 / self.cells.iter().map(|cell| taken(cell, scale)).sum::<f64>();
         }
         // A crowded neighbourhood needs more than the ranks alone would ask for.
@@ -94,7 +92,7 @@ impl<'a> FarField<'a> {
         let (mut sample, mut next) =
             (Sample { weights: vec![1.0; places.len()], places }, random.unit());
         for cell in &self.cells {
-            let (places, expected) = (self.tree.places(cell.cluster), taken(cell, scale));
+            let (places, expected) = (&cell.places, taken(cell, scale));
             let sizes = &sizes[places.start..=places.end];
             let step = (sizes[places.len()] - sizes[0]) / expected;
             let whole = expected >= length(cell) || step <= 0.0;

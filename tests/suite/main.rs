@@ -10,7 +10,7 @@ mod io_output;
 mod io_samples;
 mod io_tables;
 mod multilevel;
-mod physics;
 mod paper_methods;
+mod physics;
 mod se_form;
 mod sparse_backend;

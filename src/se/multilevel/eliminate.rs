@@ -33,7 +33,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         determinant: &mut LogDeterminant<T>,
         resources: &Resources,
     ) -> Result<Stage<T>> {
-        let (colours, tree) = (colour(&self.near, &self.reach, &self.is_hub), &self.matrix.tree);
+        let (colours, tree) = (colour(&self.near, &self.reach, &self.waits), &self.matrix.tree);
         let mut steps: Vec<_> = self.clusters.clone().map(|_| None).collect();
         let mut done = tree.clusters.len() - self.clusters.end;
         for runs in &colours {
@@ -58,7 +58,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
             let row = self.row(i);
             (row.size, row.kept)
         };
-        if self.is_hub[i] || rank == size {
+        if self.waits[i] || rank == size {
             let (rotation, factors) = (self.take_rotation(i), Store::Double(Vec::new()));
             return Ok((
                 Step { size, kept: size, rotation, turned: 0, neighbours: Vec::new(), factors },

@@ -30,7 +30,7 @@ pub(super) struct Level<'a, T: Scalar, F> {
     /// The pairs that can have a block, near or fill.
     pub reach: Graph,
     /// The clusters that keep all their unknowns.
-    pub is_hub: Vec<bool>,
+    pub waits: Vec<bool>,
     pub fill_tolerance: Option<f64>,
     rows: Vec<Mutex<Row<F>>>,
 }
@@ -59,11 +59,13 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         };
         let near = Graph::new(clusters.clone().map(local));
         let inherited = inherited(&matrix.tree, clusters.clone(), below.as_ref());
-        let Schedule { reach, is_hub } = Schedule::new(&near, &inherited);
+
         let below = below.map(Below::new);
         let rotations = parallel::map(clusters.clone(), |t| rotation(matrix, t, below.as_ref()));
+        let sizes: Vec<usize> = rotations.iter().map(|rotation| rotation.0).collect();
+        let Schedule { reach, waits } = Schedule::new(&near, &inherited, &sizes);
         let mut level =
-            Self { matrix, clusters, near, reach, is_hub, fill_tolerance, rows: Vec::new() };
+            Self { matrix, clusters, near, reach, waits, fill_tolerance, rows: Vec::new() };
 
         let graph = if fill_tolerance.is_some() { &level.reach } else { &level.near };
         let entries = rotations
@@ -92,7 +94,7 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         });
         let rows = rows?.into_iter().zip(rotations).zip(level.clusters.clone()).map(
             |((blocks, (size, rotation)), t)| {
-                let kept = if level.is_hub[t - level.clusters.start] {
+                let kept = if level.waits[t - level.clusters.start] {
                     size
                 } else {
                     matrix.bases[0].rank(t)
