@@ -48,3 +48,16 @@ impl Conditioning {
         self.smooth.max(1.0) / self.rough.min(self.smooth).min(1.0)
     }
 }
+
+/// The tighter tolerance that a kernel matrix needs, if the error of its compression would leave a
+/// residual of more than 10,000 tolerances on the exact matrix.
+pub(super) fn needed_tolerance<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Option<f64>> {
+    if matrix.partition.far.pair_count() == 0 {
+        return Ok(None);
+    }
+    // The error is relative to a row's norm, and a rough right-hand side is divided by the nugget.
+    let Conditioning { rough, smooth } = Conditioning::of(matrix)?;
+    let amplification = smooth.max(1.0).sqrt() / rough;
+    let tolerance = (matrix.tolerance * 1e3 / amplification).max(1e-12);
+    Ok((amplification > 1e4 && rough > 1e-13 && tolerance < matrix.tolerance).then_some(tolerance))
+}

@@ -19,7 +19,7 @@ pub(crate) use stored::Factors;
 
 use crate::Result;
 use crate::dense::Scalar;
-use crate::h2::{H2Matrix, Sites};
+use crate::h2::{Compression, H2Matrix, Sites};
 use crate::kernel::Kernel;
 use crate::parallel::{in_pool, lock};
 use crate::precompiled::precompiled;
@@ -56,7 +56,8 @@ impl<T: Scalar> std::fmt::Debug for Solver<T> {
 
 impl<T: Scalar> Solver<T> {
     /// Compresses the matrix of `kernel` in the way that suits the method, and sets the method up.
-    /// [`Method::Dense`] works on the exact entries.
+    /// [`Method::Dense`] works on the exact entries. A kernel matrix with a small nugget is
+    /// compressed more tightly than asked, since its solution would otherwise be noise.
     ///
     /// Fails as [`H2Matrix::new`] and [`Solver::new`] do.
     pub fn build<'a>(
@@ -77,7 +78,21 @@ impl<T: Scalar> Solver<T> {
             nugget::check_repeats(&radial.points, radial.nugget)?;
         }
         let compression = setup::compression_for::<T>(sites.count(), options)?;
-        Self::new(&H2Matrix::from_shared(sites, kernel, &compression)?, options)
+        let mut matrix = H2Matrix::from_shared(sites, kernel.clone(), &compression)?;
+        if matches!(sites, Sites::Points(_)) || kernel.radial().is_some() {
+            let needed = precompiled!(
+                conditioning::needed_tolerance as fn(&H2Matrix<T>) -> Result<Option<f64>>
+            );
+            if let Some(tolerance) = in_pool(|| needed(&matrix))? {
+                drop(matrix);
+                matrix = H2Matrix::from_shared(
+                    sites,
+                    kernel,
+                    &Compression { tolerance, ..compression },
+                )?;
+            }
+        }
+        Self::new(&matrix, options)
     }
 
     /// Sets the method up on a matrix that is already compressed, and shares its storage.

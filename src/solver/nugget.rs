@@ -65,7 +65,8 @@ fn check<T: Scalar>(matrix: &H2Matrix<T>, resources: &crate::Resources) -> Resul
         return Ok(());
     }
     check_repeats(&kernel.points, nugget)?;
-    let (tree, _serial) = (Tree::new(&Sites::Points(&kernel.points), BLOCK), BlasThreads::serial());
+    let (tree, _serial) =
+        (Tree::new(&Sites::Points(&kernel.points), BLOCK, false), BlasThreads::serial());
     let checks = parallel::try_map(tree.leaves(), |(): &mut (), leaf| {
         resources.advance("check", leaf, tree.clusters.len())?;
         let smallest = smallest_eigenvalue(kernel, tree.sites(leaf), nugget)?;
