@@ -137,8 +137,11 @@ pub fn method() -> impl TypedValueParser<Value = Method> {
 }
 
 fn form() -> impl TypedValueParser<Value = Form> {
-    PossibleValuesParser::new(["extended", "condensed"])
-        .map(|name| if name == "extended" { Form::Extended } else { Form::Condensed })
+    PossibleValuesParser::new(["extended", "condensed", "paper"]).map(|name| match name.as_str() {
+        "extended" => Form::Extended,
+        "condensed" => Form::Condensed,
+        _ => Form::Paper,
+    })
 }
 
 pub fn count(text: &str) -> Result<usize, &'static str> {
