@@ -75,5 +75,8 @@ solves flowpanel/zeroebwb.msh 1e-3 --kernel hypersingular --method svd-se
 solves flowpanel/cessna.msh 2e-5 --kernel laplace --method svd-se
 solves flowpanel/cessna.msh 2e-5 --kernel laplace
 
-echo "samples: $count files and 3 solves, $failures failed"
+answer="see the table above"
+python3 "$(dirname "$0")/capacitance_samples.py" "$H2SE" "$samples/fastcap" || fail capacitance
+
+echo "samples: $count files, 3 solves and the capacitances, $failures failed"
 [ "$failures" -eq 0 ]

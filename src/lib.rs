@@ -1,5 +1,7 @@
 //! Solvers for the dense systems of boundary integral equations and kernel matrices.
 
+pub mod capacitance;
+
 mod dense;
 
 mod error;

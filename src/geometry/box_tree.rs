@@ -7,7 +7,7 @@ const LEAF_SIZE: usize = 8;
 /// Subtrees with fewer items are not worth a task of their own.
 const PARALLEL_SIZE: usize = 2048;
 
-pub(super) struct BoxTree {
+pub(crate) struct BoxTree {
     /// A complete binary tree in preorder; each node halves its parent's items.
     nodes: Vec<Bounds>,
     items: Vec<(Bounds, usize)>,

@@ -79,6 +79,10 @@ impl Mesh {
         &self.groups
     }
 
+    pub(super) fn without_groups(self) -> Self {
+        Self { groups: Vec::new(), group_names: Vec::new(), ..self }
+    }
+
     /// Reverses a face. Its first corner stays first, so a warped quad keeps its diagonal.
     pub(super) fn reverse(&mut self, face: usize) {
         self.corners[self.starts[face] + 1..self.starts[face + 1]].reverse();

@@ -1,6 +1,7 @@
 //! Points, faces and surface meshes.
 
-mod box_tree;
+pub(crate) mod box_tree;
+mod bus;
 mod edges;
 #[cfg(test)]
 mod fixtures;
@@ -8,7 +9,7 @@ pub(crate) mod health;
 mod mesh;
 pub(crate) mod polygon;
 mod seams;
-mod sets;
+pub(crate) mod sets;
 mod shapes;
 pub(crate) mod topology;
 pub(crate) mod vector;

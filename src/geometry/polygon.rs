@@ -63,7 +63,7 @@ impl Mesh {
 
 /// The distance by which rounding alone may have moved these points.
 #[inline]
-pub(super) fn rounding(points: impl IntoIterator<Item = Point>) -> f64 {
+pub(crate) fn rounding(points: impl IntoIterator<Item = Point>) -> f64 {
     let larger = |a: f64, b: f64| if b > a { b } else { a };
     let largest = |[x, y, z]: Point| larger(larger(x.abs(), y.abs()), z.abs());
     4.0 * f64::EPSILON * points.into_iter().map(largest).fold(0.0, larger)
@@ -77,7 +77,7 @@ pub(super) fn magnitude(v: Point) -> f64 {
 }
 
 #[inline]
-pub(super) fn unit(v: Point) -> Option<Point> {
+pub(crate) fn unit(v: Point) -> Option<Point> {
     let size = magnitude(v);
     size.is_normal().then(|| v.map(|x| x / size))
 }

@@ -2,7 +2,7 @@
 //!
 //! Union–find with path halving. The root of a set is its lowest member.
 
-pub(super) struct Sets {
+pub(crate) struct Sets {
     /// Twice the parent, plus 1 if the member is reversed relative to it.
     links: Vec<usize>,
 }

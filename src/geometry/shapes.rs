@@ -9,7 +9,7 @@ use super::{Mesh, Point};
 use crate::{Error, Result};
 
 /// More faces than this are taken for a typing mistake: the mesh alone would fill gigabytes.
-const MOST_FACES: usize = 100_000_000;
+pub(super) const MOST_FACES: usize = 100_000_000;
 
 impl Mesh {
     /// The unit square [0, 1]² at z = 0 in 2n² triangles, each cell cut along the same diagonal.
@@ -82,7 +82,7 @@ impl Mesh {
         shape.finish()
     }
 
-    /// The shape that `text` names: `plate:n`, `disk:n`, `sphere:n` or `cube:n`.
+    /// The shape that `text` names: `plate:n`, `disk:n`, `sphere:n`, `cube:n` or `bus:n`.
     ///
     /// Gives `None` unless the text starts with one of these names and a colon, and an error if
     /// what follows is not a valid `n`.
@@ -99,13 +99,14 @@ impl Mesh {
             "disk" => Self::disk,
             "sphere" => Self::sphere,
             "cube" => Self::cube,
+            "bus" => Self::bus,
             _ => return None,
         };
         Some(size.parse().map_err(|_| bad_size(name, size)).and_then(build))
     }
 }
 
-fn bad_size(name: &str, size: &str) -> Error {
+pub(super) fn bad_size(name: &str, size: &str) -> Error {
     Error::InvalidInput(format!(
         "{name}:{size} needs a whole number after the colon, at least 1 and small enough to give \
          at most {MOST_FACES} faces"

@@ -15,6 +15,8 @@ pub(crate) struct Topology {
     /// Each face's part, numbered by first face. Faces that share an edge, or a stretch of one
     /// at a T-junction, are in one part.
     pub part_of: Vec<usize>,
+    /// Each face's sheet: as its part, but only edges with exactly two faces connect.
+    pub sheet_of: Vec<usize>,
     /// For each part, whether every edge has at least two faces; a T-junction's edges do not.
     pub closed: Vec<bool>,
     /// For each part, whether its directed edges all cancel, across T-junctions too. The
@@ -98,6 +100,7 @@ impl Topology {
             without
         };
         (topology.closed, topology.sealed) = (parts_without(on_rim), parts_without(unsealed));
+        topology.sheet_of = links.sheets.labels().0;
         topology.misoriented = links.minority();
         topology.one_sided = links.contradictions;
         topology.one_sided.sort_unstable();

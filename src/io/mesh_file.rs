@@ -35,24 +35,37 @@ pub fn read_mesh_with_warnings(path: impl AsRef<Path>) -> Result<(Mesh, Vec<Stri
     parse(&read_bytes(path)?, path, &Disk)
 }
 
-/// Reads a FastCap or FasterCap file with all that it includes; `None` if it has another format.
-pub(crate) fn read_panel_model(path: &Path) -> Result<Option<PanelModel>> {
-    let bytes = read_bytes(path)?;
-    match detect(&bytes, &extension(path)).map_err(|fault| fault.in_file(path))? {
-        (Format::FastCap, text) => fastcap::parse(&text, path, &Disk).map(Some),
-        (Format::Plain(_), _) => Ok(None),
+/// What a mesh file holds.
+pub(crate) enum MeshFile {
+    /// A FastCap or FasterCap file, with all that it includes.
+    Panels(PanelModel),
+    /// A file in any other format, with its warnings.
+    Plain(Mesh, Vec<String>),
+}
+
+impl MeshFile {
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(&read_bytes(path)?, path, &Disk)
+    }
+
+    fn parse(bytes: &[u8], path: &Path, files: &dyn Files) -> Result<Self> {
+        let in_file = |fault: Fault| fault.in_file(path);
+        match detect(bytes, &extension(path)).map_err(in_file)? {
+            (Format::FastCap, text) => fastcap::parse(&text, path, files).map(Self::Panels),
+            (Format::Plain(parse), text) => {
+                let (mesh, warnings) = parse(&text).and_then(Surface::finish).map_err(in_file)?;
+                Ok(Self::Plain(mesh, warnings))
+            }
+        }
     }
 }
 
 /// Reads `bytes` as the content of `path`. Only a FastCap list opens anything, through `files`.
 pub(super) fn parse(bytes: &[u8], path: &Path, files: &dyn Files) -> Result<(Mesh, Vec<String>)> {
-    let in_file = |fault: Fault| fault.in_file(path);
-    match detect(bytes, &extension(path)).map_err(in_file)? {
-        (Format::FastCap, text) => {
-            fastcap::parse(&text, path, files).map(|model| (model.mesh, model.warnings))
-        }
-        (Format::Plain(parse), text) => parse(&text).and_then(Surface::finish).map_err(in_file),
-    }
+    Ok(match MeshFile::parse(bytes, path, files)? {
+        MeshFile::Panels(model) => (model.mesh, model.warnings),
+        MeshFile::Plain(mesh, warnings) => (mesh, warnings),
+    })
 }
 
 /// The format, and the bytes for its parser. The extension only picks the parser that explains

@@ -28,7 +28,7 @@ mod vtk;
 
 pub(crate) use fastcap::{PanelModel, PanelRole};
 pub use matrix_market::write_matrix_market;
-pub(crate) use mesh_file::read_panel_model;
+pub(crate) use mesh_file::MeshFile;
 pub use mesh_file::{read_mesh, read_mesh_with_warnings};
 pub use output::{check_output, remove_drafts, write_text};
 pub use table::{Table, read_table, write_table};

@@ -4,7 +4,9 @@
 //! centre, without a factor 4π.
 
 mod description;
+mod field;
 mod floating;
+mod flux;
 mod hypersingular;
 mod laplace;
 mod patch;
@@ -14,7 +16,9 @@ mod targets;
 mod tests;
 
 pub(crate) use description::{Description, Geometry, shared};
+pub(crate) use field::potential_and_field;
 pub(crate) use floating::FloatingParts;
+pub(crate) use flux::{Charges, Flux, FluxRow};
 pub use hypersingular::Hypersingular;
 pub use laplace::Laplace;
 pub(crate) use radial::check_nugget;

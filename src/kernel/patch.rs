@@ -168,18 +168,18 @@ impl Patch {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Edge {
+pub(super) struct Edge {
     /// From the patch's centre.
-    start: Point,
-    length: f64,
-    outward: Point,
+    pub start: Point,
+    pub length: f64,
+    pub outward: Point,
 }
 
 pub(super) struct Outline {
-    edges: [Edge; 4],
-    normal: Point,
+    pub edges: [Edge; 4],
+    pub normal: Point,
     /// Twice the area of each triangle in the fan from the first corner.
-    twice_half: f64,
+    pub twice_half: f64,
 }
 
 impl Outline {

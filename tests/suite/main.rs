@@ -1,5 +1,7 @@
 //! Tests through the public interface, in one binary so that generic code compiles once.
 
+mod capacitance;
+mod capacitance_files;
 mod command;
 mod command_compare;
 mod command_failures;

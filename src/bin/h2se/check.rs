@@ -1,8 +1,9 @@
 //! `h2se check`.
 
 use crate::outcome::{Answer, Failure, Outcome, fields};
-use crate::{flags, input, process, table};
-use h2se::geometry::{Problem, Severity};
+use crate::{console, flags, input, process, table};
+use h2se::capacitance::Inspection;
+use h2se::geometry::{Problem, ProblemKind, Severity};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -17,8 +18,21 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Outcome {
     process::threads::start(arguments.threads)?;
-    let mesh = input::read_mesh(&arguments.input)?;
-    let health = mesh.check();
+    let (mesh, by_role) = match input::shape(&arguments.input) {
+        Some(shape) => (shape?, None),
+        None => {
+            let Inspection { mesh, warnings, problems, .. } = Inspection::of(&arguments.input)?;
+            warnings.into_iter().for_each(console::warn);
+            (mesh, problems)
+        }
+    };
+    let mut health = mesh.check();
+    if let Some(problems) = by_role {
+        // An interface may touch anything, so only the contacts of conductors count.
+        health.problems.retain(|problem| problem.kind != ProblemKind::TouchingGroups);
+        health.problems.extend(problems);
+        health.problems.sort_by_key(|problem| std::cmp::Reverse(problem.severity));
+    }
     // A fault of the groups alone stops the extraction of capacitance, but not `solve`.
     let obstacle = match health.problems.iter().any(|problem| problem.severity == Severity::Fatal) {
         true => input::ungrouped(&mesh)?.check().repaired().err(),

@@ -8,8 +8,7 @@ use h2se::{Result, Scalar, Sites};
 use std::borrow::Cow;
 use std::path::Path;
 
-pub const HELP: &str =
-    "A mesh file (Gmsh, STL, OBJ, PLY, VTK, FastCap), or plate:n, disk:n, sphere:n or cube:n";
+pub const HELP: &str = "A mesh file (Gmsh, STL, OBJ, PLY, VTK, FastCap), or plate:n, disk:n, sphere:n, cube:n or bus:n";
 
 /// A mesh as it was given, and as it is solved on.
 pub struct Input {
@@ -18,7 +17,7 @@ pub struct Input {
     repaired: Option<Repaired>,
 }
 
-fn shape(name: &Path) -> Option<Result<Mesh>> {
+pub fn shape(name: &Path) -> Option<Result<Mesh>> {
     name.to_str().and_then(Mesh::from_shape)
 }
 

@@ -1,6 +1,8 @@
 //! The `h2se` command. Each subcommand parses its flags, calls the library and returns an
 //! [`Answer`], or a [`Failure`] with its exit code. Only `console` writes to stdout and stderr.
 
+mod capacitance;
+mod capacitance_flags;
 mod check;
 mod compare;
 mod console;
@@ -45,6 +47,8 @@ enum Command {
     Export(Box<export::Arguments>),
     /// Measure the time and memory of methods, each in a process of its own
     Compare(Box<compare::Arguments>),
+    /// Find the Maxwell capacitance matrix of conductors among dielectrics
+    Capacitance(Box<capacitance::Arguments>),
     /// Describe a mesh and what is wrong with it
     Check(check::Arguments),
 }
@@ -77,6 +81,7 @@ fn run() -> Outcome {
         Command::Compare(arguments) => {
             compare::run(&arguments, matches.subcommand_matches("compare").unwrap_or(&matches))
         }
+        Command::Capacitance(arguments) => capacitance::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
     }
 }

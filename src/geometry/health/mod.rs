@@ -67,7 +67,18 @@ impl Mesh {
     /// # Ok::<(), h2se::Error>(())
     /// ```
     pub fn check(&self) -> Health {
-        let mut findings = Findings::new(self);
+        self.check_with(Findings::new(self))
+    }
+
+    /// As [`Mesh::check`] for some of the faces alone, at least one, and as one group unless
+    /// `grouped`. Problems number the faces as this mesh does; the repair counts within `faces`.
+    pub(crate) fn check_some(&self, faces: &[usize], grouped: bool) -> Health {
+        let some = self.select(faces, |face, corners| corners.extend(self.face(face)));
+        let some = if grouped { some } else { some.without_groups() };
+        some.check_with(Findings { whole: Some((self, faces)), ..Findings::new(&some) })
+    }
+
+    fn check_with(&self, mut findings: Findings) -> Health {
         let (area, examined) = rayon::join(|| self.areas().iter().sum(), || examine(&mut findings));
         let mut problems = findings.problems;
         problems.sort_by_key(|problem| std::cmp::Reverse(problem.severity));

@@ -26,6 +26,25 @@ pub struct Problem {
     pub message: String,
 }
 
+impl Problem {
+    /// The problem of `faces`, unless there are none. `cause` is given their number in words.
+    pub(crate) fn of(
+        mesh: &Mesh,
+        (kind, severity): (ProblemKind, Severity),
+        faces: impl IntoIterator<Item = usize>,
+        cause: impl FnOnce(String) -> String,
+    ) -> Option<Self> {
+        let mut faces = Vec::from_iter(faces);
+        faces.sort_unstable();
+        faces.dedup();
+        (!faces.is_empty()).then(|| {
+            let cause = cause(count(faces.len(), "face"));
+            let message = format!("{cause}: {}", locate(mesh, &faces));
+            Self { kind, severity, faces, message }
+        })
+    }
+}
+
 impl fmt::Display for Problem {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(&self.message)
@@ -58,6 +77,11 @@ pub enum ProblemKind {
     TJunction,
     /// Different groups touch or cross.
     TouchingGroups,
+    /// The sides of a dielectric interface are unclear or wrong, as when its reference point lies
+    /// on the wrong side.
+    InterfaceSide,
+    /// Faces lie on a dielectric interface, or pass through one.
+    OnInterface,
 }
 
 impl ProblemKind {
@@ -86,7 +110,7 @@ pub(crate) fn locate(mesh: &Mesh, faces: &[usize]) -> String {
     format!("{noun} {list} (counted from 0)")
 }
 
-fn abridge<T>(items: &[T], name: impl Fn(&T) -> String) -> String {
+pub(crate) fn abridge<T>(items: &[T], name: impl Fn(&T) -> String) -> String {
     let named = Vec::from_iter(items.iter().take(MOST_NAMED).map(name)).join(", ");
     match items.len().saturating_sub(MOST_NAMED) {
         0 => named,
@@ -119,29 +143,30 @@ fn count(number: usize, noun: &str) -> String {
 /// the faces of the repaired mesh, and `kept` gives their numbers in the input.
 pub(super) struct Findings<'a> {
     pub mesh: &'a Mesh,
+    /// The mesh from which `mesh` was selected, and the numbers of the faces there.
+    pub whole: Option<(&'a Mesh, &'a [usize])>,
     pub problems: Vec<Problem>,
 }
 
 impl<'a> Findings<'a> {
     pub fn new(mesh: &'a Mesh) -> Self {
-        Self { mesh, problems: Vec::new() }
+        Self { mesh, whole: None, problems: Vec::new() }
     }
 
-    /// Adds a problem unless it has no faces. `cause` is given their number in words.
+    fn number(&self, face: usize) -> usize {
+        self.whole.map_or(face, |(_, numbers)| numbers[face])
+    }
+
+    /// Adds a problem unless it has no faces.
     fn add(
         &mut self,
         (kind, severity): (ProblemKind, Severity),
         faces: impl IntoIterator<Item = usize>,
         cause: impl FnOnce(String) -> String,
     ) {
-        let mut faces = Vec::from_iter(faces);
-        faces.sort_unstable();
-        faces.dedup();
-        if !faces.is_empty() {
-            let cause = cause(count(faces.len(), "face"));
-            let message = format!("{cause}: {}", locate(self.mesh, &faces));
-            self.problems.push(Problem { kind, severity, faces, message });
-        }
+        let mesh = self.whole.map_or(self.mesh, |(whole, _)| whole);
+        let faces = faces.into_iter().map(|face| self.number(face));
+        self.problems.extend(Problem::of(mesh, (kind, severity), faces, cause));
     }
 
     /// Whether there are any such faces.
@@ -179,8 +204,8 @@ impl<'a> Findings<'a> {
         });
         let (within, across): (Vec<_>, Vec<_>) =
             copies.partition(|&[a, b]| mesh.groups().get(a) == mesh.groups().get(b));
+        let originals = abridge(&within, |pair| self.number(pair[0]).to_string());
         self.add((Kind::Duplicate, Repaired), within.iter().map(|pair| pair[1]), |n| {
-            let originals = abridge(&within, |pair| pair[0].to_string());
             format!("dropped {n} as duplicate (of {originals})")
         });
         self.add((Kind::Duplicate, Fatal), across.iter().flatten().copied(), |_| {

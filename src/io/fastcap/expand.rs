@@ -181,7 +181,7 @@ impl Walker<'_> {
     fn finish(mut self) -> Parsed<PanelModel> {
         let (conductors, places) = self.conductors.finish();
         // The conductors are the first groups, and the interfaces that have panels follow.
-        let (mut names, mut groups) = (conductors.clone(), self.interfaces);
+        let (mut names, mut groups) = (conductors, self.interfaces);
         let mut slots = vec![None; self.interface_count + 1];
         for (role, group) in self.roles.iter_mut().zip(&mut groups) {
             *group = match role {
@@ -201,6 +201,6 @@ impl Walker<'_> {
             self.warnings.push(format!("{hidden} more lines draw warnings"));
         }
         let Self { roles, origins, warnings, model, .. } = self;
-        Ok(PanelModel { mesh, conductors, roles, warnings, files: model.files.clone(), origins })
+        Ok(PanelModel { mesh, roles, warnings, files: model.files.clone(), origins })
     }
 }

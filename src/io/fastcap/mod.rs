@@ -22,10 +22,8 @@ pub(super) use units::{Disk, Files};
 #[derive(Clone, Debug)]
 pub(crate) struct PanelModel {
     /// One face for each Q or T line, translated, in the order read. Nothing is split or dropped.
-    /// Its groups are the conductors and the D lines.
+    /// Its groups are the conductors, in order of first appearance, and then the D lines.
     pub mesh: Mesh,
-    /// The names of the conductors, all different, in order of first appearance.
-    pub conductors: Vec<String>,
     /// What each face is.
     pub roles: Vec<PanelRole>,
     /// What could be read another way.
@@ -38,7 +36,7 @@ pub(crate) struct PanelModel {
 /// What a panel belongs to. Permittivities are relative.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum PanelRole {
-    /// Part of `conductors[index]`, touching a medium of permittivity `outer`.
+    /// Part of the conductor that is group `index`, touching a medium of permittivity `outer`.
     Conductor { index: usize, outer: Complex64 },
     /// Part of an interface. `reference` is in final coordinates and lies on the side of `outer`:
     /// a `-` on the D line has already swapped the two permittivities, which may be equal.

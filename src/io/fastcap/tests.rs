@@ -1,4 +1,4 @@
-use crate::io::{PanelModel, PanelRole, read_panel_model};
+use crate::io::{MeshFile, PanelModel, PanelRole};
 use num_complex::Complex64;
 
 const ONE: &str = "0 one\nT 1 0 0 0 1 0 0 0 1 0\n";
@@ -11,11 +11,18 @@ fn read(files: &[(&str, &str)]) -> crate::Result<PanelModel> {
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         std::fs::write(path, text).unwrap();
     }
-    read_panel_model(&folder.path().join(files[0].0)).map(Option::unwrap)
+    MeshFile::read(&folder.path().join(files[0].0)).map(|file| match file {
+        MeshFile::Panels(model) => model,
+        MeshFile::Plain(..) => panic!("not a panel file"),
+    })
 }
 
 fn list(text: &str) -> PanelModel {
     read(&[("list", text), ("one", ONE)]).unwrap()
+}
+
+fn conductors(model: &PanelModel) -> &[String] {
+    &model.mesh.group_names()[..=indices(model).into_iter().max().unwrap()]
 }
 
 fn indices(model: &PanelModel) -> Vec<usize> {
@@ -30,7 +37,7 @@ fn indices(model: &PanelModel) -> Vec<usize> {
 fn a_panel_file_keeps_its_order_its_quads_and_its_duplicates() {
     let quad = "Q b 0 0 0 1 0 0 1 1 0.5 0 1 0 0xd8d8d8ff\n";
     let model = list(&format!("0 t\n{quad}* note\nt a 0 0 1 1 0 1 0 1 1\n{quad}N a top\n"));
-    assert_eq!(model.conductors, ["b%GROUP1", "top%GROUP1"]);
+    assert_eq!(conductors(&model), ["b%GROUP1", "top%GROUP1"]);
     assert_eq!(indices(&model), [0, 1, 0]);
     assert_eq!(model.mesh.faces().map(<[_]>::len).collect::<Vec<_>>(), [4, 3, 4]);
     assert_eq!(model.origin(1).1, 4);
@@ -43,7 +50,7 @@ fn chains_groups_and_interfaces_number_the_conductors() {
         "C one 1 0 0 0 +\nC one 2 0 0 1\nG bus\nC one 1 0 0 2\nD one 1 2 0 0 3 0 0 9\n\
          C one 1 0 0 4\nG bus\nC one 1 0 0 5\n",
     );
-    assert_eq!(model.conductors, ["1%GROUP1", "1%bus", "1%GROUP4"]);
+    assert_eq!(conductors(&model), ["1%GROUP1", "1%bus", "1%GROUP4"]);
     assert_eq!(indices(&model), [0, 0, 1, 2, 1]);
     assert_eq!(model.roles[1], PanelRole::Conductor { index: 0, outer: 2.0.into() });
     assert_eq!(model.mesh.groups(), [0, 0, 1, 3, 2, 1]);
@@ -65,10 +72,10 @@ fn an_interface_ends_a_chain_only_in_fastcap() {
 fn renaming_onto_a_name_merges_only_in_fastercap() {
     let panels = "T a 0 0 0 1 0 0 0 1 0\nT b 0 0 1 1 0 1 0 1 1\nT c 0 0 2 1 0 2 0 1 2\nN a c\n";
     let fastcap = list(&format!("0 title\n{panels}"));
-    assert_eq!(fastcap.conductors, ["c%GROUP1", "b%GROUP1", "c%GROUP1#3"]);
+    assert_eq!(conductors(&fastcap), ["c%GROUP1", "b%GROUP1", "c%GROUP1#3"]);
     assert_eq!(fastcap.warnings.len(), 1);
     let fastercap = list(&format!("* title\n{panels}"));
-    assert_eq!(fastercap.conductors, ["c%GROUP1", "b%GROUP1"]);
+    assert_eq!(conductors(&fastercap), ["c%GROUP1", "b%GROUP1"]);
     assert_eq!(indices(&fastercap), [0, 1, 0]);
 }
 
@@ -77,7 +84,7 @@ fn an_old_name_still_means_its_conductor_in_fastcap() {
     let named = format!("{ONE}N 1 plate\n");
     let root = "C named 1 0 0 0 +\nC one 1 0 0 1 +\nC named 1 0 0 2\n";
     let model = read(&[("list", root), ("named", &named), ("one", ONE)]).unwrap();
-    assert_eq!(model.conductors, ["plate%GROUP1"]);
+    assert_eq!(conductors(&model), ["plate%GROUP1"]);
     assert!(model.warnings.is_empty());
 }
 
@@ -94,7 +101,7 @@ fn nested_offsets_move_panels_and_the_right_reference_points() {
     let role = |reference, per_panel| PanelRole::Interface { outer, inner, reference, per_panel };
     assert_eq!(model.roles[..2], [role([11.0, 2.0, 3.0], false), role([10.0, 20.0, 7.0], true)]);
     assert_eq!(model.mesh.corners(2).next(), Some([10.0, 0.0, 30.0]));
-    assert_eq!(model.conductors, ["1%GROUP1.GROUP2"]);
+    assert_eq!(conductors(&model), ["1%GROUP1.GROUP2"]);
 }
 
 #[test]
@@ -110,7 +117,7 @@ fn a_complex_permittivity_may_have_blanks() {
 #[test]
 fn a_section_is_found_before_a_file() {
     let model = list("C one 1 0 0 0\nfile one\nFirst title\nT inner 0 0 0 1 0 0 0 1 0");
-    assert_eq!(model.conductors, ["inner%GROUP1"]);
+    assert_eq!(conductors(&model), ["inner%GROUP1"]);
     assert_eq!(model.origin(0).1, 4);
 }
 
@@ -148,5 +155,5 @@ fn what_cannot_be_read_is_refused_by_name() {
 fn another_format_is_no_panel_model() {
     let file = tempfile::NamedTempFile::with_suffix(".lst").unwrap();
     std::fs::write(&file, "g a\nv 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n").unwrap();
-    assert!(read_panel_model(file.path()).unwrap().is_none());
+    assert!(matches!(MeshFile::read(file.path()), Ok(MeshFile::Plain(..))));
 }

@@ -1,0 +1,43 @@
+//! The Maxwell capacitance matrix of conductors among dielectrics.
+//!
+//! Each panel carries a constant density `σ` of total charge, free and bound, in vacuum. On a
+//! conductor the potential at the panel's centre is given. Through a panel of an interface, the
+//! flux of `ε E` is the same on both sides. One set-up and one blocked solve give every column.
+//!
+//! ```
+//! use h2se::capacitance::{Materials, Model, Options};
+//! use h2se::geometry::Mesh;
+//!
+//! // A cube of side 1 m, from twelve triangles.
+//! let model = Model::new(Mesh::cube(1)?, &Materials::default())?;
+//! let mut options = Options::default();
+//! options.refine = Some(1e-2);
+//! let farads = model.extract(&options)?.entry(0, 0).re;
+//! assert!((farads / 73.51e-12 - 1.0).abs() < 1e-2);
+//! # Ok::<(), h2se::Error>(())
+//! ```
+
+mod assemble;
+mod cell;
+mod estimate;
+mod extraction;
+mod junctions;
+mod materials;
+mod media;
+mod model;
+mod options;
+mod panels;
+mod piece;
+mod rays;
+mod refine;
+mod sides;
+mod signs;
+mod surroundings;
+mod system;
+mod write;
+
+pub use extraction::Extraction;
+pub use materials::{Material, Materials};
+pub use model::{Inspection, Model};
+pub use options::Options;
+pub use refine::{Budget, Refinement};
