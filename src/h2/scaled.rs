@@ -5,7 +5,7 @@ use super::basis::Scratch;
 use super::blocks::Blocks;
 use super::{H2Matrix, Tree};
 use crate::Result;
-use crate::dense::{Field, Matrix, Scalar};
+use crate::dense::{Field, Matrix, Scalar, largest_part};
 use crate::krylov::Operator;
 use crate::parallel;
 
@@ -57,22 +57,33 @@ impl<T: Scalar, S: FnMut(&mut [T]) -> Result<()>> Operator<T> for Unscaled<'_, S
 }
 
 /// For each place, a positive size of its row in the balanced matrix: that of the diagonal entry,
-/// unless this is small beside the others of its leaf.
+/// unless this is small beside the others near it.
 pub(super) fn magnitudes<T: Scalar>(
     tree: &Tree,
     near: &Blocks<T>,
     weights: &[f64],
 ) -> Result<Vec<f64>> {
     let leaves = parallel::try_map(tree.leaves(), |scratch, t| {
-        let (block, w) = (near.diagonal(t, scratch)?, &weights[tree.places(t)]);
-        let mut sizes = vec![0.0f64; w.len()];
-        for (j, column) in block.chunks_exact(w.len()).enumerate() {
-            for (i, (size, entry)) in sizes.iter_mut().zip(column).enumerate() {
-                let part = entry.real().abs().max(entry.imag().abs());
-                *size = size.max(if i == j { entry.modulus() } else { 0.1 * part * w[i] / w[j] });
+        let own = tree.places(t);
+        let sizes_in = |blocks: &[T], partners: &[usize]| {
+            let mut sizes = vec![0.0f64; own.len()];
+            let places = partners.iter().flat_map(|&s| tree.places(s));
+            for (column, j) in blocks.chunks_exact(own.len()).zip(places) {
+                for ((size, entry), i) in sizes.iter_mut().zip(column).zip(own.clone()) {
+                    let part = entry.real().abs().max(entry.imag().abs());
+                    let off_diagonal = 0.1 * part * weights[i] / weights[j];
+                    *size = size.max(if i == j { entry.modulus() } else { off_diagonal });
+                }
             }
+            sizes
+        };
+        let sizes = sizes_in(near.diagonal(t, scratch)?, &[t]);
+        let largest = largest_part(&sizes);
+        if sizes.iter().all(|&size| size > 1e-3 * largest) {
+            return Ok(sizes);
         }
-        Ok(sizes)
+        // A row that looks small may have its weight in a neighbouring leaf.
+        Ok(sizes_in(near.row::<T>(t, false, scratch)?.values(), near.graph.of(t)))
     });
     let mut sizes = leaves?.concat();
     let smallest =
