@@ -137,7 +137,7 @@ impl<T: Scalar> Rotation<T> {
 /// The levels from the leaves up, each by colours, where near clusters differ in colour.
 ///
 /// ILUT computes a whole column before it drops any of it, and that column reaches along every
-/// chain of near clusters that ascends in the order. By colours, no chain is longer than they are many.
+/// chain of near clusters that ascends in the order. Here a chain holds each colour at most once.
 fn colour_order(tree: &Tree, near: &Graph) -> Vec<usize> {
     let (mut colours, mut order) = (Vec::<usize>::new(), Vec::new());
     for t in 0..tree.clusters.len() {

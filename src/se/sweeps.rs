@@ -11,6 +11,8 @@ use crate::h2::basis::{Basis, Scratch};
 use rayon::prelude::*;
 use std::ops::Range;
 
+type Step<'a, T> = dyn Fn(usize, &mut [T], &mut Scratch<T>) -> Result<()> + Sync + 'a;
+
 /// The steps of a product with `A` or `Aᵀ`, each for consecutive clusters. A step takes whole
 /// vectors, and its output holds the part of those clusters only.
 struct Steps<'a, T: Scalar> {
@@ -37,7 +39,7 @@ impl<T: Scalar> Steps<'_, T> {
         &self,
         clusters: Range<usize>,
         (output, rows): (&mut [T], &dyn Fn(usize) -> usize),
-        step: &(dyn Fn(usize, &mut [T], &mut Scratch<T>) -> Result<()> + Sync),
+        step: &Step<T>,
     ) -> Result<()> {
         let lengths = clusters.clone().map(|t| rows(t) * self.width);
         let parts: Vec<_> = clusters.zip(segments(output, lengths)).collect();

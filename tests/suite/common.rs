@@ -145,7 +145,8 @@ impl<T: Scalar> DenseLu<T> {
                 x[k] = (x[k] - dot(&column[..k], x)) / column[k].conjugate();
             }
             for (k, column) in self.values.chunks(size).enumerate().rev() {
-                x[k] = x[k] - dot(&column[k + 1..], &x[k + 1..]);
+                let known = dot(&column[k + 1..], &x[k + 1..]);
+                x[k] -= known;
             }
             self.pivots.iter().enumerate().rev().for_each(|(k, &pivot)| x.swap(k, pivot));
         }

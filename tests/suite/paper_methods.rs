@@ -39,8 +39,9 @@ fn assert_agree_with_dense_lu<T: Scalar, K: Kernel<T> + 'static>(
     size: usize,
     kernel: impl Fn() -> K,
 ) {
-    let (lu, b) = (Dense::from_kernel(size, &kernel()).lu().unwrap(), random::<T>(3 * size, 1));
-    let expected = [lu.solve(&b), lu.solve_adjoint(&b)];
+    let dense = Dense::from_kernel(size, &kernel());
+    let (lu, b) = (dense.lu().unwrap(), random::<T>(3 * size, 1));
+    let expected = [lu.solve(&b), dense.adjoint().lu().unwrap().solve(&b)];
     for options in variants(24, 1e-7) {
         let solver = Solver::build(sites, kernel(), &options).unwrap();
         let most = match (options.method, options.form) {

@@ -114,7 +114,7 @@ impl<'a> Settings<'a> {
         let drop_tolerance = match (options.method, form) {
             (Method::Direct | Method::SeBlock, _) => 0.0,
             (_, Form::Condensed) => options.drop_tolerance.unwrap_or(1e-2),
-            _ => options.drop_tolerance.unwrap_or(1e-4),
+            _ => options.drop_tolerance.unwrap_or(1e-3),
         };
         Self {
             method: options.method,
