@@ -26,6 +26,7 @@ impl Summary {
         out.number(options.tolerance)?;
         out.count(options.max_iterations)?;
         out.number(options.compression.tolerance)?;
+        out.flag(options.compression.low_memory)?;
         for tolerance in [options.svd_tolerance, options.drop_tolerance, options.fill_tolerance] {
             out.optional(tolerance, Encoder::number)?;
         }
@@ -43,6 +44,7 @@ impl Summary {
         (options.tolerance, options.max_iterations) = (from.number()?, from.count()?);
         options.compression.tolerance = from.number()?;
         crate::h2::check_tolerance("the compression tolerance", options.compression.tolerance)?;
+        options.compression.low_memory = from.flag()?;
         options.svd_tolerance = from.optional(Decoder::number)?;
         options.drop_tolerance = from.optional(Decoder::number)?;
         options.fill_tolerance = from.optional(Decoder::number)?;

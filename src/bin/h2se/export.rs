@@ -9,13 +9,13 @@ use crate::{outputs, table};
 use h2se::io::{write_matrix_market, write_text};
 use h2se::kernel::Kernel;
 use h2se::sparse::Csc;
-use h2se::{H2Matrix, Scalar, picture};
+use h2se::{H2Matrix, SavedSolver, Scalar, picture};
 use serde_json::json;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    #[arg(help = input::HELP)]
+    #[arg(help = input::MATRIX_HELP)]
     input: PathBuf,
     /// Write H, for which the first N entries of H⁻¹ [b; 0] are x
     #[arg(long, short, value_name = "H.mtx", required_unless_present = "draw_pattern")]
@@ -52,6 +52,12 @@ impl Task for Job<'_> {
         let options = self.arguments.compression.options(&self.timeline.resources);
         let matrix = H2Matrix::new(self.input.sites(), kernel, &options)?;
         self.export(&matrix)
+    }
+
+    fn resume<T: Scalar>(self, saved: &SavedSolver, nugget: Option<f64>) -> Outcome {
+        self.arguments.compression.warn_of_saved();
+        let matrix = saved.load_matrix::<T>(&self.timeline.resources)?;
+        self.export(&nugget.map_or(Ok(matrix.clone()), |nugget| matrix.with_nugget(nugget))?)
     }
 }
 

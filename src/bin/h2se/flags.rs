@@ -55,14 +55,23 @@ impl CompressionFlags {
         options.resources = resources.clone();
         options
     }
+
+    pub fn warn_of_saved(&self) {
+        let flags = [
+            ("--compression-tol", self.compression_tol.is_some()),
+            ("--leaf-size", self.leaf_size.is_some()),
+            ("--low-memory", self.low_memory),
+        ];
+        warn_of_idle(&flags, "on a saved matrix");
+    }
 }
 
 /// The method and its parameters.
 #[derive(Args)]
 pub struct SolverFlags {
-    /// How to solve
-    #[arg(long, default_value = "auto", value_parser = method(), help_heading = "Method")]
-    pub method: Method,
+    /// How to solve [default: auto, or the method of a saved solver]
+    #[arg(long, value_parser = method(), help_heading = "Method")]
+    method: Option<Method>,
     #[command(flatten)]
     pub parameters: ParameterFlags,
 }
@@ -75,10 +84,24 @@ impl SolverFlags {
             ("--compression-tol", compression.compression_tol.is_some()),
             ("--leaf-size", compression.leaf_size.is_some()),
         ];
-        if self.method == Method::Dense {
+        if self.method == Some(Method::Dense) {
             warn_of_idle(&compressing, "with the method dense");
         }
-        self.parameters.options(self.method, resources)
+        let mut options = Options::with_method(self.method.unwrap_or_default());
+        options.compression = compression.options(resources);
+        self.parameters.over(options)
+    }
+
+    /// The `stored` options with the flags that were given. Another method starts from its own
+    /// parameters.
+    pub fn over_saved(&self, stored: Options, resources: &Resources) -> Options {
+        self.parameters.compression.warn_of_saved();
+        let other = self.method.filter(|&method| method != stored.method);
+        let mut options = other.map_or_else(|| stored.clone(), Options::with_method);
+        (options.tolerance, options.max_iterations) = (stored.tolerance, stored.max_iterations);
+        options.compression = stored.compression;
+        options.compression.resources = resources.clone();
+        self.parameters.over(options)
     }
 }
 
@@ -111,16 +134,15 @@ pub struct ParameterFlags {
 }
 
 impl ParameterFlags {
-    fn options(&self, method: Method, resources: &Resources) -> Options {
-        let mut options = Options::with_method(method);
+    /// `options` with the flags that were given, except those of the compression.
+    fn over(&self, mut options: Options) -> Options {
         options.tolerance = self.tol.unwrap_or(options.tolerance);
         options.max_iterations = self.max_iterations.unwrap_or(options.max_iterations);
-        options.svd_tolerance = self.svd_tol;
-        options.drop_tolerance = self.drop_tol;
-        options.schur_steps = self.schur_steps;
-        options.fill_tolerance = self.fill_tol;
-        options.form = self.form;
-        options.compression = self.compression.options(resources);
+        options.svd_tolerance = self.svd_tol.or(options.svd_tolerance);
+        options.drop_tolerance = self.drop_tol.or(options.drop_tolerance);
+        options.schur_steps = self.schur_steps.or(options.schur_steps);
+        options.fill_tolerance = self.fill_tol.or(options.fill_tolerance);
+        options.form = self.form.or(options.form);
         options
     }
 }

@@ -2,19 +2,55 @@
 
 use crate::console;
 use crate::outcome::{Failure, Outcome};
-use h2se::geometry::{Mesh, Repaired};
-use h2se::io::{VtuField, read_mesh_with_warnings, write_mesh_vtu};
-use h2se::{Result, Scalar, Sites};
+use h2se::geometry::{Mesh, Point, Repaired};
+use h2se::io::{VtuField, read_mesh_with_warnings, read_table, write_mesh_vtu, write_points_vtu};
+use h2se::{Error, Result, SavedSolver, Scalar, Sites};
 use std::borrow::Cow;
 use std::path::Path;
 
 pub const HELP: &str = "A mesh file (Gmsh, STL, OBJ, PLY, VTK, FastCap), or plate:n, disk:n, sphere:n, cube:n or bus:n";
 
-/// A mesh as it was given, and as it is solved on.
+/// For the subcommands that work on a matrix.
+pub const MATRIX_HELP: &str = "A mesh file (Gmsh, STL, OBJ, PLY, VTK, FastCap), points (.npy, .csv), \
+    a saved solver (.h2se), or plate:n, disk:n, sphere:n or cube:n";
+
+/// What the rows stand for.
+enum Given {
+    Mesh(Mesh),
+    Points(Vec<Point>),
+    /// Only their number is known, as for a solver that was saved with a callback.
+    Rows(usize),
+}
+
+/// A mesh, points or a saved solver as it was given, and as it is solved on.
 pub struct Input {
-    given: Mesh,
-    /// `None` for a built-in shape, which is sound by construction.
+    given: Given,
+    /// For a mesh file. A built-in shape is sound by construction.
     repaired: Option<Repaired>,
+    saved: Option<SavedSolver>,
+}
+
+fn has_extension(name: &Path, extensions: &[&str]) -> bool {
+    name.extension().is_some_and(|found| extensions.iter().any(|e| found.eq_ignore_ascii_case(e)))
+}
+
+const POINTS: &[&str] = &["npy", "csv"];
+pub const SAVED: &[&str] = &["h2se"];
+
+/// One point in each row, with zeros for the coordinates that it lacks.
+fn read_points(name: &Path) -> Outcome<Vec<Point>> {
+    let table = read_table(name)?;
+    let (rows, columns) = (table.rows(), table.columns());
+    let refuse = |cause: &str| Err(Failure::usage(format!("{}: {cause}", name.display())));
+    if table.is_complex() {
+        return refuse("the coordinates of points must be real");
+    } else if columns > 3 {
+        let hint = if rows <= 3 { "; transpose it" } else { "" };
+        return refuse(&format!("points have one to three columns, not {columns}{hint}"));
+    }
+    let values = table.to_vec::<f64>()?;
+    let point = |row| [0, 1, 2].map(|axis| values.get(row + axis * rows).copied().unwrap_or(0.0));
+    Ok((0..rows).map(point).collect())
 }
 
 pub fn shape(name: &Path) -> Option<Result<Mesh>> {
@@ -35,6 +71,11 @@ pub fn check_name(name: &Path) -> Outcome<()> {
 /// The built-in shape or the file of that name, unchecked.
 pub fn read_mesh(name: &Path) -> Result<Mesh> {
     shape(name).unwrap_or_else(|| {
+        let others = [(POINTS, "points"), (SAVED, "a saved solver")];
+        if let Some((_, kind)) = others.iter().find(|other| has_extension(name, other.0)) {
+            let name = name.display();
+            return Err(Error::InvalidInput(format!("{name}: this needs a mesh, not {kind}")));
+        }
         let (mesh, warnings) = read_mesh_with_warnings(name)?;
         warnings.into_iter().for_each(console::warn);
         Ok(mesh)
@@ -54,7 +95,15 @@ impl Input {
     /// unsaid unless the equation is `oriented`.
     pub fn load(name: &Path, oriented: bool) -> Outcome<Self> {
         if let Some(shape) = shape(name) {
-            return Ok(Self { given: shape?, repaired: None });
+            return Ok(Self { given: Given::Mesh(shape?), repaired: None, saved: None });
+        } else if has_extension(name, POINTS) {
+            return Ok(Self {
+                given: Given::Points(read_points(name)?),
+                repaired: None,
+                saved: None,
+            });
+        } else if has_extension(name, SAVED) {
+            return Self::open(name);
         }
         let given = read_mesh(name)?;
         let health = ungrouped(&given)?.check();
@@ -66,50 +115,99 @@ impl Input {
                 console::warn(problem.message);
             }
         }
-        Ok(Self { given, repaired: Some(repaired) })
+        Ok(Self { given: Given::Mesh(given), repaired: Some(repaired), saved: None })
     }
 
-    /// The mesh that carries the unknowns.
-    pub fn mesh(&self) -> &Mesh {
-        self.repaired.as_ref().map_or(&self.given, Repaired::mesh)
+    fn open(name: &Path) -> Outcome<Self> {
+        let saved = SavedSolver::open(name)?;
+        let given = match saved.sites() {
+            Some(Sites::Faces(mesh)) => Given::Mesh(mesh.clone()),
+            Some(Sites::Points(points)) => Given::Points(points.to_vec()),
+            _ => Given::Rows(saved.size()),
+        };
+        Ok(Self { given, repaired: None, saved: Some(saved) })
     }
 
+    pub fn saved(&self) -> Option<&SavedSolver> {
+        self.saved.as_ref()
+    }
+
+    /// The sites of the rows, where they are known.
+    pub fn given_sites(&self) -> Option<Sites<'_>> {
+        match &self.given {
+            Given::Mesh(mesh) => Some(mesh.into()),
+            Given::Points(points) => Some(points.into()),
+            Given::Rows(_) => None,
+        }
+    }
+
+    /// The sites of the unknowns of a matrix that is still to be built.
     pub fn sites(&self) -> Sites<'_> {
-        self.mesh().into()
+        let repaired = self.repaired.as_ref().map(|repaired| repaired.mesh().into());
+        repaired.or(self.given_sites()).unwrap_or(Sites::Points(&[]))
+    }
+
+    /// The mesh of [`Input::sites`], if they are faces.
+    pub fn mesh(&self) -> Option<&Mesh> {
+        if let Sites::Faces(mesh) = self.sites() { Some(mesh) } else { None }
+    }
+
+    /// The points of [`Input::sites`], or the centres of the faces.
+    pub fn points(&self) -> Cow<'_, [Point]> {
+        match self.sites() {
+            Sites::Points(points) => points.into(),
+            _ => self.mesh().map(Mesh::centres).unwrap_or_default().into(),
+        }
     }
 
     /// The rows of a right-hand side or an output.
     pub fn rows(&self) -> usize {
-        self.given.face_count()
+        match &self.given {
+            Given::Mesh(mesh) => mesh.face_count(),
+            Given::Points(points) => points.len(),
+            Given::Rows(count) => *count,
+        }
+    }
+
+    pub fn unknowns(&self) -> usize {
+        self.kept().map_or(self.rows(), <[usize]>::len)
     }
 
     /// The row of each unknown, if some rows have none.
     pub fn kept(&self) -> Option<&[usize]> {
-        self.repaired.as_ref().map(Repaired::kept).filter(|kept| kept.len() < self.rows())
+        let kept = self.repaired.as_ref().map(Repaired::kept).or_else(|| self.saved()?.kept());
+        kept.filter(|kept| kept.len() < self.rows())
     }
 
-    /// The weight of each row in the total charge.
-    pub fn areas(&self) -> Vec<f64> {
-        self.given.areas()
+    /// The weight of each row in the total charge, which only a mesh has.
+    pub fn areas(&self) -> Option<Vec<f64>> {
+        if let Given::Mesh(mesh) = &self.given { Some(mesh.areas()) } else { None }
     }
 
     /// From the input's rows to the unknowns.
-    pub fn restrict<T: Scalar>(&self, block: Vec<T>) -> Result<Vec<T>> {
-        match &self.repaired {
-            Some(repaired) => repaired.restrict(&block),
-            None => Ok(block),
-        }
+    pub fn restrict<T: Scalar>(&self, block: Vec<T>) -> Vec<T> {
+        let Some(kept) = self.kept() else { return block };
+        block.chunks(self.rows()).flat_map(|column| kept.iter().map(|&row| column[row])).collect()
     }
 
-    /// From the unknowns to the input's rows.
-    pub fn expand<T: Scalar>(&self, block: Vec<T>) -> Result<Vec<T>> {
-        match &self.repaired {
-            Some(repaired) => repaired.expand(&block),
-            None => Ok(block),
+    /// From the unknowns to the input's rows. A row without an unknown gets zero.
+    pub fn expand<T: Scalar>(&self, block: Vec<T>) -> Vec<T> {
+        let Some(kept) = self.kept() else { return block };
+        let mut whole = vec![T::zero(); block.len() / kept.len() * self.rows()];
+        for (at, value) in block.into_iter().enumerate() {
+            whole[at / kept.len() * self.rows() + kept[at % kept.len()]] = value;
         }
+        whole
     }
 
     pub fn write_vtu(&self, path: &Path, fields: &[VtuField]) -> Result<()> {
-        write_mesh_vtu(path, &self.given, fields)
+        match &self.given {
+            Given::Mesh(mesh) => write_mesh_vtu(path, mesh, fields),
+            Given::Points(points) => write_points_vtu(path, points, fields),
+            Given::Rows(_) => Err(Error::InvalidInput(format!(
+                "{}: the solver was saved without its mesh or points; write .npy, .csv or .mtx",
+                path.display()
+            ))),
+        }
     }
 }

@@ -1,44 +1,111 @@
 //! The choice of kernel, which also decides whether the numbers are real or complex.
 
+use crate::flags::warn_of_idle;
 use crate::input::Input;
-use crate::outcome::Outcome;
+use crate::outcome::{Failure, Outcome};
 use clap::{Args, ValueEnum};
-use h2se::Scalar;
-use h2se::kernel::{Hypersingular, Kernel, Laplace};
+use h2se::kernel::{Hypersingular, Kernel, Laplace, Profile, Radial};
+use h2se::{Complex64, SavedSolver, Scalar};
 use std::path::Path;
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
 enum Name {
     /// The single layer, 1/r
+    #[default]
     Laplace,
     /// The normal derivative of the double layer
     Hypersingular,
+    /// exp(−d²/2), at a distance of d length scales
+    Gaussian,
+    /// exp(−d)
+    Exponential,
+    /// (1 + √3 d) exp(−√3 d)
+    Matern32,
+    /// (1 + √5 d + 5d²/3) exp(−√5 d)
+    Matern52,
+}
+
+impl Name {
+    fn text(self) -> String {
+        self.to_possible_value().map(|value| value.get_name().into()).unwrap_or_default()
+    }
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Equation")]
 pub struct KernelFlags {
-    /// The kernel of the matrix
-    #[arg(long, value_enum, default_value = "laplace")]
-    kernel: Name,
+    /// The kernel of the matrix [default: laplace]
+    #[arg(long, value_enum)]
+    kernel: Option<Name>,
+    /// The unit of distance of a radial kernel [default: 1]
+    #[arg(long, value_name = "LENGTH", allow_hyphen_values = true)]
+    length_scale: Option<f64>,
+    /// What a radial kernel adds to its diagonal; a saved solver takes a new one [default: 0]
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
+    nugget: Option<f64>,
 }
 
-/// Work that takes any kernel: a closure that is generic over the scalar type.
+/// Work that takes any matrix: a closure that is generic over the scalar type.
 pub trait Task {
     fn run<T: Scalar>(self, kernel: impl Kernel<T> + 'static) -> Outcome;
+
+    /// The same on a saved matrix, with another `nugget` if there is one.
+    fn resume<T: Scalar>(self, saved: &SavedSolver, nugget: Option<f64>) -> Outcome;
 }
 
 impl KernelFlags {
     /// Reads the input as this kernel needs it.
     pub fn load(&self, name: &Path) -> Outcome<Input> {
-        Input::load(name, self.kernel == Name::Hypersingular)
+        Input::load(name, self.kernel == Some(Name::Hypersingular))
     }
 
     /// Runs `task` with the chosen kernel on `input`.
     pub fn dispatch(&self, input: &Input, task: impl Task) -> Outcome {
-        match self.kernel {
-            Name::Laplace => task.run(Laplace::new(input.mesh())?),
-            Name::Hypersingular => task.run(Hypersingular::new(input.mesh())?),
+        if let Some(saved) = input.saved() {
+            return self.resume(saved, task);
+        }
+        let name = self.kernel.unwrap_or_default();
+        let mesh = || {
+            let radial = [("--length-scale", self.length_scale), ("--nugget", self.nugget)];
+            let when = format!("with the kernel {}", name.text());
+            let mesh = input.mesh().ok_or_else(|| needs_mesh(name))?;
+            warn_of_idle(&radial.map(|(flag, value)| (flag, value.is_some())), &when);
+            Ok::<_, Failure>(mesh)
+        };
+        match name {
+            Name::Laplace => task.run(Laplace::new(mesh()?)?),
+            Name::Hypersingular => task.run(Hypersingular::new(mesh()?)?),
+            Name::Gaussian | Name::Exponential | Name::Matern32 | Name::Matern52 => {
+                let length_scale = self.length_scale.unwrap_or(1.0);
+                let kernel = Radial::new(&input.points(), name.text().parse()?, length_scale)?;
+                task.run(kernel.with_nugget(self.nugget.unwrap_or(0.0))?)
+            }
         }
     }
+
+    /// To ignore a flag that asks for another matrix would be to solve the wrong system.
+    fn resume(&self, saved: &SavedSolver, task: impl Task) -> Outcome {
+        let stored = saved.kernel_name().unwrap_or("a callback");
+        let changes = [
+            ("--kernel", self.kernel.is_some_and(|name| name.text() != stored)),
+            ("--length-scale", self.length_scale.is_some()),
+            ("--nugget", self.nugget.is_some() && stored.parse::<Profile>().is_err()),
+        ];
+        match changes.iter().find(|(_, is_given)| *is_given) {
+            Some((flag, _)) => Err(Failure::usage(format!(
+                "{flag} cannot change a saved matrix, whose kernel is {stored}; \
+                 leave it out, or start from the mesh or the points"
+            ))),
+            None if saved.is_complex() => task.resume::<Complex64>(saved, self.nugget),
+            None => task.resume::<f64>(saved, self.nugget),
+        }
+    }
+}
+
+fn needs_mesh(name: Name) -> Failure {
+    Failure::usage(format!(
+        "the kernel {} needs a mesh, and the input is points; on points, --kernel takes {}",
+        name.text(),
+        Vec::from_iter(Profile::all().map(Profile::name)).join(", ")
+    ))
 }

@@ -10,18 +10,21 @@ use crate::{console, outputs};
 use h2se::io::write_text;
 use h2se::kernel::Kernel;
 use h2se::picture::{self, Chart};
-use h2se::{Method, Options, Report, Scalar, Solution, Solver};
+use h2se::{Method, Report, SavedSolver, Scalar, Solution, Solver};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    #[arg(help = input::HELP)]
+    #[arg(help = input::MATRIX_HELP)]
     input: PathBuf,
     #[arg(long, default_value = "ones", help = rhs::HELP)]
     rhs: PathBuf,
     /// Write the solution as .npy, .csv, .mtx or .vtu, in the input's order
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Keep the matrix and its factors for later solves
+    #[arg(long, value_name = "FILE.h2se")]
+    save: Option<PathBuf>,
     /// Write the residual after each iteration
     #[arg(long, value_name = "FILE.csv")]
     history: Option<PathBuf>,
@@ -44,18 +47,18 @@ pub fn run(arguments: &Arguments) -> Outcome {
         &[&arguments.input, &arguments.rhs],
         &[
             (&arguments.output, outputs::SOLUTION),
+            (&arguments.save, input::SAVED),
             (&arguments.history, &["csv"]),
             (&arguments.draw_history, &["svg"]),
             (&arguments.draw_blocks, &["svg"]),
         ],
     )?;
     let mut timeline = Timeline::new(arguments.resources.start()?);
-    let options = arguments.solver.options(&timeline.resources);
     let input = timeline.read(|| arguments.kernel.load(&arguments.input))?;
-    let job = Job { arguments, input: &input, options, timeline };
+    let job = Job { arguments, input: &input, timeline };
     arguments.kernel.dispatch(&input, job).map_err(|mut failure| {
         let known = &mut failure.partial.fields;
-        known.entry("n").or_insert(input.mesh().face_count().into());
+        known.entry("n").or_insert(input.unknowns().into());
         known.insert("converged".into(), false.into());
         failure
     })
@@ -64,31 +67,53 @@ pub fn run(arguments: &Arguments) -> Outcome {
 struct Job<'a> {
     arguments: &'a Arguments,
     input: &'a Input,
-    options: Options,
     timeline: Timeline,
 }
 
 impl Task for Job<'_> {
     fn run<T: Scalar>(mut self, kernel: impl Kernel<T> + 'static) -> Outcome {
         let b = self.timeline.read(|| rhs::load(&self.arguments.rhs, self.input.rows()))?;
-        let solver = Solver::build(self.input.sites(), kernel, &self.options)?;
+        let options = self.arguments.solver.options(&self.timeline.resources);
+        let solver = Solver::build(self.input.sites(), kernel, &options)?;
+        self.finish(solver, b)
+    }
+
+    fn resume<T: Scalar>(mut self, saved: &SavedSolver, nugget: Option<f64>) -> Outcome {
+        let b = self.timeline.read(|| rhs::load(&self.arguments.rhs, self.input.rows()))?;
+        let resources = &self.timeline.resources;
+        let options = self.arguments.solver.over_saved(saved.options(), resources);
+        let solver = match nugget {
+            Some(nugget) => {
+                Solver::new(&saved.load_matrix(resources)?.with_nugget(nugget)?, &options)
+            }
+            None => saved.load::<T>(&options),
+        };
+        self.finish(solver?, b)
+    }
+}
+
+impl Job<'_> {
+    fn finish<T: Scalar>(self, solver: Solver<T>, b: RightHandSides<T>) -> Outcome {
         let outcome = self.solve(&solver, b);
         // The process is about to end, which frees the memory faster.
         std::mem::forget(solver);
         outcome
     }
-}
 
-impl Job<'_> {
     fn solve<T: Scalar>(mut self, solver: &Solver<T>, b: RightHandSides<T>) -> Outcome {
-        let solution = solver.solve(&self.input.restrict(b.values)?);
+        let solution = solver.solve(&self.input.restrict(b.values));
         let Solution { x, report, .. } = solution.map_err(|error| self.timeline.failure(error))?;
-        let x = self.input.expand(x)?;
+        let x = self.input.expand(x);
         let mut extra = solver.log_determinant().map(|value| value.to_json()).unwrap_or_default();
         let (arguments, input) = (self.arguments, self.input);
         // The solution goes last, so that no other failure comes after it is replaced.
         extra.extend(self.timeline.write(|| {
             write_diagnostics(arguments, solver, &report)?;
+            match (&arguments.save, input.given_sites()) {
+                (Some(path), Some(sites)) => solver.save_with_sites(path, sites, input.kept())?,
+                (Some(path), None) => solver.save(path)?,
+                (None, _) => {}
+            }
             match b.is_split {
                 true => deliver(arguments, input, &rhs::join(&x)),
                 false => deliver(arguments, input, &x),
@@ -125,11 +150,11 @@ fn write_diagnostics<T: Scalar>(
 
 /// Writes the solution, and gives the fields that follow from it.
 fn deliver<T: Scalar>(arguments: &Arguments, input: &Input, x: &[T]) -> Outcome<Fields> {
-    let areas = input.areas();
-    let charge = |column: &[T]| column.iter().zip(&areas).map(|(x, &area)| x.times(area)).sum();
-    let charges: Vec<T> = x.chunks(input.rows()).map(charge).collect();
     if let Some(path) = &arguments.output {
         outputs::write_solution(path, input, x)?;
     }
+    let Some(areas) = input.areas() else { return Ok(Fields::new()) };
+    let charge = |column: &[T]| column.iter().zip(&areas).map(|(x, &area)| x.times(area)).sum();
+    let charges: Vec<T> = x.chunks(input.rows()).map(charge).collect();
     Ok(per_column("total_charge", &charges))
 }

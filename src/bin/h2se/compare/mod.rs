@@ -28,7 +28,7 @@ const METHODS: &str =
 
 #[derive(Args)]
 pub struct Arguments {
-    #[arg(value_name = "INPUT", required = true, help = input::HELP)]
+    #[arg(value_name = "INPUT", required = true, help = input::MATRIX_HELP)]
     inputs: Vec<PathBuf>,
     /// The methods to compare
     #[arg(long, alias = "method", value_name = "A,B", value_delimiter = ',')]
