@@ -30,6 +30,8 @@ mod se;
 
 mod solver;
 
+mod team;
+
 pub mod sparse;
 
 pub use dense::Scalar;
@@ -39,4 +41,4 @@ pub use krylov::StopReason;
 pub use num_complex::Complex64;
 pub use runtime::{Phase, Progress, Resources};
 pub use saved::SavedSolver;
-pub use solver::{Form, Method, Options, Report, Solution, Solver};
+pub use solver::{Form, Method, Options, RankStats, Report, Solution, Solver};

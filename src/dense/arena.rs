@@ -6,12 +6,17 @@ use crate::{Error, Result};
 
 /// `length` zeros, whose pages are touched only when they are first written.
 pub(crate) fn zeroed<F: bytemuck::Zeroable>(length: usize, phase: &str) -> Result<Vec<F>> {
-    let mut values = bytemuck::try_zeroed_vec(length).map_err(|()| Error::OutOfMemory {
-        phase: phase.into(),
-        detail: format!("the system refused {:.0} MB", length as f64 * size_of::<F>() as f64 / 1e6),
-    })?;
+    let mut values = sparsely_used(length, phase)?;
     prefer_huge_pages(&mut values);
     Ok(values)
+}
+
+/// As [`zeroed`], in small pages.
+pub(crate) fn sparsely_used<F: bytemuck::Zeroable>(length: usize, phase: &str) -> Result<Vec<F>> {
+    bytemuck::try_zeroed_vec(length).map_err(|()| Error::OutOfMemory {
+        phase: phase.into(),
+        detail: format!("the system refused {:.0} MB", length as f64 * size_of::<F>() as f64 / 1e6),
+    })
 }
 
 /// The first `length` values of `buffer`, which is replaced if it is too short.

@@ -16,7 +16,7 @@ mod tiles;
 
 pub use scalar::Scalar;
 
-pub(crate) use arena::{grow, zeroed};
+pub(crate) use arena::{grow, sparsely_used, zeroed};
 pub(crate) use blas::{gemm, product};
 pub(crate) use block::{Block, BlockScratch, Store, borrow, segments};
 pub(crate) use lu::Lu;

@@ -25,6 +25,11 @@ impl<T: Scalar> Transfer<T> {
         Self { rank, candidates, pivots: None, coefficients: Store::from_vec(matrix.into_vec()) }
     }
 
+    /// The transfer of another rank's cluster: its size alone.
+    pub fn elsewhere(rank: usize, candidates: usize) -> Self {
+        Self { rank, candidates, pivots: None, coefficients: Store::Double(Vec::new()) }
+    }
+
     fn block(&self) -> Block<'_, T> {
         let kept = if self.pivots.is_some() { self.rank } else { 0 };
         self.coefficients.block(0, self.candidates - kept, self.rank)
@@ -96,6 +101,22 @@ impl<T: Scalar> Transfer<T> {
     }
 }
 
+/// The transfers of a whole level, from this rank's own and the sizes of the others'.
+pub(super) fn complete_level<T: Scalar>(
+    tree: &Tree,
+    level: &Range<usize>,
+    own: Vec<Transfer<T>>,
+) -> crate::Result<Vec<Transfer<T>>> {
+    let sizes = tree
+        .team()
+        .concat(own.iter().map(|transfer| [transfer.rank, transfer.candidates]).collect())?;
+    let mut all: Vec<_> =
+        sizes.into_iter().map(|[rank, candidates]| Transfer::elsewhere(rank, candidates)).collect();
+    let places = tree.own(level);
+    all.splice(places.start - level.start..places.end - level.start, own);
+    Ok(all)
+}
+
 fn gather<T: Copy>(from: &[T], rows: &[u32], to: &mut [T], width: usize) {
     if width == 1 {
         return to.iter_mut().zip(rows).for_each(|(to, &row)| *to = from[row as usize]);
@@ -162,7 +183,7 @@ impl<T: Scalar> Basis<T> {
     #[inline]
     pub fn prefetch(&self, cluster: usize) {
         if let Some(transfer) = self.transfers.get(cluster) {
-            transfer.block().prefetch();
+            transfer.coefficients.block(0, transfer.coefficients.len(), 1).prefetch();
             transfer.pivots.iter().for_each(|pivots| crate::dense::simd::prefetch(pivots.as_ptr()));
         }
     }

@@ -3,6 +3,7 @@
 //! Stored blocks lie in one arena, in the order in which the product reads them. A symmetric
 //! matrix stores each pair once. Without a store, blocks are computed again whenever they are needed.
 
+use super::Tree;
 use super::basis::Scratch;
 use super::entries::{Entries, SINGLE_RANGE};
 use super::partition::Graph;
@@ -39,19 +40,30 @@ pub(crate) struct Blocks<T: Scalar> {
     /// The rows' axis and the columns'.
     pub axes: [Axis; 2],
     pub symmetric: bool,
+    /// For each cluster, whether this rank holds its row.
+    held: Vec<bool>,
     /// For each pair, where its block starts in the arena; then the arena's length.
     offsets: Vec<usize>,
     pub source: Source<T>,
 }
 
 impl<T: Scalar> Blocks<T> {
-    pub fn new(graph: Graph, axes: [Axis; 2], symmetric: bool, source: Source<T>) -> Self {
+    pub fn new(
+        tree: &Tree,
+        graph: Graph,
+        axes: [Axis; 2],
+        symmetric: bool,
+        source: Source<T>,
+    ) -> Self {
+        // A block's mirror image may lie on another rank.
+        let symmetric = symmetric && tree.team().is_alone();
+        let held: Vec<bool> = (0..tree.clusters.len()).map(|t| tree.owns(t)).collect();
         let mut offsets = Vec::with_capacity(graph.pair_count() + 1);
         let mut length = 0;
-        for t in 0..axes[0].starts.len() - 1 {
+        for (t, &is_held) in held.iter().enumerate() {
             for &s in graph.of(t) {
                 offsets.push(length);
-                length += if symmetric && s < t {
+                length += if !is_held || symmetric && s < t {
                     0
                 } else {
                     axes[0].span(t).len() * axes[1].span(s).len()
@@ -59,7 +71,7 @@ impl<T: Scalar> Blocks<T> {
             }
         }
         offsets.push(length);
-        Self { graph, axes, symmetric, offsets, source }
+        Self { graph, axes, symmetric, held, offsets, source }
     }
 
     /// The number of entries that a store holds or would hold.
@@ -75,7 +87,7 @@ impl<T: Scalar> Blocks<T> {
 
     /// The partners of `t` whose blocks lie in its own row of the arena.
     pub fn stored_partners(&self, t: usize) -> &[usize] {
-        let partners = self.graph.of(t);
+        let partners = if self.held[t] { self.graph.of(t) } else { &[] };
         &partners[if self.symmetric { partners.partition_point(|&s| s < t) } else { 0 }..]
     }
 
@@ -180,7 +192,8 @@ impl<T: Scalar> Blocks<T> {
             .transposed_if(mirrored)
     }
 
-    /// `y += Σ B[t, s] x[s]`, where `x` is the whole vector and `y` is the part of `t`.
+    /// `y += Σ B[t, s] x[s]`, where `x` is the whole vector and `y` is the part of `t`. A row of the
+    /// transpose is spread over the ranks, and each sums the blocks that it holds.
     pub fn add_row_product(
         &self,
         t: usize,
@@ -191,11 +204,15 @@ impl<T: Scalar> Blocks<T> {
     ) -> Result<()> {
         let [own, other] = self.sides(transposed);
         let part = |s: usize| &x[other.starts[s] * width..other.starts[s + 1] * width];
+        // A rank's clusters on a level are consecutive.
+        let (all, is_here) = (self.graph.of(t), |s: &&usize| !transposed || self.held[**s]);
+        let skipped = all.iter().take_while(|s| !is_here(s)).count();
+        let partners = &all[skipped..][..all[skipped..].iter().take_while(is_here).count()];
         match &self.source {
             // The row's blocks are one matrix in the arena, and one call is cheaper than many.
             Source::Stored(store) if width == 1 && !transposed && !self.symmetric => {
                 scratch.vectors.clear();
-                self.graph.of(t).iter().for_each(|&s| scratch.vectors.extend_from_slice(part(s)));
+                partners.iter().for_each(|&s| scratch.vectors.extend_from_slice(part(s)));
                 let row = store.block(
                     self.offsets[self.graph.pairs(t).start],
                     y.len(),
@@ -204,7 +221,7 @@ impl<T: Scalar> Blocks<T> {
                 row.add_product(&scratch.vectors, y, 1, &mut scratch.block);
             }
             Source::Stored(store) => {
-                for (pair, &s) in self.graph.pairs(t).zip(self.graph.of(t)) {
+                for (pair, &s) in self.graph.pairs(t).skip(skipped).zip(partners) {
                     self.stored(store, [t, s, pair], transposed).add_product(
                         part(s),
                         y,
@@ -214,7 +231,7 @@ impl<T: Scalar> Blocks<T> {
                 }
             }
             Source::Computed(entries) => {
-                for partners in self.graph.of(t).chunks(16) {
+                for partners in partners.chunks(16) {
                     self.compute(entries, t, partners, transposed, scratch)?;
                     let mut size = [own.span(t).len(), scratch.indices.len()];
                     size.rotate_left(usize::from(transposed));

@@ -118,7 +118,9 @@ impl<T: Scalar> H2Matrix<T> {
             Some(radial) => (shared(radial.clone().with_nugget(0.0)?), radial.nugget),
             None => (None, 0.0),
         };
-        let matrix = in_pool(|| build(sites, bare.unwrap_or(kernel), options))?;
+        let matrix = in_pool(|| {
+            options.resources.team.together(|| build(sites, bare.unwrap_or(kernel), options))
+        })?;
         if nugget == 0.0 { Ok(matrix) } else { matrix.with_nugget(nugget) }
     }
 
@@ -136,8 +138,10 @@ impl<T: Scalar> H2Matrix<T> {
         let (_serial, mut phases) = (BlasThreads::serial(), Vec::new());
         let (tree, partition, weights) = resources.phase(&mut phases, "clusters", || {
             // Weak admissibility couples all the root's children, at the largest ranks of all.
-            let tree = Tree::new(&sites, leaf_size, options.admissibility == Admissibility::Weak);
+            let mut tree =
+                Tree::new(&sites, leaf_size, options.admissibility == Admissibility::Weak);
             let partition = Partition::new(&tree, options.admissibility);
+            tree.divide(&partition, &resources.team);
             let weight = |&site: &usize| if symmetric { 1.0 } else { sites.weight(site) };
             let weights: Vec<f64> = tree.order.par_iter().map(weight).collect();
             Ok((Arc::new(tree), Arc::new(partition), weights))
@@ -184,8 +188,13 @@ impl<T: Scalar> H2Matrix<T> {
             let bases = resources.phase(&mut phases, "bases", || interpolator.bases(sides))?;
             let bases: Vec<_> = bases.into_iter().map(Arc::new).collect();
             let bases = [bases[0].clone(), bases[sides.len() - 1].clone()];
-            let mut couplings =
-                coupling_blocks(&partition, &bases, symmetric, Source::Computed(entries.clone()));
+            let mut couplings = coupling_blocks(
+                &tree,
+                &partition,
+                &bases,
+                symmetric,
+                Source::Computed(entries.clone()),
+            );
             if options.should_store(&couplings, &near, single) {
                 resources.phase(&mut phases, "couplings", || {
                     couplings.store(single, "couplings", resources)
@@ -220,8 +229,9 @@ impl<T: Scalar> H2Matrix<T> {
     /// Adds to `d` what the rows lack of the exact sums, which are in the tree's order.
     fn match_row_sums(&mut self, sums: Option<&[T]>) -> Result<()> {
         let Some(sums) = sums else { return Ok(()) };
-        let mut found = vec![T::zero(); self.size()];
-        Product::new(self, false).apply(&vec![T::one(); self.size()], &mut found, 1)?;
+        let mut found = vec![T::zero(); self.tree.own_places().len()];
+        Product::new(self, false).apply(&vec![T::one(); found.len()], &mut found, 1)?;
+        let found = self.tree.team().concat(found)?;
         let corrected =
             self.diagonal.iter().zip(sums).zip(found).map(|((&d, &sum), found)| d + (sum - found));
         self.diagonal = Arc::new(corrected.collect());
@@ -246,15 +256,13 @@ impl<T: Scalar> H2Matrix<T> {
         let Some(entries) = &self.entries else { return Ok(None) };
         let mut rows = entries.exact_product(&self.tree, places, x, width, adjoint)?;
         let shift = if adjoint { self.shift.conjugate() } else { self.shift };
-        for (row, &place) in rows.chunks_exact_mut(width).zip(places) {
-            row.iter_mut().zip(&x[place * width..]).for_each(|(y, &x)| *y += shift * x);
-        }
+        rows.iter_mut().zip(self.tree.pick(places, x, width)?).for_each(|(y, x)| *y += shift * x);
         Ok(Some(rows))
     }
 
     /// The error of a random product on exact rows, if the kernel is at hand.
     pub(super) fn measure_error(&self) -> Result<Option<f64>> {
-        let (places, x) = Check::probe(self.size(), CHECKED_ROWS);
+        let (places, x) = Check::probe(&self.tree, CHECKED_ROWS);
         let Some(exact) = self.exact_rows(&places, &x, Check::<T>::WIDTH, false)? else {
             return Ok(None);
         };
@@ -281,12 +289,16 @@ struct Check<T> {
 impl<T: Scalar> Check<T> {
     const WIDTH: usize = 4;
 
-    fn probe(size: usize, rows: usize) -> (Vec<usize>, Vec<T>) {
-        (spread_places(size, rows, 1), Random::new(2).vector(size * Self::WIDTH))
+    fn probe(tree: &Tree, rows: usize) -> (Vec<usize>, Vec<T>) {
+        let own = tree.own_places();
+        (
+            spread_places(tree.size(), rows, 1),
+            Random::new(2 + own.start as u64).vector(own.len() * Self::WIDTH),
+        )
     }
 
     fn new(tree: &Tree, entries: &Entries<T>, rows: usize) -> Result<Self> {
-        let (places, x) = Self::probe(tree.size(), rows);
+        let (places, x) = Self::probe(tree, rows);
         let exact = entries.exact_product(tree, &places, &x, Self::WIDTH, false)?;
         let sums = contain(|| Ok(entries.kernel.row_sums()))?;
         if sums
@@ -322,10 +334,11 @@ pub(crate) fn near_blocks<T: Scalar>(
     );
     let starts = clusters.map(|t| if tree.is_leaf(t) { tree.places(t).start } else { 0 });
     let axis = Axis { starts: starts.chain([tree.size()]).collect(), sites: tree.order.clone() };
-    Blocks::new(graph, [axis.clone(), axis], symmetric, source)
+    Blocks::new(tree, graph, [axis.clone(), axis], symmetric, source)
 }
 
 pub(crate) fn coupling_blocks<T: Scalar>(
+    tree: &Tree,
     partition: &Partition,
     bases: &[Arc<Basis<T>>; 2],
     symmetric: bool,
@@ -334,5 +347,5 @@ pub(crate) fn coupling_blocks<T: Scalar>(
     let axes = bases
         .each_ref()
         .map(|basis| Axis { starts: basis.starts.clone(), sites: basis.skeleton.clone() });
-    Blocks::new(partition.far.clone(), axes, symmetric, source)
+    Blocks::new(tree, partition.far.clone(), axes, symmetric, source)
 }

@@ -61,7 +61,7 @@ impl<T: Scalar> Entries<T> {
         let exact = Self { kernel: self.kernel.clone(), tolerance: 0.0 };
         let rows: Vec<usize> = places.iter().map(|&place| tree.order[place]).collect();
         // The groups are fixed, so the sum does not depend on how threads share them.
-        let groups = tree.order.chunks(GROUP).zip(x.chunks(GROUP * width));
+        let groups = tree.order[tree.own_places()].chunks(GROUP).zip(x.chunks(GROUP * width));
         let parts = parallel::try_map(groups, |scratch: &mut Scratch<T>, (columns, x)| {
             let mut y = vec![T::zero(); rows.len() * width];
             for (columns, x) in columns.chunks(COLUMNS).zip(x.chunks(COLUMNS * width)) {
@@ -79,6 +79,7 @@ impl<T: Scalar> Entries<T> {
             }
             Ok(y)
         })?;
-        Ok((0..rows.len() * width).map(|k| parts.iter().map(|part| part[k]).sum()).collect())
+        tree.team()
+            .sum((0..rows.len() * width).map(|k| parts.iter().map(|part| part[k]).sum()).collect())
     }
 }

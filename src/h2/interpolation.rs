@@ -4,13 +4,15 @@
 //! the few candidates, its skeleton, from which the others can be interpolated. With `k` the rank,
 //! a cluster costs O(k²) entries and O(k³) arithmetic.
 
-use super::basis::{Basis, Transfer};
+use super::basis::{Basis, Transfer, complete_level};
 use super::entries::Entries;
 use super::sampling::{FarField, Sample};
 use super::{Partition, Tree};
 use crate::Result;
 
-use crate::dense::{Random, Scalar, Skeleton, Store, View, Wide, scale_columns, scale_rows};
+use crate::dense::{
+    Random, Scalar, Skeleton, Store, View, Wide, advance, scale_columns, scale_rows,
+};
 use crate::parallel;
 use crate::runtime::Resources;
 
@@ -46,42 +48,52 @@ impl<T: Scalar> Interpolator<'_, T> {
     /// One basis for each of `sides`.
     pub fn bases(&self, sides: &[Side]) -> Result<Vec<Basis<T>>> {
         let tree = self.tree;
-        // For each level from the leaves up, for each cluster, for each side.
         let mut sum = 0.0;
         let sums = self.weights.iter().map(|weight| {
             sum += weight;
             sum
         });
         let sizes: Vec<f64> = [0.0].into_iter().chain(sums).collect();
-        let mut done: Vec<Vec<Vec<Reduced<T>>>> = Vec::new();
+        // For each side and each level from the leaves up, the transfers and the skeletons' places.
+        let mut done = vec![Vec::new(); sides.len()];
+        let mut transfers: Vec<Vec<Vec<Transfer<T>>>> = sides.iter().map(|_| Vec::new()).collect();
         for level in tree.levels.iter().rev() {
-            let total = tree.clusters.len();
-            self.resources.advance("bases", total - level.end, total)?;
-            let candidates = |t: usize, side: usize| match done.last() {
-                Some(below) => {
-                    tree.children(t).flat_map(|c| below[c - level.end][side].1.clone()).collect()
+            self.resources.advance(
+                "bases",
+                tree.clusters.len() - level.end,
+                tree.clusters.len(),
+            )?;
+            let candidates = |t: usize, side: usize| -> Vec<usize> {
+                let below: Option<&Vec<Vec<usize>>> = done[side].last();
+                match below {
+                    Some(below) => {
+                        tree.children(t).flat_map(|c| &below[c - level.end]).copied().collect()
+                    }
+                    None => tree.places(t).collect(),
                 }
-                None => tree.places(t).collect(),
             };
-            let reduced = parallel::try_map(level.clone(), |buffer, t| {
-                self.reduce_cluster(
-                    t,
-                    sides,
-                    (0..sides.len()).map(|side| candidates(t, side)).collect(),
-                    &sizes,
-                    buffer,
-                )
-            });
-            done.push(reduced?);
-        }
-        let mut parts: Vec<_> = sides.iter().map(|_| (Vec::new(), Vec::new())).collect();
-        for cluster in done.into_iter().rev().flatten() {
-            for ((transfers, skeleton), (transfer, places)) in parts.iter_mut().zip(cluster) {
-                transfers.push(transfer);
-                skeleton.extend(places.into_iter().map(|place| tree.order[place]));
+            let mut reduced = parallel::try_map(tree.own(level), |buffer, t| {
+                let candidates = (0..sides.len()).map(|side| candidates(t, side)).collect();
+                self.reduce_cluster(t, sides, candidates, &sizes, buffer)
+            })?;
+            for (done, transfers) in done.iter_mut().zip(&mut transfers).rev() {
+                let (own, places): (Vec<_>, Vec<_>) =
+                    reduced.iter_mut().filter_map(Vec::pop).unzip();
+                let (all, mut start) = (complete_level(tree, level, own)?, 0);
+                let places = tree.team().concat(places.concat())?;
+                done.push(
+                    all.iter()
+                        .map(|transfer| places[advance(&mut start, transfer.rank)].to_vec())
+                        .collect(),
+                );
+                transfers.push(all);
             }
         }
-        Ok(parts.into_iter().map(|(transfers, skeleton)| Basis::new(transfers, skeleton)).collect())
+        let basis = |(transfers, places): (Vec<Vec<_>>, Vec<Vec<Vec<usize>>>)| {
+            let skeleton = places.iter().rev().flatten().flatten().map(|&place| tree.order[place]);
+            Basis::new(transfers.into_iter().rev().flatten().collect(), skeleton.collect())
+        };
+        Ok(transfers.into_iter().zip(done).map(basis).collect())
     }
 
     fn reduce_cluster(

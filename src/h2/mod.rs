@@ -19,6 +19,7 @@ mod product;
 mod recompress;
 mod sampling;
 mod scaled;
+mod share;
 mod sites;
 pub(crate) mod tree;
 

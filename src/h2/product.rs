@@ -3,6 +3,9 @@
 //! Each cluster writes only its own part of a vector, so the bits do not depend on the threads.
 
 use super::H2Matrix;
+use super::basis::Scratch;
+use super::blocks::Blocks;
+use crate::team::{Route, Team};
 
 use crate::dense::{Scalar, conjugate, grow, segments, zeroed};
 use crate::krylov::Operator;
@@ -21,48 +24,90 @@ pub(crate) fn batch_width(size: usize, count: usize) -> usize {
     count.div_ceil(count.div_ceil(most).max(1)).max(1)
 }
 
-/// The product with a matrix or its adjoint in the tree's order, and the arrays that it reuses.
+/// The product with a matrix or its adjoint on this rank's rows of vectors in the tree's order, and
+/// the arrays that it reuses.
 pub(crate) struct Product<'a, T: Scalar> {
     matrix: &'a H2Matrix<T>,
     adjoint: bool,
-    /// The coefficients in the input's basis, those in the output's, and the conjugated input.
+    /// The coefficients in the input's basis, those in the output's, and a copy of the input.
     work: [Vec<T>; 3],
 }
 
-impl<'a, T: Scalar> Product<'a, T> {
-    pub fn new(matrix: &'a H2Matrix<T>, adjoint: bool) -> Self {
-        Self { matrix, adjoint, work: Default::default() }
-    }
+/// How much of a product is needed.
+#[derive(Clone, Copy, PartialEq)]
+enum Wanted<'a> {
+    All,
+    /// The rows at these places, which ascend.
+    Rows(&'a [usize]),
+    /// The coefficients on the way down.
+    Coefficients,
+}
+
+/// What the way down reads.
+#[derive(Clone, Copy)]
+struct Pass<'a, T> {
+    transposed: bool,
+    x: &'a [T],
+    upward: &'a [T],
+    width: usize,
+    wanted: Wanted<'a>,
 }
 
 fn scaled(range: Range<usize>, width: usize) -> Range<usize> {
     range.start * width..range.end * width
 }
 
+impl<'a, T: Scalar> Product<'a, T> {
+    pub fn new(matrix: &'a H2Matrix<T>, adjoint: bool) -> Self {
+        Self { matrix, adjoint, work: Default::default() }
+    }
+
+    /// The product with the matrix or with its transpose; `conjugated` applies to the input.
+    fn run(
+        &mut self,
+        (x, conjugated): (&[T], bool),
+        y: &mut [T],
+        width: usize,
+        wanted: Wanted,
+    ) -> Result<()> {
+        let (matrix, transposed, [upward, downward, copy]) =
+            (self.matrix, self.adjoint, &mut self.work);
+        let (tree, size) =
+            (&matrix.tree, |side: bool| matrix.bases[usize::from(side)].size() * width);
+        let (upward, downward) = (
+            tree.buffer(upward, size(!transposed), PHASE)?,
+            tree.buffer(downward, size(transposed), PHASE)?,
+        );
+        let needs_copy = conjugated || !tree.team().is_alone();
+        let copy = tree.buffer(copy, if needs_copy { tree.size() * width } else { 0 }, PHASE)?;
+        tree.team().check()?;
+        if needs_copy {
+            let own = &mut copy[scaled(tree.own_places(), width)];
+            own.copy_from_slice(x);
+            if conjugated {
+                conjugate(own);
+            }
+            if !transposed && wanted != Wanted::Coefficients {
+                tree.team().copy(&tree.share.near, copy, |t| scaled(tree.places(t), width));
+            }
+        }
+        let x = if needs_copy { copy } else { x };
+        matrix.go_up(transposed, x, upward, width);
+        matrix.go_down(Pass { transposed, x, upward, width, wanted }, y, downward)
+    }
+}
+
 impl<T: Scalar> Operator<T> for Product<'_, T> {
     fn apply(&mut self, x: &[T], y: &mut [T], width: usize) -> Result<()> {
-        let (matrix, [upward, downward, conjugated]) = (self.matrix, &mut self.work);
-        let upward = grow(upward, matrix.bases[usize::from(!self.adjoint)].size() * width, PHASE)?;
-        let downward =
-            grow(downward, matrix.bases[usize::from(self.adjoint)].size() * width, PHASE)?;
-        let x = if self.adjoint && T::IS_COMPLEX {
-            let conjugated = grow(conjugated, x.len(), PHASE)?;
-            conjugated.copy_from_slice(x);
-            conjugate(conjugated);
-            conjugated
-        } else {
-            x
-        };
-        matrix.go_up(self.adjoint, x, upward, width);
-        matrix.go_down(
-            Pass { transposed: self.adjoint, x, upward, width, only: None },
-            y,
-            downward,
-        )?;
+        self.run((x, self.adjoint && T::IS_COMPLEX), y, width, Wanted::All)?;
         if self.adjoint {
             conjugate(y);
         }
         Ok(())
+    }
+
+    fn team(&self) -> Team {
+        self.matrix.tree.team().clone()
     }
 }
 
@@ -94,7 +139,7 @@ impl<T: Scalar> H2Matrix<T> {
     fn apply_either(&self, x: &[T], adjoint: bool) -> Result<Vec<T>> {
         let apply =
             precompiled!(H2Matrix::apply_columns as fn(&H2Matrix<T>, &[T], bool) -> Result<Vec<T>>);
-        in_pool(|| apply(self, x, adjoint))
+        in_pool(|| self.tree.team().together(|| apply(self, x, adjoint)))
     }
 
     fn apply_columns(&self, x: &[T], adjoint: bool) -> Result<Vec<T>> {
@@ -102,10 +147,12 @@ impl<T: Scalar> H2Matrix<T> {
         let (mut y, mut product) = (zeroed(x.len(), PHASE)?, Product::new(self, adjoint));
         let (mut from, mut to) = (Vec::new(), Vec::new());
         for (x, y) in x.chunks(batch).zip(y.chunks_mut(batch)) {
-            let (from, to) = (grow(&mut from, x.len(), PHASE)?, grow(&mut to, x.len(), PHASE)?);
+            let width = x.len() / self.size();
+            let length = self.tree.own_places().len() * width;
+            let (from, to) = (grow(&mut from, length, PHASE)?, grow(&mut to, length, PHASE)?);
             self.tree.gather(x, from);
-            product.apply(from, to, x.len() / self.size())?;
-            self.tree.scatter(to, y);
+            product.apply(from, to, width)?;
+            self.tree.scatter(to, y)?;
         }
         Ok(y)
     }
@@ -117,85 +164,133 @@ impl<T: Scalar> H2Matrix<T> {
         x: Vec<T>,
         width: usize,
     ) -> Result<Vec<T>> {
-        let mut upward = zeroed(self.bases[usize::from(!transposed)].size() * width, PHASE)?;
-        self.go_up(transposed, &x, &mut upward, width);
-        drop(x);
-        let mut downward = zeroed(self.bases[usize::from(transposed)].size() * width, PHASE)?;
-        self.go_down(
-            Pass { transposed, x: &[], upward: &upward, width, only: None },
-            &mut [],
-            &mut downward,
-        )?;
-        Ok(downward)
+        let mut product = Product::new(self, transposed);
+        product.run((&x, false), &mut [], width, Wanted::Coefficients)?;
+        Ok(std::mem::take(&mut product.work[1]))
     }
 
     /// The rows at `places`, which ascend, of the product with interleaved vectors.
     pub(crate) fn some_rows(&self, places: &[usize], x: &[T], width: usize) -> Result<Vec<T>> {
-        let [mut downward, mut upward] = [
-            zeroed(self.bases[0].size() * width, PHASE)?,
-            zeroed(self.bases[1].size() * width, PHASE)?,
-        ];
         let mut y = zeroed(x.len(), PHASE)?;
-        self.go_up(false, x, &mut upward, width);
-        self.go_down(
-            Pass { transposed: false, x, upward: &upward, width, only: Some(places) },
-            &mut y,
-            &mut downward,
-        )?;
-        Ok(places.iter().flat_map(|&place| &y[place * width..][..width]).copied().collect())
+        Product::new(self, false).run((x, false), &mut y, width, Wanted::Rows(places))?;
+        self.tree.pick(places, &y, width)
     }
 
     fn go_up(&self, transposed: bool, x: &[T], coefficients: &mut [T], width: usize) {
         let (tree, basis) = (&self.tree, &self.bases[usize::from(!transposed)]);
-        for level in tree.levels.iter().rev() {
-            let span = scaled(basis.span(level.clone()), width);
-            let (own, below) = coefficients[span.start..].split_at_mut(span.len());
-            let parts = segments(own, level.clone().map(|t| basis.rank(t) * width));
-            parallel::map_with(level.clone().zip(parts), |scratch, (t, part)| {
+        let span = |clusters: Range<usize>| scaled(basis.span(clusters), width);
+        for (depth, level) in tree.levels.iter().enumerate().rev() {
+            let (own, end) = (tree.own(level), span(level.clone()).end);
+            let (above, below) = coefficients.split_at_mut(end);
+            let parts =
+                segments(&mut above[span(own.clone())], own.clone().map(|t| basis.rank(t) * width));
+            parallel::map_with(own.clone().zip(parts), |scratch, (t, part)| {
                 basis.prefetch(t + 1);
                 let candidates = if tree.is_leaf(t) {
                     &x[scaled(tree.places(t), width)]
                 } else {
-                    let children = scaled(basis.span(tree.children(t)), width);
-                    &below[children.start - span.end..children.end - span.end]
+                    let children = span(tree.children(t));
+                    &below[children.start - end..children.end - end]
                 };
                 basis.transfers[t].restrict(candidates, part, width, scratch);
             });
+            tree.team().copy(tree.share.up(depth), coefficients, |t| span(t..t + 1));
+            if !transposed {
+                tree.team().copy(tree.share.far(depth), coefficients, |t| span(t..t + 1));
+            }
         }
     }
 
+    /// A failure waits for the end, since other ranks count on each exchange.
     fn go_down(&self, pass: Pass<T>, y: &mut [T], coefficients: &mut [T]) -> Result<()> {
-        let Pass { transposed, x, upward, width, only } = pass;
+        let Pass { transposed, width, .. } = pass;
         let (tree, basis) = (&self.tree, &self.bases[usize::from(transposed)]);
-        let is_wanted = |t: usize| {
-            let places = tree.places(t);
-            only.is_none_or(|only| {
-                only.get(only.partition_point(|&p| p < places.start))
-                    .is_some_and(|&p| p < places.end)
-            })
-        };
-        for level in &tree.levels {
-            let (span, on_leaves) =
-                (scaled(basis.span(level.clone()), width), tree.is_leaf(level.start));
-            let (own, below) = coefficients[span.start..].split_at_mut(span.len());
-            let below_width = if on_leaves && x.is_empty() { 0 } else { width };
-            let own = segments(own, level.clone().map(|t| basis.rank(t) * width));
-            let lengths = level.clone().map(|t| basis.transfers[t].candidates * below_width);
-            let parts = own.zip(segments(if on_leaves { &mut *y } else { below }, lengths));
-            let wanted = level.clone().zip(parts).filter(|part| is_wanted(part.0));
-            parallel::try_map(wanted, |scratch, (t, (own, below))| {
-                basis.prefetch(t);
-                self.couplings.add_row_product(t, transposed, (upward, own), width, scratch)?;
-                if below_width > 0 {
-                    basis.transfers[t].expand(own, below, width, scratch);
-                }
-                if on_leaves && below_width > 0 {
-                    self.add_diagonal(tree.places(t), x, below, width);
-                    self.near.add_row_product(t, transposed, (x, below), width, scratch)?;
-                }
-                Ok(())
-            })?;
+        let (span, mut result) = (|t: usize| scaled(basis.span(t..t + 1), width), Ok(()));
+        for (depth, level) in tree.levels.iter().enumerate() {
+            tree.team().copy(&tree.share.up(depth).reversed(), coefficients, span);
+            if transposed {
+                let input = (pass.upward, width);
+                result = result.and(self.add_across(
+                    &self.couplings,
+                    tree.share.far(depth),
+                    input,
+                    coefficients,
+                    span,
+                ));
+            }
+            result = result.and_then(|()| self.down_level(pass, level, y, coefficients));
         }
+        if transposed && pass.wanted != Wanted::Coefficients {
+            let first = tree.own_places().start;
+            let rows =
+                |t: usize| scaled(tree.places(t).start - first..tree.places(t).end - first, width);
+            result =
+                result.and(self.add_across(&self.near, &tree.share.near, (pass.x, width), y, rows));
+        }
+        result
+    }
+
+    /// Adds to each own cluster's `rows` of `y` the terms of the transposed product that come from
+    /// other ranks' blocks. They travel against the `route` of the plain product's input.
+    fn add_across(
+        &self,
+        blocks: &Blocks<T>,
+        route: &Route,
+        (x, width): (&[T], usize),
+        y: &mut [T],
+        rows: impl Fn(usize) -> Range<usize>,
+    ) -> Result<()> {
+        let (route, mut scratch, mut failure) = (route.reversed(), Scratch::default(), None);
+        let mail = self.tree.team().send(&route, |t, parcel| {
+            let mut terms = vec![T::zero(); blocks.axes[1].span(t).len() * width];
+            let result = blocks.add_row_product(t, true, (x, &mut terms), width, &mut scratch);
+            failure = failure.take().or(result.err());
+            parcel.put(&terms);
+        });
+        mail.open(|t, message| message.add_to(&mut y[rows(t)]));
+        failure.map_or(Ok(()), Err)
+    }
+
+    fn down_level(
+        &self,
+        pass: Pass<T>,
+        level: &Range<usize>,
+        y: &mut [T],
+        coefficients: &mut [T],
+    ) -> Result<()> {
+        let Pass { transposed, x, upward, width, wanted } = pass;
+        let (tree, basis) = (&self.tree, &self.bases[usize::from(transposed)]);
+        let (own, on_leaves) = (tree.own(level), tree.is_leaf(level.start));
+        if own.is_empty() {
+            return Ok(());
+        }
+        let is_wanted = |t: usize| {
+            let (Wanted::Rows(rows), places) = (wanted, tree.places(t)) else { return true };
+            rows.get(rows.partition_point(|&row| row < places.start))
+                .is_some_and(|&row| row < places.end)
+        };
+        let first_child = if on_leaves { level.end } else { tree.children(own.start).start };
+        let (above, below) = coefficients.split_at_mut(basis.starts[first_child] * width);
+        let below_width = if on_leaves && wanted == Wanted::Coefficients { 0 } else { width };
+        let inputs = segments(
+            &mut above[basis.starts[own.start] * width..],
+            own.clone().map(|t| basis.rank(t) * width),
+        );
+        let lengths = own.clone().map(|t| basis.transfers[t].candidates * below_width);
+        let parts = inputs.zip(segments(if on_leaves { y } else { below }, lengths));
+        let parts = own.clone().zip(parts).filter(|part| is_wanted(part.0));
+        parallel::try_map(parts, |scratch, (t, (own, below))| {
+            basis.prefetch(t);
+            self.couplings.add_row_product(t, transposed, (upward, own), width, scratch)?;
+            if below_width > 0 {
+                basis.transfers[t].expand(own, below, width, scratch);
+            }
+            if on_leaves && below_width > 0 {
+                self.add_diagonal(tree.places(t), x, below, width);
+                self.near.add_row_product(t, transposed, (x, below), width, scratch)?;
+            }
+            Ok(())
+        })?;
         Ok(())
     }
 
@@ -206,15 +301,4 @@ impl<T: Scalar> H2Matrix<T> {
             y.iter_mut().zip(x).for_each(|(y, &x)| *y += entry * x);
         }
     }
-}
-
-/// What the way down reads.
-struct Pass<'a, T> {
-    transposed: bool,
-    /// If empty, the way ends at the coefficients of the leaves.
-    x: &'a [T],
-    upward: &'a [T],
-    width: usize,
-    /// The only places, in ascending order, at which the result is needed.
-    only: Option<&'a [usize]>,
 }

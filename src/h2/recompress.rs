@@ -11,7 +11,7 @@
 //! The couplings are then projected. The near field is shared with the original.
 
 use super::H2Matrix;
-use super::basis::{Basis, Transfer};
+use super::basis::{Basis, Transfer, complete_level};
 use super::blocks::Source;
 use super::build::{check_tolerance, coupling_blocks};
 use crate::Result;
@@ -53,7 +53,7 @@ impl<T: Scalar> H2Matrix<T> {
         let recompress = precompiled!(
             H2Matrix::recompress_and_measure as fn(&H2Matrix<T>, f64) -> Result<H2Matrix<T>>
         );
-        parallel::in_pool(|| recompress(self, tolerance))
+        parallel::in_pool(|| self.tree.team().together(|| recompress(self, tolerance)))
     }
 
     fn recompress_and_measure(&self, tolerance: f64) -> Result<Self> {
@@ -81,8 +81,12 @@ impl<T: Scalar> H2Matrix<T> {
         let Truncation { tolerance, shared } = truncation;
         let symmetric = self.couplings.symmetric;
         let sides = if symmetric { 0..1 } else { 0..2 };
-        let weights = match SKETCHES.iter().find(|sketch| tolerance >= sketch.0) {
-            Some(&(_, width)) => sides.map(|side| self.sketched_weights(side, width)).collect(),
+        // A transposed block row is spread over the ranks, but a product with it is at hand.
+        let wide = (!self.tree.team().is_alone())
+            .then(|| (3 * self.max_rank() / 2 + 8).next_multiple_of(8));
+        let narrow = SKETCHES.iter().find(|sketch| tolerance >= sketch.0).map(|sketch| sketch.1);
+        let weights = match narrow.or(wide) {
+            Some(width) => sides.map(|side| self.sketched_weights(side, width)).collect(),
             None => {
                 let roots: Vec<_> =
                     sides.clone().map(|side| self.gram_roots(side, tolerance)).collect();
@@ -99,25 +103,36 @@ impl<T: Scalar> H2Matrix<T> {
             (false, false) => &[&[0], &[1]],
             _ => &[&[0]],
         };
+        let conjugate = runs[0].len() == 2;
         let runs = runs
             .iter()
             .map(|sides| self.truncate(sides, &weights, [tolerance, floor]))
             .collect::<Result<Vec<_>>>()?;
         drop(weights);
         let (rows, columns) = (&runs[0], &runs[runs.len() - 1]);
-        let conjugate = rows[0].1.len() == 2;
+
         let conjugate_if = |matrix: &Matrix<T>| {
             if conjugate { matrix.clone().conjugated() } else { matrix.clone() }
         };
         let bases = [
-            self.unscaled_basis(0, rows.iter().map(|cluster| cluster.0.clone())),
-            self.unscaled_basis(1, columns.iter().map(|cluster| conjugate_if(&cluster.0))),
+            self.unscaled_basis(0, |t| rows[t].0.clone())?,
+            self.unscaled_basis(1, |t| conjugate_if(&columns[t].0))?,
         ];
-        let right: PerCluster<T> =
-            columns.iter().map(|(_, all)| conjugate_if(&all[all.len() - 1])).collect();
+        let mut right: PerCluster<T> = columns
+            .iter()
+            .map(|(_, all)| all.last().map(conjugate_if).unwrap_or_default())
+            .collect();
+        for depth in 0..self.tree.levels.len() {
+            let mail = self
+                .tree
+                .team()
+                .send(self.tree.share.far(depth), |t, parcel| parcel.put_matrices([&right[t]]));
+            mail.open(|t, message| right[t] = message.matrices().remove(0));
+        }
 
         let symmetric = symmetric && !conjugate;
         let mut couplings = coupling_blocks(
+            &self.tree,
             &self.partition,
             &bases,
             symmetric,
@@ -225,11 +240,13 @@ impl<T: Scalar> H2Matrix<T> {
     /// Weights from the far field's product with random vectors: each cluster's coefficients on
     /// the way down are its whole far field applied to them.
     fn sketched_weights(&self, side: usize, width: usize) -> Result<PerCluster<T>> {
-        let mut x: Vec<T> = zeroed(self.size() * width, "recompression")?;
+        let own = self.tree.own_places();
+        let mut x: Vec<T> = zeroed(own.len() * width, "recompression")?;
         // The random matrix times its adjoint is the identity on average.
         let deviation = (3.0 / (width * size_of::<T>() / 8) as f64).sqrt();
-        let parts = x.chunks_mut(1024 * width).zip(self.scaling.0[1 - side].chunks(1024));
-        parallel::map(parts.zip(0..), |((rows, scales), seed)| {
+        let parts =
+            x.chunks_mut(1024 * width).zip(self.scaling.0[1 - side][own.clone()].chunks(1024));
+        parallel::map(parts.zip(own.start as u64..), |((rows, scales), seed)| {
             let mut random = Random::new(2 * seed + side as u64);
             for (row, &scale) in rows.chunks_exact_mut(width).zip(scales) {
                 row.fill_with(|| random.next::<T>().times(scale * deviation));
@@ -238,7 +255,8 @@ impl<T: Scalar> H2Matrix<T> {
         let (coefficients, basis) =
             (self.far_coefficients(side == 1, x, width)?, &self.bases[side]);
         let weight = |t: usize| {
-            Block::new(&coefficients[basis.starts[t] * width..], width, basis.rank(t))
+            let rank = if self.tree.owns(t) { basis.rank(t) } else { 0 };
+            Block::new(&coefficients[basis.starts[t] * width..], width, rank)
                 .transposed_if(true)
                 .to_matrix()
         };
@@ -253,60 +271,76 @@ impl<T: Scalar> H2Matrix<T> {
         [tolerance, floor]: [f64; 2],
     ) -> Result<Vec<Truncated<T>>> {
         let mut done = vec![Truncated::default(); self.tree.clusters.len()];
-        for level in self.tree.levels.iter().rev() {
-            let (own, below) = done[level.start..].split_at_mut(level.len());
-            parallel::try_map(own.iter_mut().zip(level.clone()), |(): &mut (), (result, t)| {
-                let (mut old, mut fields) = (Vec::new(), Vec::new());
-                for (k, &side) in sides.iter().enumerate() {
-                    let conjugate_if =
-                        |matrix: Matrix<T>| if k == 1 { matrix.conjugated() } else { matrix };
-                    let parts: PerCluster<T> = self
-                        .tree
-                        .children(t)
-                        .map(|c| conjugate_if(below[c - level.end].1[k].clone()))
-                        .collect();
-                    let basis = self.through_children(side, t, |child| {
-                        &parts[child - self.tree.children(t).start]
-                    });
-                    fields.push(conjugate_if(product(
-                        &basis,
-                        &weights[side.min(weights.len() - 1)][t],
-                    )));
-                    old.push(conjugate_if(basis));
-                }
-                let field = Matrix::beside(old[0].rows(), &fields);
-                let cut = tolerance.max(floor / norm(field.values()).max(f64::MIN_POSITIVE));
-                let (vectors, values) =
-                    left_singular(Skeleton::new(Wide::Plain(field.view()), 0.3 * cut).factor)?;
-                let rank = values
-                    .iter()
-                    .take_while(|&&value| value > floor.max(tolerance * values[0]))
-                    .count();
-                // The elimination need not rotate a cluster that keeps everything.
-                let vectors = if rank == vectors.rows() { Matrix::identity(rank) } else { vectors };
-                let transfer = vectors.part(0..vectors.rows(), 0..rank);
-                *result = (
-                    transfer.to_matrix(),
-                    old.iter().map(|old| product(transfer.h(), old)).collect(),
-                );
-                Ok(())
-            })?;
+        for (depth, level) in self.tree.levels.iter().enumerate().rev() {
+            let ((above, below), own) = (done.split_at_mut(level.end), self.tree.own(level));
+            parallel::try_map(
+                above[own.clone()].iter_mut().zip(own),
+                |(): &mut (), (result, t)| {
+                    let (mut old, mut fields) = (Vec::new(), Vec::new());
+                    for (k, &side) in sides.iter().enumerate() {
+                        let conjugate_if =
+                            |matrix: Matrix<T>| if k == 1 { matrix.conjugated() } else { matrix };
+                        let parts: PerCluster<T> = self
+                            .tree
+                            .children(t)
+                            .map(|c| conjugate_if(below[c - level.end].1[k].clone()))
+                            .collect();
+                        let basis = self.through_children(side, t, |child| {
+                            &parts[child - self.tree.children(t).start]
+                        });
+                        fields.push(conjugate_if(product(
+                            &basis,
+                            &weights[side.min(weights.len() - 1)][t],
+                        )));
+                        old.push(conjugate_if(basis));
+                    }
+                    let field = Matrix::beside(old[0].rows(), &fields);
+                    let cut = tolerance.max(floor / norm(field.values()).max(f64::MIN_POSITIVE));
+                    let (vectors, values) =
+                        left_singular(Skeleton::new(Wide::Plain(field.view()), 0.3 * cut).factor)?;
+                    let rank = values
+                        .iter()
+                        .take_while(|&&value| value > floor.max(tolerance * values[0]))
+                        .count();
+                    // The elimination need not rotate a cluster that keeps everything.
+                    let vectors =
+                        if rank == vectors.rows() { Matrix::identity(rank) } else { vectors };
+                    let transfer = vectors.part(0..vectors.rows(), 0..rank);
+                    *result = (
+                        transfer.to_matrix(),
+                        old.iter().map(|old| product(transfer.h(), old)).collect(),
+                    );
+                    Ok(())
+                },
+            )?;
+            self.tree.team().check()?;
+            let mail = self
+                .tree
+                .team()
+                .send(self.tree.share.up(depth), |t, parcel| parcel.put_matrices(&done[t].1));
+            mail.open(|t, message| done[t].1 = message.matrices());
         }
         Ok(done)
     }
 
+    /// The basis whose scaled transfers, on this rank's clusters, are `scaled`.
     fn unscaled_basis(
         &self,
         side: usize,
-        transfers: impl Iterator<Item = Matrix<T>>,
-    ) -> Arc<Basis<T>> {
-        let transfers = transfers.enumerate().map(|(t, mut transfer)| {
-            if self.tree.is_leaf(t) {
-                let scales = self.scaling.0[side][self.tree.places(t)].iter();
-                transfer.scale_rows(&scales.map(|scale| 1.0 / scale).collect::<Vec<_>>());
-            }
-            Transfer::dense(transfer)
-        });
-        Arc::new(Basis::new(transfers.collect(), Vec::new()))
+        scaled: impl Fn(usize) -> Matrix<T>,
+    ) -> Result<Arc<Basis<T>>> {
+        let (tree, mut transfers) = (&self.tree, Vec::new());
+        for level in &tree.levels {
+            let own = tree.own(level).map(|t| {
+                let mut transfer = scaled(t);
+                if tree.is_leaf(t) {
+                    let scales = self.scaling.0[side][tree.places(t)].iter();
+                    transfer.scale_rows(&scales.map(|scale| 1.0 / scale).collect::<Vec<_>>());
+                }
+                Transfer::dense(transfer)
+            });
+            transfers.extend(complete_level(tree, level, own.collect())?);
+        }
+        Ok(Arc::new(Basis::new(transfers, Vec::new())))
     }
 }

@@ -63,7 +63,7 @@ pub(super) fn magnitudes<T: Scalar>(
     near: &Blocks<T>,
     weights: &[f64],
 ) -> Result<Vec<f64>> {
-    let leaves = parallel::try_map(tree.leaves(), |scratch, t| {
+    let leaves = parallel::try_map(tree.own(&tree.leaves()), |scratch, t| {
         let own = tree.places(t);
         let sizes_in = |blocks: &[T], partners: &[usize]| {
             let mut sizes = vec![0.0f64; own.len()];
@@ -85,7 +85,7 @@ pub(super) fn magnitudes<T: Scalar>(
         // A row that looks small may have its weight in a neighbouring leaf.
         Ok(sizes_in(near.row::<T>(t, false, scratch)?.values(), near.graph.of(t)))
     });
-    let mut sizes = leaves?.concat();
+    let mut sizes = tree.team().concat(leaves?.concat())?;
     let smallest =
         sizes.iter().copied().filter(|size| size.is_normal()).reduce(f64::min).unwrap_or(1.0);
     sizes.iter_mut().filter(|size| !size.is_normal()).for_each(|size| *size = smallest);

@@ -6,7 +6,9 @@
 //! So an unbalanced geometry still has all its leaves on the last level.
 
 use super::Sites;
-use crate::dense::segments;
+use super::share::Share;
+use crate::Result;
+use crate::dense::{Scalar, segments};
 use crate::geometry::Point;
 use crate::geometry::vector::{Bounds, sub};
 use crate::parallel;
@@ -32,6 +34,7 @@ pub(crate) struct Tree {
     pub levels: Vec<Range<usize>>,
     /// The caller's index of the site at each place.
     pub order: Vec<usize>,
+    pub share: Share,
 }
 
 type Item = (Point, usize);
@@ -80,7 +83,12 @@ impl Tree {
             clusters[parent].bounds = clusters[parent].bounds.union(bounds);
         }
         levels.push(level);
-        Self { clusters, levels, order: items.into_iter().map(|item| item.1).collect() }
+        Self {
+            clusters,
+            levels,
+            order: items.into_iter().map(|item| item.1).collect(),
+            share: Share::default(),
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -108,22 +116,27 @@ impl Tree {
         &self.order[self.places(cluster)]
     }
 
-    /// Takes whole columns in the caller's order to interleaved vectors in the tree's.
+    /// Takes whole columns in the caller's order to this rank's rows of interleaved vectors in the tree's.
     pub fn gather<T: Copy + Send + Sync>(&self, columns: &[T], to: &mut [T]) {
         let (size, width) = (self.size(), columns.len() / self.size());
-        parallel::map(to.chunks_mut(1024 * width).zip(self.order.chunks(1024)), |(rows, sites)| {
-            for (j, column) in columns.chunks_exact(size).enumerate() {
-                rows[j..]
-                    .iter_mut()
-                    .step_by(width)
-                    .zip(sites)
-                    .for_each(|(value, &site)| *value = column[site]);
-            }
-        });
+        parallel::map(
+            to.chunks_mut(1024 * width).zip(self.order[self.own_places()].chunks(1024)),
+            |(rows, sites)| {
+                for (j, column) in columns.chunks_exact(size).enumerate() {
+                    rows[j..]
+                        .iter_mut()
+                        .step_by(width)
+                        .zip(sites)
+                        .for_each(|(value, &site)| *value = column[site]);
+                }
+            },
+        );
     }
 
-    /// The inverse of [`Tree::gather`].
-    pub fn scatter<T: Copy + Send + Sync>(&self, interleaved: &[T], to: &mut [T]) {
+    /// The inverse of [`Tree::gather`]. Every rank gets the whole columns.
+    pub fn scatter<T: Scalar>(&self, own: &[T], to: &mut [T]) -> Result<()> {
+        let interleaved =
+            if self.team().is_alone() { own } else { &self.team().concat(own.to_vec())? };
         let (size, width) = (self.size(), interleaved.len() / self.size());
         parallel::map(to.chunks_mut(8 * size).enumerate(), |(group, columns)| {
             for (row, &site) in interleaved.chunks_exact(width).zip(&self.order) {
@@ -132,6 +145,7 @@ impl Tree {
                 }
             }
         });
+        Ok(())
     }
 }
 

@@ -6,10 +6,11 @@
 //! that decides success.
 
 use super::hessenberg::Hessenberg;
-use super::vectors::{norms, scale, subtract_from, update_and_project};
+use super::vectors::{scale, shared_norms, subtract_from, update_and_project};
 use super::{Operator, StopReason};
 use crate::Result;
 use crate::dense::{Scalar, zeroed};
+use crate::team::Team;
 
 /// A matrix, and perhaps a preconditioner for it.
 pub(crate) struct System<'a, T> {
@@ -70,17 +71,20 @@ impl Gmres {
         width: usize,
         watch: &mut dyn FnMut(usize, f64) -> Result<()>,
     ) -> Result<Outcome> {
-        let sizes: Vec<f64> =
-            norms(b, width).into_iter().map(|size| if size > 0.0 { size } else { 1.0 }).collect();
+        let team = system.matrix.team();
+        let sizes: Vec<f64> = shared_norms(&team, b, width)?
+            .into_iter()
+            .map(|size| if size > 0.0 { size } else { 1.0 })
+            .collect();
         let (mut history, mut trouble) = (Vec::new(), None);
         let mut at_restart = f64::INFINITY;
         loop {
             let mut r = zeroed(b.len(), "the iteration")?;
-            if x.iter().any(|value| !value.is_zero()) {
+            if team.least(usize::from(x.iter().all(T::is_zero)))? == 0 {
                 system.matrix.apply(x, &mut r, width)?;
             }
             subtract_from(b, &mut r);
-            let mut cycle = Cycle::new(r, width, sizes.iter().map(|size| size * self.tolerance));
+            let mut cycle = Cycle::new(&team, r, sizes.iter().map(|size| size * self.tolerance))?;
             let residual = cycle.residual(&sizes);
             history.pop();
             history.push(residual);
@@ -131,8 +135,9 @@ impl Gmres {
         (b, x): (&[T], &mut [T]),
         width: usize,
     ) -> Result<()> {
-        let mut cycle =
-            Cycle::new(b.to_vec(), width, norms(b, width).into_iter().map(|size| size * 1e-14));
+        let team = system.matrix.team();
+        let targets = shared_norms(&team, b, width)?.into_iter().map(|size| size * 1e-14);
+        let mut cycle = Cycle::new(&team, b.to_vec(), targets)?;
         for _ in 0..count {
             if !cycle.is_done() {
                 cycle.step(system)?;
@@ -160,8 +165,12 @@ struct Cycle<T> {
 }
 
 impl<T: Scalar> Cycle<T> {
-    fn new(residual: Vec<T>, width: usize, targets: impl Iterator<Item = f64>) -> Self {
-        let sizes = norms(&residual, width);
+    fn new(
+        team: &Team,
+        residual: Vec<T>,
+        targets: impl ExactSizeIterator<Item = f64>,
+    ) -> Result<Self> {
+        let sizes = shared_norms(team, &residual, targets.len())?;
         // Aiming a little under the target saves a restart when the recurrence is optimistic.
         let column = |(&size, target): (&f64, f64)| Column {
             problem: Hessenberg::new(size),
@@ -173,12 +182,12 @@ impl<T: Scalar> Cycle<T> {
             .iter()
             .zip(&columns)
             .map(|(size, column)| if column.active { 1.0 / size } else { 0.0 });
-        Self {
+        Ok(Self {
             basis: vec![residual],
             preconditioned: Vec::new(),
             pending: pending.collect(),
             columns,
-        }
+        })
     }
 
     fn residual(&self, sizes: &[f64]) -> f64 {
@@ -204,7 +213,7 @@ impl<T: Scalar> Cycle<T> {
             input = &self.preconditioned[steps - 1];
         }
         system.matrix.apply(input, &mut w, width)?;
-        let (products, sizes) = self.orthogonalise(&mut w);
+        let (products, sizes) = self.orthogonalise(&system.matrix.team(), &mut w)?;
         self.basis.push(w);
 
         let mut trouble = None;
@@ -229,24 +238,25 @@ impl<T: Scalar> Cycle<T> {
 
     /// Classical Gram-Schmidt, repeated if it leaves a measurable part. Returns the coefficients
     /// and the norms of what is left.
-    fn orthogonalise(&self, w: &mut [T]) -> (Vec<T>, Vec<f64>) {
+    fn orthogonalise(&self, team: &Team, w: &mut [T]) -> Result<(Vec<T>, Vec<f64>)> {
         let (basis, width) = (&self.basis[..], self.columns.len());
         let count = basis.len() * width;
         let negated =
             |products: &[T]| products[..count].iter().map(|&product| -product).collect::<Vec<T>>();
-        let mut products = update_and_project(w, width, (&[], &[]), basis);
-        let mut left = update_and_project(w, width, (basis, &negated(&products)), basis);
+        let mut products = team.sum(update_and_project(w, width, (&[], &[]), basis))?;
+        let mut left =
+            team.sum(update_and_project(w, width, (basis, &negated(&products)), basis))?;
         let squares = left.split_off(count);
         let is_measurable =
             |(k, part): (usize, &T)| part.modulus_squared() > 1e-24 * squares[k % width].real();
         products.truncate(count);
         let squares = if left.iter().enumerate().any(is_measurable) {
             products.iter_mut().zip(&left).for_each(|(product, &part)| *product += part);
-            update_and_project(w, width, (basis, &negated(&left)), &[])
+            team.sum(update_and_project(w, width, (basis, &negated(&left)), &[]))?
         } else {
             squares
         };
-        (products, squares.into_iter().map(|square| square.real().sqrt()).collect())
+        Ok((products, squares.into_iter().map(|square| square.real().sqrt()).collect()))
     }
 
     /// Adds the best combination of the search directions to `x`.

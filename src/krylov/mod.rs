@@ -7,12 +7,18 @@ pub(crate) mod vectors;
 pub(crate) use gmres::{Gmres, Outcome, System, largest};
 
 use crate::Result;
+use crate::team::Team;
 
 /// A map from vectors to vectors of the same length: a matrix, a factorisation, or an inner
 /// iteration. It owns its work arrays, so each running solve has its own.
 pub(crate) trait Operator<T> {
     /// Overwrites `y` with the image of `x`. Both hold `width` vectors, interleaved.
     fn apply(&mut self, x: &[T], y: &mut [T], width: usize) -> Result<()>;
+
+    /// The ranks among which the vectors' rows are shared.
+    fn team(&self) -> Team {
+        Team::default()
+    }
 }
 
 /// Why an iteration ended.

@@ -5,7 +5,8 @@
 
 use crate::dense::simd::vectorised;
 use crate::dense::{Scalar, segments};
-use crate::parallel;
+use crate::team::Team;
+use crate::{Result, parallel};
 
 /// The values in a chunk, and at least the values in one run of the inner loops.
 const CHUNK: usize = 4096;
@@ -66,12 +67,21 @@ pub(crate) fn update_and_project<T: Scalar>(
 
 /// The Euclidean norm of each vector.
 pub(crate) fn norms<T: Scalar>(x: &[T], width: usize) -> Vec<f64> {
+    squares(x, width).into_iter().map(f64::sqrt).collect()
+}
+
+/// As [`norms`], for vectors whose rows the ranks of `team` share.
+pub(crate) fn shared_norms<T: Scalar>(team: &Team, x: &[T], width: usize) -> Result<Vec<f64>> {
+    Ok(team.sum(squares(x, width))?.into_iter().map(f64::sqrt).collect())
+}
+
+fn squares<T: Scalar>(x: &[T], width: usize) -> Vec<f64> {
     let parts: Vec<Vec<T>> = parallel::map(x.chunks(chunk_length(width)), |x| {
         let mut sums = vec![T::zero(); width];
         add_dots(x, x, &mut sums);
         sums
     });
-    (0..width).map(|j| parts.iter().map(|part| part[j].real()).sum::<f64>().sqrt()).collect()
+    (0..width).map(|j| parts.iter().map(|part| part[j].real()).sum()).collect()
 }
 
 /// Multiplies each vector by its factor. A factor of zero clears a NaN too.

@@ -46,6 +46,7 @@ pub struct Resources {
     /// resource limits and Slurm allow it.
     pub max_memory: Option<usize>,
     observer: Option<Arc<Observer>>,
+    pub(crate) team: crate::team::Team,
 }
 
 impl std::fmt::Debug for Resources {

@@ -55,10 +55,20 @@ pub(super) fn read<T: Scalar>(
         let steps = steps.collect::<Result<Vec<Step<T>>>>()?;
         level.clone().zip(&steps).for_each(|(t, step)| kept[t] = step.kept);
         let children = level.clone().map(|t| tree.children(t).len()).collect();
-        stages.push(Stage { colours: schedule(&order, &steps), steps, children });
+        stages.push(Stage {
+            colours: schedule(&order, &steps),
+            steps,
+            children,
+            loans: Vec::new(),
+        });
     }
     require(kept[0] == 0, "some unknowns are never eliminated")?;
-    let multilevel = Multilevel { stages, scaling: matrix.scaling.clone(), determinant };
+    let multilevel = Multilevel {
+        stages,
+        tree: matrix.tree.clone(),
+        scaling: matrix.scaling.clone(),
+        determinant,
+    };
     Ok(Factors { multilevel, refactorisations })
 }
 

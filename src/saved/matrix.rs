@@ -73,7 +73,7 @@ pub(super) fn read<T: Scalar>(
     Ok(H2Matrix {
         near: blocks(NEAR, &|symmetric, source| near_blocks(&tree, &partition, symmetric, source))?,
         couplings: blocks(COUPLINGS, &|symmetric, source| {
-            coupling_blocks(&partition, &bases, symmetric, source)
+            coupling_blocks(&tree, &partition, &bases, symmetric, source)
         })?,
         tree: Arc::new(tree),
         partition: Arc::new(partition),

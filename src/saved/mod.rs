@@ -71,6 +71,7 @@ impl<T: Scalar> Solver<T> {
     }
 
     fn save_from(&self, path: &Path, origin: Origin) -> Result<()> {
+        self.matrix().tree.team().require_alone("saving")?;
         let write = precompiled!(write as fn(&Solver<T>, &Path, Origin) -> Result<()>);
         // The kernel's failure comes through the writer in the guise of the system's.
         in_pool(|| write(self, path, origin)).map_err(|error| match error {

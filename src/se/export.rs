@@ -35,6 +35,7 @@ impl<T: Scalar> H2Matrix<T> {
 
     /// As [`H2Matrix::se_form`], within the budget of `resources`.
     pub fn se_form_within(&self, resources: &Resources) -> Result<Csc<T>> {
+        self.tree.team().require_alone("the SE form")?;
         let mut columns = Extended::unscaled(self).columns(Layout::Whole, resources)?;
         renumber_rows(&mut columns, &self.tree.order);
         let moved = columns.offsets[self.size()] as usize * size_of::<T>();

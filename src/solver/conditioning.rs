@@ -22,17 +22,19 @@ impl Conditioning {
     pub fn of<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Self> {
         let (tree, [rows, columns]) = (&matrix.tree, &matrix.scaling.0);
         let leaves = tree.leaves().step_by(tree.leaves().len().div_ceil(LEAVES));
-        let mut smallest = parallel::try_map(leaves, |scratch, leaf| {
-            let row = matrix.scaled_near_row(leaf, scratch)?;
-            let before = matrix.near.graph.of(leaf).iter().take_while(|&&other| other < leaf);
-            let (size, first) =
-                (row.rows(), before.map(|&other| tree.places(other).len()).sum::<usize>());
-            Ok(left_singular(row.part(0..size, first..first + size).to_matrix())?.1[size - 1])
-        })?;
+        let smallest =
+            parallel::try_map(leaves.filter(|&leaf| tree.owns(leaf)), |scratch, leaf| {
+                let row = matrix.scaled_near_row(leaf, scratch)?;
+                let before = matrix.near.graph.of(leaf).iter().take_while(|&&other| other < leaf);
+                let (size, first) =
+                    (row.rows(), before.map(|&other| tree.places(other).len()).sum::<usize>());
+                Ok(left_singular(row.part(0..size, first..first + size).to_matrix())?.1[size - 1])
+            })?;
+        let mut smallest = tree.team().concat(smallest)?;
         smallest.sort_by(f64::total_cmp);
 
         let places = H2Matrix::<T>::checked_places(matrix.size(), 4);
-        let sums = matrix.some_rows(&places, &vec![T::one(); matrix.size()], 1)?;
+        let sums = matrix.some_rows(&places, &vec![T::one(); tree.own_places().len()], 1)?;
         let image: Vec<T> =
             sums.iter().zip(&places).map(|(sum, &place)| sum.times(rows[place])).collect();
         let constant: Vec<f64> = places.iter().map(|&place| 1.0 / columns[place]).collect();

@@ -42,7 +42,8 @@ impl Report {
             ("factor_entries", json!(self.factors.entries)),
             ("refactorisations", json!(self.refactorisations)),
             ("phases", phases.collect()),
-            ("history", json!(self.history)),
+            ("ranks", self.ranks.iter().map(|rank| json!({"operator": rank.operator_bytes, "factor": rank.factor_bytes, "peak": rank.peak_bytes, "sent": rank.sent_bytes})).collect()),
+("history", json!(self.history)),
             ("warnings", json!(self.warnings)),
         ])
     }

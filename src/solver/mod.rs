@@ -14,7 +14,7 @@ mod solve;
 mod stored;
 
 pub use options::{Form, Method, Options};
-pub use report::{Report, Solution};
+pub use report::{RankStats, Report, Solution};
 pub(crate) use stored::Factors;
 
 use crate::Result;
@@ -77,13 +77,15 @@ impl<T: Scalar> Solver<T> {
         if let Some(radial) = kernel.radial() {
             nugget::check_repeats(&radial.points, radial.nugget)?;
         }
-        let compression = setup::compression_for::<T>(sites.count(), options)?;
-        let mut matrix = H2Matrix::from_shared(sites, kernel.clone(), &compression)?;
+        let team = &options.compression.resources.team;
+        let compression = team.together(|| setup::compression_for::<T>(sites.count(), options))?;
+        let mut matrix =
+            team.together(|| H2Matrix::from_shared(sites, kernel.clone(), &compression))?;
         if matches!(sites, Sites::Points(_)) || kernel.radial().is_some() {
             let needed = precompiled!(
                 conditioning::needed_tolerance as fn(&H2Matrix<T>) -> Result<Option<f64>>
             );
-            if let Some(tolerance) = in_pool(|| needed(&matrix))? {
+            if let Some(tolerance) = in_pool(|| matrix.tree.team().together(|| needed(&matrix)))? {
                 drop(matrix);
                 matrix = H2Matrix::from_shared(
                     sites,
@@ -122,7 +124,9 @@ impl<T: Scalar> Solver<T> {
             Prepared::checked
                 as fn(&H2Matrix<T>, &Options, Option<&dyn Backend<T>>) -> Result<Prepared<T>>
         );
-        let prepared = Mutex::new(Arc::new(in_pool(|| prepare(matrix, options, backend))?));
+        let prepared = Mutex::new(Arc::new(in_pool(|| {
+            team_of(matrix, options).together(|| prepare(matrix, options, backend))
+        })?));
         let options = Options { has_backend: backend.is_some(), ..options.clone() };
         Ok(Self { matrix: matrix.clone(), options, prepared })
     }
@@ -141,7 +145,7 @@ impl<T: Scalar> Solver<T> {
         self.prepared().method
     }
 
-    /// The size of the factors.
+    /// The size of the factors; under MPI, of this rank's.
     pub fn factor_stats(&self) -> FactorStats {
         self.prepared().inverse.stats()
     }
@@ -149,5 +153,14 @@ impl<T: Scalar> Solver<T> {
     /// The determinant of the compressed matrix, from the direct methods.
     pub fn log_determinant(&self) -> Option<LogDeterminant<T>> {
         self.prepared().inverse.log_determinant()
+    }
+}
+
+/// The ranks that take part: those that share the matrix, or that each hold a small one whole.
+fn team_of<'a, T: Scalar>(matrix: &'a H2Matrix<T>, options: &'a Options) -> &'a crate::team::Team {
+    if matrix.tree.team().is_alone() {
+        &options.compression.resources.team
+    } else {
+        matrix.tree.team()
     }
 }

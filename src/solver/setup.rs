@@ -8,6 +8,7 @@ use crate::dense::Scalar;
 use crate::h2::{Compression, H2Matrix};
 use crate::runtime::Phase;
 use crate::sparse::Backend;
+use crate::team::Team;
 use crate::{Error, Result};
 
 /// The size up to which dense LU is faster than compression and multilevel elimination.
@@ -24,18 +25,38 @@ pub(super) struct Prepared<T: Scalar> {
 }
 
 fn resolve<T>(size: usize, options: &Options) -> Method {
-    let fits =
-        || dense::bytes::<T>(size).saturating_mul(2) <= options.compression.resources.available();
+    let fits = || {
+        !options.compression.resources.team.is_alone()
+            || dense::bytes::<T>(size).saturating_mul(2)
+                <= options.compression.resources.available()
+    };
     match options.method {
         Method::Auto if size <= DENSE_UP_TO && fits() => Method::Dense,
         method => method,
     }
 }
 
+fn refuse_serial_method(method: Method, team: &Team) -> Result<()> {
+    use Method::*;
+    if team.is_alone() || !matches!(method, Direct | SeBlock | SeIlut | SchurIlut | SvdSe | Dense) {
+        return Ok(());
+    }
+    Err(Error::InvalidInput(format!(
+        "the method {method} runs on one rank only, not on {}; try auto, multilevel-direct or mumps",
+        team.size()
+    )))
+}
+
 /// The compression that suits the method.
 pub(super) fn compression_for<T>(size: usize, options: &Options) -> Result<Compression> {
+    refuse_serial_method(options.method, &options.compression.resources.team)?;
     match resolve::<T>(size, options) {
-        Method::Dense => dense::uncompressed::<T>(size, &options.compression),
+        Method::Dense => {
+            // Each rank solves so small a problem for itself.
+            let mut compression = dense::uncompressed::<T>(size, &options.compression)?;
+            compression.resources.team = Team::default();
+            Ok(compression)
+        }
         Method::Auto => Ok(Compression { fit_memory: true, ..options.compression.clone() }),
         Method::Multilevel | Method::MultilevelDirect | Method::Gmres => {
             Ok(options.compression.clone())
@@ -50,8 +71,10 @@ impl<T: Scalar> Prepared<T> {
         options: &Options,
         backend: Option<&dyn Backend<T>>,
     ) -> Result<Self> {
-        let (method, resources) =
-            (resolve::<T>(matrix.size(), options), &options.compression.resources);
+        let (team, resources) = (matrix.tree.team(), &options.compression.resources);
+        refuse_serial_method(options.method, team)?;
+        let method =
+            if team.is_alone() { resolve::<T>(matrix.size(), options) } else { options.method };
         let mut phases = Vec::new();
         let inverse: Box<dyn Inverse<T>> =
             match method {
@@ -91,7 +114,8 @@ impl<T: Scalar> Prepared<T> {
         (mut refactorisations, mut phases): (usize, Vec<Phase>),
     ) -> Result<Self> {
         loop {
-            match (plan.run(matrix, &options.compression.resources, &mut phases), plan.tighter()) {
+            let run = || plan.run(matrix, &options.compression.resources, &mut phases);
+            match (matrix.tree.team().together(run), plan.tighter()) {
                 (Err(Error::Singular(_)), Some(tighter)) => {
                     (plan, refactorisations) = (tighter, refactorisations + 1)
                 }

@@ -2,10 +2,10 @@
 
 use super::inverse::Job;
 use super::setup::Prepared;
-use super::{Method, Report, Solution, Solver, nugget};
+use super::{Method, Report, Solution, Solver, nugget, team_of};
 use crate::dense::{Scalar, grow, largest_part, norm, zeroed};
 use crate::h2::{H2Matrix, batch_width};
-use crate::krylov::vectors::{norms, scale};
+use crate::krylov::vectors::{norms, scale, shared_norms};
 use crate::krylov::{Gmres, Outcome, StopReason};
 use crate::parallel::{in_pool, lock};
 use crate::precompiled::precompiled;
@@ -38,7 +38,9 @@ impl<T: Scalar> Solver<T> {
         let solve = precompiled!(
             Solver::solve_columns as fn(&Solver<T>, &[T], bool) -> Result<Solution<T>>
         );
-        in_pool(|| solve(self, b, adjoint)).map_err(|error| nugget::explain(&self.matrix, error))
+        let solve =
+            || solve(self, b, adjoint).map_err(|error| nugget::explain(&self.matrix, error));
+        in_pool(|| team_of(&self.matrix, &self.options).together(solve))
     }
 
     fn solve_columns(&self, b: &[T], adjoint: bool) -> Result<Solution<T>> {
@@ -52,7 +54,8 @@ impl<T: Scalar> Solver<T> {
                 column: at / size,
             });
         }
-        let column_bytes = size * size_of::<T>();
+        let (team, rows) = (matrix.tree.team(), matrix.tree.own_places().len());
+        let column_bytes = rows.max(1) * size_of::<T>();
         resources.reserve(
             "the solve",
             size_of_val(b) + WORK_VECTORS * column_bytes,
@@ -60,7 +63,7 @@ impl<T: Scalar> Solver<T> {
         )?;
         let room = resources.available().saturating_sub(size_of_val(b))
             / (2 * WORK_VECTORS * column_bytes);
-        let batch = size * batch_width(size, count).min(room.max(1));
+        let batch = size * batch_width(size, count).min(team.least(room)?.max(1));
 
         let mut x = zeroed(b.len(), "the solve")?;
         let mut total = Outcome {
@@ -72,13 +75,14 @@ impl<T: Scalar> Solver<T> {
         let (mut phases, mut exact_residual, mut block) =
             (Vec::new(), matrix.entries.as_ref().map(|_| 0.0), Vec::new());
         for (b, x) in b.chunks(batch).zip(x.chunks_mut(batch)) {
-            let (width, block) = (b.len() / size, grow(&mut block, b.len(), "the solve")?);
+            let width = b.len() / size;
+            let block = grow(&mut block, rows * width, "the solve")?;
             matrix.tree.gather(b, block);
             // Columns near one in size keep the squares in the norms within range.
             let sizes: Vec<f64> =
                 b.chunks(size).map(|column| largest_part(column).max(1e-300)).collect();
             scale(block, &sizes.iter().map(|size| 1.0 / size).collect::<Vec<_>>());
-            let mut solution = zeroed(b.len(), "the solve")?;
+            let mut solution = zeroed(block.len(), "the solve")?;
             total.merge(self.iterate((block, &mut solution), width, adjoint, &mut phases)?);
             let exact = resources.phase(&mut phases, "exact residual", || {
                 exact_residual_of(matrix, (block, &solution), width, adjoint)
@@ -86,7 +90,7 @@ impl<T: Scalar> Solver<T> {
             exact_residual =
                 exact.zip(exact_residual).map(|(new, old)| if new <= old { old } else { new });
             scale(&mut solution, &sizes);
-            matrix.tree.scatter(&solution, x);
+            matrix.tree.scatter(&solution, x)?;
             if total.reason != StopReason::Converged {
                 break;
             }
@@ -96,6 +100,7 @@ impl<T: Scalar> Solver<T> {
         }
 
         let mut report = self.report(total, exact_residual, phases);
+        report.take_in_ranks(team_of(matrix, &self.options), team.is_alone())?;
         if !report.converged() {
             return Err(Error::NotConverged(Box::new(report)));
         }
@@ -118,7 +123,8 @@ impl<T: Scalar> Solver<T> {
         let (mut prepared, mut history) = (self.prepared(), Vec::new());
         loop {
             let done = history.len();
-            let affordable = resources.available() / (2 * size_of_val(b) + 1);
+            let affordable =
+                self.matrix.tree.team().least(resources.available() / (2 * size_of_val(b) + 1))?;
             let gmres = Gmres {
                 tolerance: options.tolerance,
                 max_iterations: options.max_iterations - done,
@@ -186,6 +192,7 @@ impl<T: Scalar> Solver<T> {
             operator_bytes: self.matrix.bytes(),
             factors: prepared.inverse.stats(),
             peak_bytes: memory::peak(),
+            ranks: Vec::new(),
             warnings,
         }
     }
@@ -247,13 +254,11 @@ fn exact_residual_of<T: Scalar>(
     // Other rows than those on which the build chose when to stop.
     let places = H2Matrix::<T>::checked_places(matrix.size(), 3);
     let Some(mut rows) = matrix.exact_rows(&places, x, width, adjoint)? else { return Ok(None) };
-    for (row, &place) in rows.chunks_exact_mut(width).zip(&places) {
-        row.iter_mut().zip(&b[place * width..]).for_each(|(value, &b)| *value -= b);
-    }
+    rows.iter_mut().zip(matrix.tree.pick(&places, b, width)?).for_each(|(value, b)| *value -= b);
     let weight = (matrix.size() as f64 / places.len() as f64).sqrt();
     let ratios = norms(&rows, width)
         .into_iter()
-        .zip(norms(b, width))
+        .zip(shared_norms(matrix.tree.team(), b, width)?)
         .map(|(r, b)| weight * r / b.max(f64::MIN_POSITIVE));
     Ok(Some(crate::krylov::largest(ratios)))
 }

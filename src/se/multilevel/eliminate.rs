@@ -2,8 +2,8 @@
 
 use super::level::Level;
 use super::pivot::{Panels, Verdict, fill_directions};
-use super::schedule::colour;
-use super::{Stage, Step};
+use super::schedule::Order;
+use super::{Stage, Step, with_loans};
 use crate::Result;
 use crate::dense::{
     Field, Matrix, Scalar, Store, View, ViewMut, advance, borrow, gemm, product, span_first,
@@ -33,10 +33,12 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         determinant: &mut LogDeterminant<T>,
         resources: &Resources,
     ) -> Result<Stage<T>> {
-        let (colours, tree) = (colour(&self.near, &self.reach, &self.waits), &self.matrix.tree);
-        let mut steps: Vec<_> = self.clusters.clone().map(|_| None).collect();
+        let (Order { colours, loans }, tree) = (Order::new(self), &self.matrix.tree);
+        let mut steps: Vec<_> =
+            (0..self.clusters.len()).map(|i| Step::idle(self.row(i).size, 0, None)).collect();
         let mut done = tree.clusters.len() - self.clusters.end;
-        for runs in &colours {
+        for (runs, loan) in with_loans(&colours, &loans) {
+            loan.map_or(Ok(()), |loan| self.hand_over(loan))?;
             let results = parallel::try_map(runs, |buffer, run| {
                 resources.advance("elimination", done, tree.clusters.len())?;
                 run.clone().map(|i| self.step(i, buffer)).collect::<Result<Vec<_>>>()
@@ -46,11 +48,13 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
             {
                 determinant.log_modulus += log_modulus;
                 determinant.sign *= sign;
-                (steps[i], done) = (Some(step), done + 1);
+                (steps[i], done) = (step, done + 1);
             }
+            loan.map_or(Ok(()), |loan| self.hand_over(&loan.reversed()))?;
         }
+        steps.iter_mut().zip(self.all_kept()?).for_each(|(step, kept)| step.kept = kept);
         let children = self.clusters.clone().map(|t| tree.children(t).len()).collect();
-        Ok(Stage { steps: steps.into_iter().flatten().collect(), colours, children })
+        Ok(Stage { steps, colours, children, loans })
     }
 
     fn step(&self, i: usize, buffer: &mut Vec<F>) -> Result<(Step<T>, (f64, T))> {
@@ -59,11 +63,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
             (row.size, row.kept)
         };
         if self.waits[i] || rank == size {
-            let (rotation, factors) = (self.take_rotation(i), Store::Double(Vec::new()));
-            return Ok((
-                Step { size, kept: size, rotation, turned: 0, neighbours: Vec::new(), factors },
-                (0.0, T::one()),
-            ));
+            return Ok((Step::idle(size, size, self.take_rotation(i)), (0.0, T::one())));
         }
         let mut turn = None;
         if let Some(tolerance) = self.fill_tolerance {
@@ -196,7 +196,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
             let rotated = product(block.part(0..block.rows(), first..first + q.rows()), &q);
             block.set_at(0, first, rotated.view());
         };
-        for &j in self.reach.of(i) {
+        for &j in self.touched().of(i) {
             let block = &mut self.row(j).blocks[self.slot(j, i)];
             if block.columns() == mixed.end {
                 rotate_columns(block, mixed.start);

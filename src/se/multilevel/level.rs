@@ -8,6 +8,8 @@ use crate::h2::partition::Graph;
 use crate::h2::{H2Matrix, Tree};
 use crate::parallel::{self, lock};
 use crate::runtime::Resources;
+use crate::team::Route;
+use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard};
 
@@ -41,6 +43,38 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         lock(&self.rows[cluster])
     }
 
+    /// This rank's clusters.
+    pub fn own(&self) -> Range<usize> {
+        let own = self.matrix.tree.own(&self.clusters);
+        own.start - self.clusters.start..own.end - self.clusters.start
+    }
+
+    /// For each cluster, the rows that its step reads or writes.
+    pub fn touched(&self) -> &Graph {
+        if self.fill_tolerance.is_some() { &self.reach } else { &self.near }
+    }
+
+    /// Moves rows to other ranks.
+    pub fn hand_over(&self, route: &Route) -> Result<()> {
+        let team = self.matrix.tree.team();
+        team.check()?;
+        let mail = team.send(route, |i, parcel| {
+            let mut row = self.row(i);
+            parcel.put(&[row.size, row.kept]);
+            parcel.put_matrices(&std::mem::take(&mut row.blocks));
+        });
+        mail.open(|i, message| {
+            let (row, sizes) = (&mut *self.row(i), message.sizes());
+            ([row.size, row.kept], row.blocks) = (sizes, message.matrices());
+        });
+        Ok(())
+    }
+
+    /// What each cluster keeps, from the rank that owns it.
+    pub fn all_kept(&self) -> Result<Vec<usize>> {
+        self.matrix.tree.team().concat(self.own().map(|i| self.row(i).kept).collect())
+    }
+
     /// Where the block `(i, j)` is in row `i`. The two must be within reach.
     pub fn slot(&self, i: usize, j: usize) -> usize {
         self.reach.of(i).partition_point(|&other| other < j)
@@ -60,18 +94,24 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         let near = Graph::new(clusters.clone().map(local));
         let inherited = inherited(&matrix.tree, clusters.clone(), below.as_ref());
 
-        let below = below.map(Below::new);
-        let rotations = parallel::map(clusters.clone(), |t| rotation(matrix, t, below.as_ref()));
+        let (tree, first) = (&matrix.tree, clusters.start);
+        let below = below.map(Below::new).transpose()?;
+        let mut rotations =
+            parallel::map(clusters.clone(), |t| rotation(matrix, t, below.as_ref()));
+        let partners = |t: usize| near.of(t - first).iter().chain(inherited.of(t - first));
+        let moves = |t: usize| partners(t).map(move |&j| [j, tree.owner(first + j), tree.owner(t)]);
+        let route = Route::new(tree.team(), clusters.clone().flat_map(moves));
+        tree.team().check()?;
+        let mail = tree.team().send(&route, |j, parcel| parcel.put_matrices(&rotations[j].1));
+        mail.open(|j, message| rotations[j].1 = message.matrices().pop());
         let sizes: Vec<usize> = rotations.iter().map(|rotation| rotation.0).collect();
         let Schedule { reach, waits } = Schedule::new(&near, &inherited, &sizes);
         let mut level =
             Self { matrix, clusters, near, reach, waits, fill_tolerance, rows: Vec::new() };
 
-        let graph = if fill_tolerance.is_some() { &level.reach } else { &level.near };
-        let entries = rotations
-            .iter()
-            .enumerate()
-            .map(|(i, own)| own.0 * graph.of(i).iter().map(|&j| rotations[j].0).sum::<usize>());
+        let graph = level.touched();
+        let entries =
+            level.own().map(|i| sizes[i] * graph.of(i).iter().map(|&j| sizes[j]).sum::<usize>());
         resources.reserve(
             "the elimination",
             entries.sum::<usize>() * size_of::<F>(),
@@ -79,6 +119,9 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         )?;
 
         let rows = parallel::try_map(0..rotations.len(), |scratch, i| {
+            if !tree.owns(first + i) {
+                return Ok(Vec::new());
+            }
             let (partners, row) = match &below {
                 Some(below) => {
                     let partners = sorted_set([level.near.of(i), inherited.of(i)].concat());
@@ -159,6 +202,11 @@ fn rotation<T: Scalar, F: Field>(
     t: usize,
     below: Option<&Below<T, F>>,
 ) -> Rotation<F> {
+    if !matrix.tree.owns(t) {
+        let kept =
+            |below: &Below<T, F>| matrix.tree.children(t).map(|child| below.kept(child)).sum();
+        return (below.map_or(matrix.tree.places(t).len(), kept), None);
+    }
     let mut basis = matrix.scaled_transfer::<F>(0, t);
     if let Some(below) = below {
         // The basis is zero on what the children have kept beyond their own.
@@ -185,11 +233,31 @@ fn rotation<T: Scalar, F: Field>(
 struct Below<'a, T: Scalar, F> {
     level: Level<'a, T, F>,
     kept: Vec<usize>,
+    /// The couplings of the clusters whose parents alone are this rank's.
+    received: HashMap<usize, Matrix<F>>,
 }
 
 impl<'a, T: Scalar, F: Field> Below<'a, T, F> {
-    fn new(level: Level<'a, T, F>) -> Self {
-        Self { kept: (0..level.clusters.len()).map(|i| level.row(i).kept).collect(), level }
+    /// Brings each cluster's blocks and couplings to its parent's owner.
+    fn new(level: Level<'a, T, F>) -> Result<Self> {
+        let (matrix, first, kept) = (level.matrix, level.clusters.start, level.all_kept()?);
+        let (tree, mut scratch, mut failure) = (&matrix.tree, Scratch::default(), None);
+        let route = tree.share.up(tree.levels.partition_point(|other| other.start < first));
+        let mail = tree.team().send(route, |t, parcel| {
+            let couplings =
+                matrix.couplings.row::<F>(t, false, &mut scratch).unwrap_or_else(|error| {
+                    failure = Some(error);
+                    Matrix::default()
+                });
+            parcel.put_matrices(level.row(t - first).blocks.iter().chain([&couplings]));
+        });
+        let mut received = HashMap::new();
+        mail.open(|t, message| {
+            let mut blocks = message.matrices();
+            received.extend(blocks.pop().map(|couplings| (t, couplings)));
+            level.row(t - first).blocks = blocks;
+        });
+        failure.map_or(Ok(Self { level, kept, received }), Err)
     }
 
     fn kept(&self, cluster: usize) -> usize {
@@ -225,7 +293,11 @@ impl<'a, T: Scalar, F: Field> Below<'a, T, F> {
                 let block = block.part(0..block.rows(), 0..block.columns().min(self.kept[j]));
                 row.add_at(top, column_of(first + j), block);
             }
-            let (couplings, mut start) = (matrix.couplings.row::<F>(child, false, scratch)?, 0);
+            let couplings = match self.received.get(&child) {
+                Some(couplings) => couplings,
+                None => &matrix.couplings.row::<F>(child, false, scratch)?,
+            };
+            let mut start = 0;
             for &s in matrix.partition.far.of(child) {
                 let columns = advance(&mut start, matrix.bases[1].rank(s));
                 row.add_at(top, column_of(s), couplings.part(0..couplings.rows(), columns));

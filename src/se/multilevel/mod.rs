@@ -14,6 +14,9 @@
 //!
 //! With bounded ranks the cost is O(N). Clusters without a common neighbour go in parallel, colour
 //! by colour, and no block is touched by two of them: the bits do not depend on the threads.
+//!
+//! Each rank first takes the steps that touch only its own rows. For those on a border it borrows
+//! its neighbours' rows, one colour at a time, and gives them back.
 
 mod eliminate;
 mod level;
@@ -25,9 +28,10 @@ pub(crate) use sweep::Sweeps;
 
 use crate::Result;
 use crate::dense::{BlasThreads, Field, Scalar, Store};
-use crate::h2::{H2Matrix, Scaling};
+use crate::h2::{H2Matrix, Scaling, Tree};
 use crate::runtime::Resources;
 use crate::sparse::{FactorStats, LogDeterminant};
+use crate::team::Route;
 use level::Level;
 use std::sync::Arc;
 
@@ -57,6 +61,20 @@ pub(crate) struct Step<T: Scalar> {
     pub factors: Store<T>,
 }
 
+impl<T: Scalar> Step<T> {
+    /// A step that this rank does not take: nothing goes, or it is another rank's.
+    fn idle(size: usize, kept: usize, rotation: Option<Store<T>>) -> Self {
+        Self {
+            size,
+            kept,
+            rotation,
+            turned: 0,
+            neighbours: Vec::new(),
+            factors: Store::Double(Vec::new()),
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Stage<T: Scalar> {
     pub steps: Vec<Step<T>>,
@@ -64,6 +82,8 @@ pub(crate) struct Stage<T: Scalar> {
     pub colours: Vec<Vec<std::ops::Range<usize>>>,
     /// For each step, how many steps of the stage before feed it; zero on the leaves.
     pub children: Vec<usize>,
+    /// For each of the last colours, the clusters that other ranks lend for its runs.
+    pub loans: Vec<Route>,
 }
 
 /// The factors of an H² matrix.
@@ -71,6 +91,7 @@ pub(crate) struct Stage<T: Scalar> {
 pub(crate) struct Multilevel<T: Scalar> {
     /// From the leaves up.
     pub stages: Vec<Stage<T>>,
+    pub tree: Arc<Tree>,
     pub scaling: Arc<Scaling>,
     pub determinant: LogDeterminant<T>,
 }
@@ -94,7 +115,7 @@ impl<T: Scalar> Multilevel<T> {
         resources: &Resources,
     ) -> Result<Self> {
         let _serial = BlasThreads::serial();
-        let mut determinant = LogDeterminant::new(-matrix.scaling.log_determinant(), T::one());
+        let mut determinant = LogDeterminant::new(0.0, T::one());
         let (mut stages, mut below) = (Vec::new(), None);
         for clusters in matrix.tree.levels.iter().rev() {
             let level = Level::<T, F>::assemble(
@@ -107,8 +128,13 @@ impl<T: Scalar> Multilevel<T> {
             stages.push(level.eliminate(&mut determinant, resources)?);
             below = Some(level);
         }
-        determinant.sign = determinant.sign.times(1.0 / determinant.sign.modulus());
-        Ok(Self { stages, scaling: matrix.scaling.clone(), determinant })
+        let team = matrix.tree.team();
+        let log_modulus =
+            team.sum(vec![determinant.log_modulus])?[0] - matrix.scaling.log_determinant();
+        let sign =
+            team.concat(vec![determinant.sign])?.into_iter().fold(T::one(), |all, sign| all * sign);
+        let determinant = LogDeterminant::new(log_modulus, sign.times(1.0 / sign.modulus()));
+        Ok(Self { stages, tree: matrix.tree.clone(), scaling: matrix.scaling.clone(), determinant })
     }
 
     pub fn stats(&self) -> FactorStats {
@@ -121,4 +147,13 @@ impl<T: Scalar> Multilevel<T> {
         }
         FactorStats::new(entries as u64, bytes as u64)
     }
+}
+
+/// Each colour's runs, with its loan if it has one.
+fn with_loans<'a, R>(
+    colours: &'a [R],
+    loans: &'a [Route],
+) -> impl DoubleEndedIterator<Item = (&'a R, Option<&'a Route>)> {
+    let first = colours.len() - loans.len();
+    colours.iter().enumerate().map(move |(k, runs)| (runs, k.checked_sub(first).map(|k| &loans[k])))
 }

@@ -1,7 +1,10 @@
 //! Where a level's fill can fall, and which of its steps can run together.
 
+use super::level::Level;
+use crate::dense::{Field, Scalar};
 use crate::h2::partition::Graph;
 use crate::parallel;
+use crate::team::Route;
 use std::ops::Range;
 
 /// The mean number of unknowns under which a level only joins its clusters: a step on a smaller
@@ -38,35 +41,75 @@ impl Schedule {
     }
 }
 
-/// Cuts the clusters into runs, and colours those greedily so that no two of one colour have a
-/// common neighbour or a block between them. The clusters of a run share neighbours, which then
-/// stay in the cache.
-pub(super) fn colour(near: &Graph, reach: &Graph, waits: &[bool]) -> Vec<Vec<Range<usize>>> {
-    let count = waits.len();
-    let length = 1 << (count / 32).clamp(1, 32).ilog2();
-    let (mut colours, mut colour_of, mut taken_at) = (Vec::new(), Vec::<usize>::new(), Vec::new());
-    // For each cluster, the colours that work on it as a neighbour.
-    let mut visitors = vec![Vec::<usize>::new(); count];
-    for first in (0..count).step_by(length) {
-        let run = first..count.min(first + length);
+/// The order of a level's steps on one rank.
+pub(super) struct Order {
+    /// Runs of consecutive clusters, which share neighbours that then stay in the cache. No two
+    /// runs of one colour touch the same block.
+    pub colours: Vec<Vec<Range<usize>>>,
+    /// For each of the last colours, the rows that its runs borrow from other ranks.
+    pub loans: Vec<Route>,
+}
+
+impl Order {
+    pub fn new<T: Scalar, F: Field>(level: &Level<T, F>) -> Self {
+        let (tree, count) = (&level.matrix.tree, level.clusters.len());
+        let owners: Vec<usize> = level.clusters.clone().map(|t| tree.owner(t)).collect();
+        let touched = |i: usize| if level.waits[i] { &[] } else { level.touched().of(i) };
+        let is_border: Vec<bool> =
+            (0..count).map(|i| touched(i).iter().any(|&j| owners[j] != owners[i])).collect();
+        let length = 1 << (count / 32).clamp(1, 32).ilog2();
+        let key = |i: usize| (i / length, owners[i], is_border[i]);
+        let clusters: Vec<usize> = (0..count).collect();
+        let runs =
+            clusters.chunk_by(|&i, &j| key(i) == key(j)).map(|run| run[0]..run[0] + run.len());
+        let (borders, mut inner): (Vec<_>, Vec<_>) = runs.partition(|run| is_border[run.start]);
+        let is_own = |run: &Range<usize>| owners[run.start] == tree.team().rank();
+        inner.retain(is_own);
+
+        let mut colours = colour(inner, [&level.near, &level.reach], &level.waits);
+        let mut loans = Vec::new();
+        // A row can be on loan to one rank only.
+        for mut runs in colour(borders, [level.touched(), &level.reach], &level.waits) {
+            let owners = &owners;
+            let moves = |i: usize| touched(i).iter().map(move |&j| [j, owners[j], owners[i]]);
+            loans.push(Route::new(tree.team(), runs.iter().cloned().flatten().flat_map(moves)));
+            runs.retain(is_own);
+            colours.push(runs);
+        }
+        Self { colours, loans }
+    }
+}
+
+/// Colours runs greedily, so that no two of one colour have a common partner in the first graph or
+/// are partners in the second.
+fn colour(
+    runs: Vec<Range<usize>>,
+    [shared, linked]: [&Graph; 2],
+    waits: &[bool],
+) -> Vec<Vec<Range<usize>>> {
+    let (mut colours, mut taken_at) = (Vec::new(), Vec::new());
+    // For each cluster, its own colour and those of the runs that have it as a partner.
+    let (mut colour_of, mut visitors) = (vec![None; waits.len()], vec![Vec::new(); waits.len()]);
+    for run in runs {
         let partners = |graph: &Graph| {
             sorted_set(
                 run.clone().filter(|&i| !waits[i]).flat_map(|i| graph.of(i)).copied().collect(),
             )
         };
-        let (neighbours, within_reach) = (partners(near), partners(reach));
-        let earlier = within_reach.iter().filter(|&&j| j < first).map(|&j| &colour_of[j / length]);
-        earlier
-            .chain(neighbours.iter().flat_map(|&j| &visitors[j]))
-            .for_each(|&colour| taken_at[colour] = first);
-        let free = taken_at.iter().position(|&at| at != first).unwrap_or(colours.len());
+        let (shared, linked) = (partners(shared), partners(linked));
+        let taken = linked
+            .iter()
+            .flat_map(|&j| &colour_of[j])
+            .chain(shared.iter().flat_map(|&j| &visitors[j]));
+        taken.for_each(|&colour: &usize| taken_at[colour] = run.start);
+        let free = taken_at.iter().position(|&at| at != run.start).unwrap_or(colours.len());
         if free == colours.len() {
             colours.push(Vec::new());
-            taken_at.push(first);
+            taken_at.push(run.start);
         }
-        neighbours.into_iter().for_each(|j| visitors[j].push(free));
+        shared.into_iter().for_each(|j| visitors[j].push(free));
+        colour_of[run.clone()].fill(Some(free));
         colours[free].push(run);
-        colour_of.push(free);
     }
     colours
 }

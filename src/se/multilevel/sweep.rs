@@ -2,13 +2,15 @@
 //!
 //! The adjoint runs the same sweeps with the two panels of each step exchanged.
 
-use super::{Multilevel, Stage, Step};
+use super::{Multilevel, Stage, Step, with_loans};
 use crate::Result;
 use crate::dense::{
-    Block, BlockScratch, Scalar, Store, advance, borrow, conjugate, grow, scale_columns, segments,
+    Block, BlockScratch, Scalar, Store, advance, borrow, conjugate, scale_columns, segments,
 };
 use crate::krylov::Operator;
 use crate::parallel::{self, lock};
+use crate::team::Route;
+use std::ops::Range;
 use std::sync::Mutex;
 
 /// The inverse of the factorised matrix, or its adjoint, with the vectors of each stage.
@@ -29,84 +31,156 @@ type Parts<'a, T> = Vec<Mutex<&'a mut [T]>>;
 
 impl<T: Scalar> Operator<T> for Sweeps<'_, T> {
     fn apply(&mut self, x: &[T], y: &mut [T], width: usize) -> Result<()> {
-        let (stages, scaling, adjoint) =
-            (&self.factors.stages, &self.factors.scaling, self.adjoint);
-
-        let mut leaves = Some(&mut *y);
+        let (factors, tree, adjoint) = (self.factors, &self.factors.tree, self.adjoint);
+        let is_alone = tree.team().is_alone();
+        // A rank that is alone can work on the leaves in place.
+        let mut leaves = is_alone.then_some(&mut *y);
         let mut parts: Vec<Parts<T>> = Vec::new();
-        for (stage, vector) in stages.iter().zip(&mut self.vectors) {
+        for (stage, vector) in factors.stages.iter().zip(&mut self.vectors) {
             let lengths = stage.steps.iter().map(|step| step.size * width);
             let vector = match leaves.take() {
                 Some(y) => y,
-                None => grow(vector, lengths.clone().sum(), "the solve")?,
+                None => tree.buffer(vector, lengths.clone().sum(), "the solve")?,
             };
             parts.push(segments(vector, lengths).map(Mutex::new).collect());
         }
-        let starts: Vec<Vec<usize>> = stages.iter().map(Stage::input_starts).collect();
-        let children = |level: usize, i: usize| {
-            let range = starts[level][i]..starts[level][i + 1];
-            parts[level - 1][range.clone()].iter().zip(&stages[level - 1].steps[range])
-        };
-
-        for (level, (stage, own)) in stages.iter().zip(&parts).enumerate() {
-            parallel::map_with(
-                stage.steps.iter().enumerate(),
-                |worker: &mut Worker<T>, (i, step)| {
-                    stage.prefetch_rotation(i + 1);
-                    let mut part = lock(&own[i]);
-                    if level == 0 {
-                        let places = starts[0][i]..starts[0][i + 1];
-                        part.copy_from_slice(&x[places.start * width..places.end * width]);
-                        scale_columns(&mut part, &scaling.0[usize::from(adjoint)][places]);
-                    } else {
-                        let mut start = 0;
-                        for (child, step) in children(level, i) {
-                            part[advance(&mut start, step.kept * width)]
-                                .copy_from_slice(&lock(child)[..step.kept * width]);
-                        }
-                    }
-                    worker.rotate(step.rotation.as_ref(), step.size, true, &mut part, width);
-                },
-            );
-            for runs in &stage.colours {
-                parallel::map_with(runs, |worker: &mut Worker<T>, run| {
-                    for i in run.clone() {
-                        stage.steps.get(i + 1).inspect(|next| next.blocks()[0].prefetch());
-                        worker.forward(&stage.steps[i], (i, own), width, adjoint);
-                    }
-                });
-            }
-        }
-        for (level, (stage, own)) in stages.iter().zip(&parts).enumerate().rev() {
-            for runs in stage.colours.iter().rev() {
-                parallel::map_with(runs, |worker: &mut Worker<T>, run| {
-                    for i in run.clone().rev() {
-                        stage.steps[i.saturating_sub(1)].blocks()[2].prefetch();
-                        worker.backward(&stage.steps[i], (i, own), width, adjoint);
-                    }
-                });
-            }
-            parallel::map_with(
-                stage.steps.iter().enumerate(),
-                |worker: &mut Worker<T>, (i, step)| {
-                    stage.prefetch_rotation(i + 1);
-                    let mut part = lock(&own[i]);
-                    worker.rotate(step.rotation.as_ref(), step.size, false, &mut part, width);
-                    if level == 0 {
-                        return scale_columns(
-                            &mut part,
-                            &scaling.0[usize::from(!adjoint)][starts[0][i]..starts[0][i + 1]],
-                        );
-                    }
-                    let mut start = 0;
-                    for (child, step) in children(level, i) {
-                        lock(child)[..step.kept * width]
-                            .copy_from_slice(&part[advance(&mut start, step.kept * width)]);
-                    }
-                },
-            );
+        tree.team().check()?;
+        let starts = factors.stages.iter().map(Stage::input_starts).collect();
+        let pass = Pass { factors, parts, starts, width, adjoint };
+        (0..factors.stages.len()).for_each(|level| pass.forward(level, x));
+        (0..factors.stages.len()).rev().for_each(|level| pass.backward(level));
+        drop(pass);
+        if !is_alone {
+            let own = tree.own_places();
+            y.copy_from_slice(&self.vectors[0][own.start * width..own.end * width]);
         }
         Ok(())
+    }
+}
+
+/// One application of the factors. Levels are counted from the leaves.
+struct Pass<'a, T: Scalar> {
+    factors: &'a Multilevel<T>,
+    parts: Vec<Parts<'a, T>>,
+    starts: Vec<Vec<usize>>,
+    width: usize,
+    adjoint: bool,
+}
+
+impl<T: Scalar> Pass<'_, T> {
+    fn forward(&self, level: usize, x: &[T]) {
+        let (stage, parts, width) = (&self.factors.stages[level], &self.parts[level], self.width);
+        let first_place = self.factors.tree.own_places().start;
+        parallel::map_with(self.own(level), |worker: &mut Worker<T>, i| {
+            stage.prefetch_rotation(i + 1);
+            let (step, mut part) = (&stage.steps[i], lock(&parts[i]));
+            if level == 0 {
+                let (places, length) = (self.inputs(0, i), part.len());
+                part.copy_from_slice(&x[(places.start - first_place) * width..][..length]);
+                scale_columns(
+                    &mut part,
+                    &self.factors.scaling.0[usize::from(self.adjoint)][places],
+                );
+            } else {
+                self.with_children(level, i, &mut part, |own, child| own.copy_from_slice(child));
+            }
+            worker.rotate(step.rotation.as_ref(), step.size, true, &mut part, width);
+        });
+        for (runs, loan) in with_loans(&stage.colours, &stage.loans) {
+            self.run_colour(level, runs, loan, &|worker, run| {
+                for i in run {
+                    stage.steps[(i + 1).min(stage.steps.len() - 1)].prefetch(0);
+                    worker.forward(&stage.steps[i], (i, parts), width, self.adjoint);
+                }
+            });
+        }
+        self.hand_over(level, self.route_up(level), self.clusters(level).start);
+    }
+
+    fn backward(&self, level: usize) {
+        let (stage, parts, width) = (&self.factors.stages[level], &self.parts[level], self.width);
+        self.hand_over(level, &self.route_up(level).reversed(), self.clusters(level).start);
+        for (runs, loan) in with_loans(&stage.colours, &stage.loans).rev() {
+            self.run_colour(level, runs, loan, &|worker, run| {
+                for i in run.rev() {
+                    stage.steps[i.saturating_sub(1)].prefetch(2);
+                    worker.backward(&stage.steps[i], (i, parts), width, self.adjoint);
+                }
+            });
+        }
+        parallel::map_with(self.own(level), |worker: &mut Worker<T>, i| {
+            stage.prefetch_rotation(i + 1);
+            let (step, mut part) = (&stage.steps[i], lock(&parts[i]));
+            worker.rotate(step.rotation.as_ref(), step.size, false, &mut part, width);
+            if level == 0 {
+                scale_columns(
+                    &mut part,
+                    &self.factors.scaling.0[usize::from(!self.adjoint)][self.inputs(0, i)],
+                );
+            } else {
+                self.with_children(level, i, &mut part, |own, child| child.copy_from_slice(own));
+            }
+        });
+    }
+
+    fn run_colour(
+        &self,
+        level: usize,
+        runs: &[Range<usize>],
+        loan: Option<&Route>,
+        work: &(dyn Fn(&mut Worker<T>, Range<usize>) + Sync),
+    ) {
+        loan.inspect(|loan| self.hand_over(level, loan, 0));
+        parallel::map_with(runs.iter().cloned(), work);
+        loan.inspect(|loan| self.hand_over(level, &loan.reversed(), 0));
+    }
+
+    /// Copies clusters' parts to other ranks. The route counts the level's clusters from `first`.
+    fn hand_over(&self, level: usize, route: &Route, first: usize) {
+        let part = |cluster: usize| lock(&self.parts[level][cluster - first]);
+        let mail =
+            self.factors.tree.team().send(route, |cluster, parcel| parcel.put(&part(cluster)));
+        mail.open(|cluster, message| message.fill(&mut part(cluster)));
+    }
+
+    /// Pairs each piece of a cluster's `part` with what the child behind it has kept.
+    fn with_children(
+        &self,
+        level: usize,
+        i: usize,
+        part: &mut [T],
+        copy: impl Fn(&mut [T], &mut [T]),
+    ) {
+        let mut start = 0;
+        for child in self.inputs(level, i) {
+            let length = self.factors.stages[level - 1].steps[child].kept * self.width;
+            copy(
+                &mut part[advance(&mut start, length)],
+                &mut lock(&self.parts[level - 1][child])[..length],
+            );
+        }
+    }
+
+    fn inputs(&self, level: usize, i: usize) -> Range<usize> {
+        self.starts[level][i]..self.starts[level][i + 1]
+    }
+
+    fn depth(&self, level: usize) -> usize {
+        self.factors.stages.len() - 1 - level
+    }
+
+    fn clusters(&self, level: usize) -> &Range<usize> {
+        &self.factors.tree.levels[self.depth(level)]
+    }
+
+    fn route_up(&self, level: usize) -> &Route {
+        self.factors.tree.share.up(self.depth(level))
+    }
+
+    fn own(&self, level: usize) -> Range<usize> {
+        let (own, first) =
+            (self.factors.tree.own(self.clusters(level)), self.clusters(level).start);
+        own.start - first..own.end - first
     }
 }
 
@@ -130,6 +204,13 @@ impl<T: Scalar> Stage<T> {
 }
 
 impl<T: Scalar> Step<T> {
+    /// Asks for one of its blocks, if this rank has them.
+    fn prefetch(&self, block: usize) {
+        if self.factors.len() > 0 {
+            self.blocks()[block].prefetch();
+        }
+    }
+
     /// `D⁻¹`, `−C` and `−D⁻¹R`.
     fn blocks(&self) -> [Block<'_, T>; 3] {
         let (gone, width) =

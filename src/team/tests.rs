@@ -1,0 +1,168 @@
+//! Whole solves on several ranks against the serial ones.
+
+use super::Team;
+use super::local::on_ranks;
+use crate::dense::{Random, Scalar, norm};
+use crate::geometry::{Mesh, Point};
+use crate::kernel::{Hypersingular, Kernel, Laplace, Profile, Radial, from_fn};
+use crate::{Complex64, Error, Method, Options, Report, Sites, Solver};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+fn on(team: Team, options: &Options) -> Options {
+    let mut options = options.clone();
+    options.compression.resources.team = team;
+    options
+}
+
+/// Holds products, solutions and determinants on each rank to the serial ones. Returns the serial
+/// report and the one for the most ranks.
+fn assert_agrees<T: Scalar>(
+    sites: Sites,
+    kernel: impl Kernel<T> + Clone + 'static,
+    options: &Options,
+    counts: &[usize],
+) -> [Report; 2] {
+    let b = Random::new(5).vector::<T>(2 * sites.count());
+    let run = |team| {
+        let solver = Solver::build(sites, kernel.clone(), &on(team, options)).unwrap();
+        let (matrix, solution) = (solver.matrix(), solver.solve(&b).unwrap());
+        let adjoint = solver.solve_adjoint(&b[..sites.count()]).unwrap().x;
+        let vectors =
+            [matrix.apply(&b).unwrap(), matrix.apply_adjoint(&b).unwrap(), solution.x, adjoint];
+        (vectors, solver.log_determinant(), solution.report)
+    };
+    let (expected, determinant, serial) = run(Team::default());
+    let mut last = serial.clone();
+    for (vectors, found, report) in counts.iter().flat_map(|&count| on_ranks(count, run)) {
+        // The compressed matrix is the same, so only rounding and the iteration's tolerance differ.
+        for ((found, expected), accuracy) in
+            vectors.iter().zip(&expected).zip([1e-12, 1e-12, 1e-6, 1e-6])
+        {
+            let errors: Vec<T> = found.iter().zip(expected).map(|(&a, &b)| a - b).collect();
+            assert!(
+                norm(&errors) <= accuracy * norm(expected),
+                "{:e}",
+                norm(&errors) / norm(expected)
+            );
+        }
+        assert!(
+            report.iterations <= serial.iterations + 2,
+            "{} {}",
+            report.iterations,
+            serial.iterations
+        );
+        assert!(report.exact_residual.unwrap() <= 1.1 * serial.exact_residual.unwrap() + 1e-8);
+        if let Some(expected) = determinant {
+            let found = found.unwrap();
+            assert!(
+                (found.log_modulus - expected.log_modulus).abs() < 1e-2
+                    && (found.sign - expected.sign).modulus() < 1e-3
+            );
+        }
+        last = report;
+    }
+    [serial, last]
+}
+
+fn scattered(count: usize) -> Vec<Point> {
+    let mut random = Random::new(6);
+    (0..count).map(|_| [random.unit(), random.unit(), 0.0]).collect()
+}
+
+#[test]
+fn ranks_agree_with_one_process_and_share_its_memory() {
+    let plate = Mesh::plate(60).unwrap();
+    let [serial, shared] = assert_agrees(
+        (&plate).into(),
+        Laplace::new(&plate).unwrap(),
+        &Options::default(),
+        &[2, 3, 4],
+    );
+    for rank in &shared.ranks {
+        assert!(
+            rank.operator_bytes < serial.operator_bytes as u64 / 3
+                && rank.factor_bytes < serial.factors.bytes / 3
+        );
+        assert!(rank.sent_bytes > 0);
+    }
+}
+
+#[test]
+fn fill_direct_solves_and_recomputed_blocks_work_across_ranks() {
+    let (disk, mut options) = (Mesh::disk(16).unwrap(), Options::default());
+    options.compression.low_memory = true;
+    assert_agrees((&disk).into(), Hypersingular::new(&disk).unwrap(), &options, &[3]);
+    let direct = Options::with_method(Method::MultilevelDirect);
+    assert_agrees((&disk).into(), Laplace::new(&disk).unwrap(), &direct, &[2, 5]);
+    let points = scattered(1500);
+    let matern = Radial::new(&points, Profile::Matern32, 0.1).unwrap().with_nugget(0.1).unwrap();
+    assert_agrees((&points).into(), matern, &direct, &[3]);
+}
+
+#[test]
+fn complex_problems_work_on_more_ranks_than_leaves() {
+    for (size, method) in [
+        (700, Method::Auto),
+        (700, Method::Gmres),
+        (70, Method::Multilevel),
+        (1, Method::MultilevelDirect),
+        (70, Method::Auto),
+    ] {
+        let points = scattered(size);
+        let at = points.clone();
+        let kernel = from_fn(move |rows: &[usize], columns: &[usize], block: &mut [Complex64]| {
+            for (k, entry) in block.iter_mut().enumerate() {
+                let (a, b) = (at[rows[k % rows.len()]], at[columns[k / rows.len()]]);
+                let r = (a[0] - b[0]).hypot(a[1] - b[1]);
+                *entry = if r == 0.0 {
+                    100.0.into()
+                } else {
+                    Complex64::cis(4.0 * r + a[0]) / (r + 0.05)
+                };
+            }
+        });
+        assert_agrees((&points).into(), kernel, &Options::with_method(method), &[4]);
+    }
+}
+
+#[test]
+fn a_failure_on_one_rank_at_any_time_ends_all_with_its_error() {
+    let (plate, mut options) = (Mesh::plate(16).unwrap(), Options::default());
+    options.compression.low_memory = true;
+    let mut failures = 0;
+    // The kernel is called in every phase, so its calls are a clock for the whole run.
+    for calls in (0..30).map(|step| 1.45f64.powi(step) as usize) {
+        let messages = on_ranks(3, |team| {
+            let (exact, count, is_doomed) =
+                (Laplace::new(&plate).unwrap(), AtomicUsize::new(0), team.rank() == 1);
+            let kernel = from_fn(move |rows: &[usize], columns: &[usize], block: &mut [f64]| {
+                exact.fill(rows, columns, block).unwrap();
+                if is_doomed && count.fetch_add(1, Relaxed) >= calls {
+                    block[0] = f64::NAN;
+                }
+            });
+            let result = Solver::build(&plate, kernel, &on(team, &options))
+                .and_then(|solver| solver.solve(&[1.0; 512]));
+            result
+                .err()
+                .inspect(|error| assert!(matches!(error, Error::NotFinite { .. })))
+                .map(|error| error.to_string())
+        });
+        assert!(messages.iter().all(|message| *message == messages[0]));
+        failures += usize::from(messages[0].is_some());
+    }
+    assert!((12..30).contains(&failures), "{failures}");
+}
+
+#[test]
+fn a_serial_method_is_refused_on_several_ranks() {
+    let plate = Mesh::plate(8).unwrap();
+    let build = |team| {
+        Solver::build(
+            &plate,
+            Laplace::new(&plate).unwrap(),
+            &on(team, &Options::with_method(Method::SvdSe)),
+        )
+    };
+    assert!(on_ranks(2, build).iter().all(|result| matches!(result, Err(Error::InvalidInput(_)))));
+}
