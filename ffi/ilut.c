@@ -16,13 +16,12 @@
 
 /* These enums and the two structs after them are mirrored in superlu.rs. */
 enum { ILUT_OK, ILUT_NO_MEMORY, ILUT_SINGULAR, ILUT_TOO_LARGE, ILUT_FAILED };
-enum { ORDER_COLAMD, ORDER_SUM, ORDER_PRODUCT, ORDER_NATURAL };
-enum { RULE_TOLERANCE, RULE_AREA, RULE_COLUMN, RULE_ROWS };
+enum { ORDER_COLAMD, ORDER_NATURAL };
 
 typedef struct {
     double drop_tolerance, pivot_threshold, fill_factor;
     uint64_t max_bytes, max_allocations;
-    int32_t ordering, drop_rule;
+    int32_t ordering;
     bool symmetric_mode;
 } h2se_ilut_options;
 
@@ -104,23 +103,15 @@ static int run(h2se_guard *guard, void (*body)(void *), void *call, h2se_ilut_re
 }
 
 static void set_options(superlu_options_t *options, const h2se_ilut_options *from, double entries) {
-    static const colperm_t orderings[] = {[ORDER_COLAMD] = COLAMD,
-                                          [ORDER_SUM] = MMD_AT_PLUS_A,
-                                          [ORDER_PRODUCT] = MMD_ATA,
-                                          [ORDER_NATURAL] = NATURAL};
-    static const int caps[] = {[RULE_TOLERANCE] = 0,
-                               [RULE_AREA] = DROP_AREA,
-                               [RULE_COLUMN] = DROP_COLUMN,
-                               [RULE_ROWS] = DROP_PROWS};
     ilu_set_default_options(options);
     /* The default needs MC64, which distributions remove for its licence. */
     options->RowPerm = NOROWPERM;
-    options->ColPerm = orderings[from->ordering];
+    options->ColPerm = from->ordering == ORDER_NATURAL ? NATURAL : COLAMD;
     options->SymmetricMode = from->symmetric_mode ? YES : NO;
     options->DiagPivotThresh = from->pivot_threshold;
     options->ILU_DropTol = from->drop_tolerance;
-    /* Without DROP_INTERP a cap calls ?qselect, which never returns once a NaN has arisen. */
-    options->ILU_DropRule = DROP_BASIC | DROP_INTERP | caps[from->drop_rule];
+    /* No cap on fill: it would override the tolerance, and its ?qselect loops on a NaN. */
+    options->ILU_DropRule = DROP_BASIC;
     /* The first allocation has this many times the matrix's entries, counted in an int. */
     options->ILU_FillFactor = fmin(from->fill_factor, 0.99 * INT_MAX / entries);
 }

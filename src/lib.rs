@@ -1,4 +1,29 @@
 //! Solvers for the dense systems of boundary integral equations and kernel matrices.
+//!
+//! A matrix enters as [`Sites`] and a [`Kernel`](kernel::Kernel) that fills blocks of it.
+//! [`H2Matrix`] compresses it in near-linear time, and [`Solver`] sets a [`Method`] up once for any
+//! number of right-hand sides. Each answer comes with a [`Report`] of its accuracy and its cost.
+//!
+//! ```
+//! use h2se::{Options, Solver, kernel};
+//!
+//! let points: Vec<_> = (0..2000).map(|i| [f64::from(i % 50), f64::from(i / 50), 0.0]).collect();
+//! let at = points.clone();
+//! let kernel = kernel::from_fn(move |rows: &[usize], columns: &[usize], block: &mut [f64]| {
+//!     for (column, &j) in block.chunks_mut(rows.len()).zip(columns) {
+//!         for (entry, &i) in column.iter_mut().zip(rows) {
+//!             *entry = 1.0 / (0.25 + (at[i][0] - at[j][0]).hypot(at[i][1] - at[j][1]));
+//!         }
+//!     }
+//! });
+//! let solver = Solver::build(&points, kernel, &Options::default())?;
+//! let solution = solver.solve(&vec![1.0; 2000])?;
+//! assert!(solution.report.exact_residual < Some(1e-5));
+//! # Ok::<(), h2se::Error>(())
+//! ```
+//!
+//! Vectors are slices in the caller's own order, and several lie one after another. Work runs on
+//! the rayon pool from which it is called. The library neither prints nor panics on bad input.
 
 pub mod capacitance;
 

@@ -71,7 +71,8 @@ impl<T: Scalar> Csc<T> {
     }
 
     /// Sets y = A x, for whole columns one after another.
-    pub(crate) fn apply(&self, x: &[T], y: &mut [T]) {
+    #[cfg(test)]
+    pub(super) fn apply(&self, x: &[T], y: &mut [T]) {
         debug_assert_eq!(x.len(), y.len());
         y.fill(T::zero());
         for (x, y) in x.chunks_exact(self.size()).zip(y.chunks_exact_mut(self.size())) {

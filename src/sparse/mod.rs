@@ -28,6 +28,6 @@ mod umfpack;
 pub use backend::{Backend, FactorStats, Factors, LogDeterminant};
 pub use csc::Csc;
 pub use superlu::Ilut;
-pub(crate) use superlu::{DropRule, IlutOrdering};
+pub(crate) use superlu::IlutOrdering;
 pub(crate) use umfpack::Plan;
 pub use umfpack::{Ordering, Strategy, Umfpack};

@@ -16,26 +16,8 @@ use std::ptr::null_mut;
 #[repr(i32)]
 pub(crate) enum IlutOrdering {
     Colamd,
-    /// Minimum degree on A + Aᵀ, which suits symmetric mode.
-    MinimumDegreeOfSum,
-    /// Minimum degree on Aᵀ A.
-    MinimumDegreeOfProduct,
     /// The order given, though still postordered outside symmetric mode.
     Natural,
-}
-
-/// What SuperLU drops. Each cap overrides the tolerance once the fill factor binds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(i32)]
-pub(crate) enum DropRule {
-    /// Only what is under the tolerance.
-    Tolerance,
-    /// Also caps the fill of all columns so far.
-    CapArea,
-    /// Also caps each column's fill by its own entries.
-    CapColumn,
-    /// Also caps each column's fill by the mean entries of a column.
-    CapRows,
 }
 
 /// The incomplete backend: SuperLU's threshold ILU, with COLAMD ordering and threshold pivoting.
@@ -48,15 +30,14 @@ pub struct Ilut {
     pub(crate) drop_tolerance: f64,
     /// The diagonal is the pivot if it is at least this fraction of its column's largest entry.
     pub(crate) pivot_threshold: f64,
-    /// The room first allocated for each factor, in multiples of the matrix's entries, and the cap
-    /// of the rules that have one. At least 2.
+    /// The room first allocated for each factor, in multiples of the matrix's entries. At least 2.
     pub(crate) fill_factor: f64,
     /// The most that SuperLU may hold at once.
     pub(crate) max_bytes: u64,
     /// How many of SuperLU's allocations may succeed.
     pub(super) max_allocations: u64,
     pub(crate) ordering: IlutOrdering,
-    pub(crate) drop_rule: DropRule,
+
     /// Whether the elimination tree comes from A + Aᵀ and the order is left as it is.
     pub(crate) symmetric_mode: bool,
 }
@@ -71,7 +52,7 @@ impl Ilut {
             max_bytes: u64::MAX,
             max_allocations: u64::MAX,
             ordering: IlutOrdering::Colamd,
-            drop_rule: DropRule::Tolerance,
+
             symmetric_mode: false,
         }
     }

@@ -1,7 +1,7 @@
 //! What every built-in backend promises.
 
 use super::{Random, distance, eliminate, from_rows, matrix, needs_pivoting, solve_error};
-use crate::sparse::{Backend, DropRule, Ilut, IlutOrdering, Ordering, Strategy, Umfpack};
+use crate::sparse::{Backend, Ilut, IlutOrdering, Ordering, Strategy, Umfpack};
 use crate::{Complex64, Error, Scalar};
 
 /// Both backends under each of their choices, with nothing dropped.
@@ -13,14 +13,9 @@ fn exact_backends<T: Scalar>() -> Vec<Box<dyn Backend<T>>> {
             backends.push(Box::new(umfpack.pivot_tolerances(0.5, 0.1)));
         }
     }
-    for (ordering, symmetric_mode, drop_rule) in [
-        (IlutOrdering::Colamd, false, DropRule::Tolerance),
-        (IlutOrdering::MinimumDegreeOfSum, true, DropRule::CapArea),
-        (IlutOrdering::MinimumDegreeOfProduct, false, DropRule::CapColumn),
-        (IlutOrdering::Natural, true, DropRule::CapRows),
-    ] {
-        let fill_factor = if drop_rule == DropRule::Tolerance { 2.0 } else { 1000.0 };
-        let ilut = Ilut { ordering, symmetric_mode, drop_rule, fill_factor, ..Ilut::new(0.0) };
+    for (ordering, symmetric_mode) in [(IlutOrdering::Colamd, false), (IlutOrdering::Natural, true)]
+    {
+        let ilut = Ilut { ordering, symmetric_mode, ..Ilut::new(0.0) };
         backends.push(Box::new(ilut));
     }
     backends

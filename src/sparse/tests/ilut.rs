@@ -1,7 +1,7 @@
 //! SuperLU: dropping, and each way in which it would end the process.
 
 use super::{Random, from_rows, grid, matrix, needs_pivoting, solve_error};
-use crate::sparse::{Backend, Csc, DropRule, Ilut, IlutOrdering};
+use crate::sparse::{Backend, Csc, Ilut, IlutOrdering};
 use crate::{Complex64, Error, Scalar};
 use std::process::Command;
 
@@ -75,18 +75,17 @@ mod contained {
         assert!(solved > 300 && replaced > 0, "{solved}, {replaced}, {refused}");
     }
 
-    /// A cap on fill ranks the entries, and SuperLU's exact way of doing so loops on a NaN.
     #[test]
-    fn a_nan_under_a_fill_cap_does_not_hang() {
+    fn a_nan_among_the_entries_to_drop_does_not_hang() {
         let mut random = Random(9);
         for case in 0..40 {
             let a = matrix(80, |i, j| match (i, j) == (case, 2 * case) {
                 true => Some(f64::NAN),
                 false => (i == j || random.real() > 0.85).then(|| random.real()),
             });
-            let capped = Ilut { drop_rule: DropRule::CapRows, ..Ilut::new(0.0) };
+
             // Success is right too, if the NaN was dropped.
-            match capped.factor_unchecked(&a) {
+            match Ilut::new(1e-2).factor_unchecked(&a) {
                 Ok(factors) => assert!(factors.stats().entries >= 80),
                 Err(error) => assert!(matches!(error, Error::Singular(_)), "{error}"),
             }
@@ -116,7 +115,7 @@ mod contained {
     #[test]
     fn each_failed_allocation_is_an_error() {
         fail_each_allocation::<f64>(IlutOrdering::Colamd);
-        fail_each_allocation::<Complex64>(IlutOrdering::MinimumDegreeOfSum);
+        fail_each_allocation::<Complex64>(IlutOrdering::Natural);
     }
 
     #[test]
