@@ -169,6 +169,8 @@ impl<T: Scalar> H2Matrix<T> {
         let rows = if is_graded { 4 * CHECKED_ROWS } else { CHECKED_ROWS };
         let check = resources.phase(&mut phases, "check", || Check::new(&tree, &entries, rows))?;
 
+        // The errors of the levels add up.
+        let cut = 0.6 * tolerance * (11.0 / tree.levels.len() as f64).min(1.0);
         let mut error = f64::NAN;
         for round in 0..ROUNDS {
             let single = single && round < 3;
@@ -178,7 +180,7 @@ impl<T: Scalar> H2Matrix<T> {
                 entries: &entries,
                 weights: &weights,
                 magnitudes: &magnitudes,
-                tolerance: 0.6 * tolerance * 0.5f64.powi(round),
+                tolerance: cut * 0.5f64.powi(round),
                 oversampling: 3.5 * if is_graded { 2.0 } else { 1.0 } * 3f64.powi(round),
                 single,
                 resources,

@@ -27,22 +27,21 @@ impl<T: Scalar> Entries<T> {
         columns: &[usize],
         buffer: &'a mut Vec<T>,
     ) -> Result<&'a mut [T]> {
-        let block = borrow(buffer, rows.len() * columns.len());
-        if block.is_empty() {
-            return Ok(block);
-        }
-        contain(|| match self.tolerance {
+        checked(rows, columns, buffer, &|block| match self.tolerance {
             0.0 => self.kernel.fill(rows, columns, block),
             tolerance => self.kernel.fill_within(tolerance, rows, columns, block),
-        })?;
-        if largest_part(block).is_finite() {
-            return Ok(block);
-        }
-        let at = block.iter().position(|entry| !entry.finite()).unwrap_or(0);
-        Err(Error::NotFinite {
-            what: "the matrix",
-            row: rows[at % rows.len()],
-            column: columns[at / rows.len()],
+        })
+    }
+
+    /// As [`Entries::block`], where only the span of the columns matters.
+    pub fn span<'a>(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        buffer: &'a mut Vec<T>,
+    ) -> Result<&'a mut [T]> {
+        checked(rows, columns, buffer, &|block| {
+            self.kernel.fill_span(self.tolerance, rows, columns, block)
         })
     }
 
@@ -82,4 +81,27 @@ impl<T: Scalar> Entries<T> {
         tree.team()
             .sum((0..rows.len() * width).map(|k| parts.iter().map(|part| part[k]).sum()).collect())
     }
+}
+
+/// The block that `fill` writes into the start of `buffer`, if it succeeds and every entry is finite.
+fn checked<'a, T: Scalar>(
+    rows: &[usize],
+    columns: &[usize],
+    buffer: &'a mut Vec<T>,
+    fill: &dyn Fn(&mut [T]) -> Result<()>,
+) -> Result<&'a mut [T]> {
+    let block = borrow(buffer, rows.len() * columns.len());
+    if block.is_empty() {
+        return Ok(block);
+    }
+    contain(|| fill(block))?;
+    if largest_part(block).is_finite() {
+        return Ok(block);
+    }
+    let at = block.iter().position(|entry| !entry.finite()).unwrap_or(0);
+    Err(Error::NotFinite {
+        what: "the matrix",
+        row: rows[at % rows.len()],
+        column: columns[at / rows.len()],
+    })
 }

@@ -162,7 +162,7 @@ impl<T: Scalar> Interpolator<'_, T> {
 
         let wide = match side {
             Side::Rows => {
-                let block = self.entries.block(&own, &far, buffer)?;
+                let block = self.entries.span(&own, &far, buffer)?;
                 scale_columns(block, &weights);
                 Wide::Plain(View::new(block, m, n))
             }

@@ -86,6 +86,11 @@ impl<T: Scalar> H2Matrix<T> {
             .then(|| (3 * self.max_rank() / 2 + 8).next_multiple_of(8));
         let narrow = SKETCHES.iter().find(|sketch| tolerance >= sketch.0).map(|sketch| sketch.1);
         let weights = match narrow.or(wide) {
+            Some(width) if shared && narrow.is_some() && !symmetric && self.has_like_sides() => {
+                let none =
+                    (0..self.tree.clusters.len()).map(|t| Matrix::zeros(self.bases[1].rank(t), 0));
+                self.sketched_weights(0, width).map(|rows| vec![rows, none.collect()])
+            }
             Some(width) => sides.map(|side| self.sketched_weights(side, width)).collect(),
             None => {
                 let roots: Vec<_> =
@@ -155,6 +160,17 @@ impl<T: Scalar> H2Matrix<T> {
         })?;
         couplings.source = Source::Stored(store);
         Ok(Self { couplings: Arc::new(couplings), bases, error: None, ..self.clone() })
+    }
+
+    /// Whether a loose basis for the rows serves the columns too. Faces of very different sizes
+    /// spoil that, since a row sees a face's centre and a column all of it.
+    fn has_like_sides(&self) -> bool {
+        let areas =
+            self.scaling.0[0].iter().zip(&self.scaling.0[1]).map(|(row, column)| row / column);
+        let [least, most] = areas
+            .fold([f64::INFINITY, 0.0], |[least, most], area| [area.min(least), area.max(most)]);
+        most < 10.0 * least
+            && self.entries.as_ref().is_some_and(|entries| entries.kernel.is_nearly_symmetric())
     }
 
     /// `diag(parts of the children) E`, where a leaf has the identity in place of the parts.

@@ -79,6 +79,10 @@ impl Kernel<f64> for Hypersingular {
         Ok(())
     }
 
+    fn is_nearly_symmetric(&self) -> bool {
+        true
+    }
+
     fn size(&self) -> Option<usize> {
         Some(self.centres.len())
     }

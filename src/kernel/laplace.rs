@@ -7,6 +7,7 @@ use super::targets::{BATCH, Targets, Triple};
 use super::{Description, Geometry, Kernel, Request};
 use crate::dense::simd::{Lanes, Level, Task};
 use crate::geometry::polygon::Panel;
+use crate::geometry::vector::Bounds;
 use crate::geometry::{Mesh, Point};
 use crate::{Error, Result};
 
@@ -26,10 +27,20 @@ impl Laplace {
     }
 
     pub(super) fn fill_at(&self, level: Level, tolerance: f64, request: Request<f64>) {
+        self.run(level, tolerance, request, None);
+    }
+
+    fn run(
+        &self,
+        level: Level,
+        tolerance: f64,
+        request: Request<f64>,
+        points_beyond: Option<Bounds>,
+    ) {
         let reach = Reach::new(tolerance);
         match tolerance >= 2e-7 {
-            true => level.run(Fill::<true> { kernel: self, reach, request }),
-            false => level.run(Fill::<false> { kernel: self, reach, request }),
+            true => level.run(Fill::<true> { kernel: self, reach, request, points_beyond }),
+            false => level.run(Fill::<false> { kernel: self, reach, request, points_beyond }),
         }
     }
 }
@@ -69,6 +80,23 @@ impl Kernel<f64> for Laplace {
         Ok(())
     }
 
+    fn fill_span(
+        &self,
+        tolerance: f64,
+        rows: &[usize],
+        columns: &[usize],
+        block: &mut [f64],
+    ) -> Result<()> {
+        let request = Request::new(self.centres.len(), rows, columns, block)?;
+        let targets = Bounds::around(rows.iter().map(|&row| self.centres[row]));
+        self.run(Level::current(), tolerance, request, Some(targets));
+        Ok(())
+    }
+
+    fn is_nearly_symmetric(&self) -> bool {
+        true
+    }
+
     fn size(&self) -> Option<usize> {
         Some(self.centres.len())
     }
@@ -83,6 +111,8 @@ struct Fill<'a, const ROUGH: bool> {
     kernel: &'a Laplace,
     reach: Reach,
     request: Request<'a, f64>,
+    /// The box around the targets, if patches well away from it may stand as point charges.
+    points_beyond: Option<Bounds>,
 }
 
 impl<const ROUGH: bool> Task for Fill<'_, ROUGH> {
@@ -94,13 +124,16 @@ impl<const ROUGH: bool> Task for Fill<'_, ROUGH> {
         for (batch, some) in rows.chunks(BATCH).enumerate() {
             let targets = Targets::gather(&self.kernel.centres, some);
             for (j, column) in block.chunks_exact_mut(rows.len()).enumerate() {
-                patches.prefetch(columns[(j + 4).min(columns.len() - 1)]);
+                patches.prefetch(columns[(j + 8).min(columns.len() - 1)]);
                 let column = &mut column[batch * BATCH..][..some.len()];
                 for (piece, patch) in patches.of(columns[j]).iter().enumerate() {
                     let source = Source::<ROUGH> { patch, reach: &self.reach, add: piece > 0 };
-                    match patch.is_parallelogram {
-                        true => source.potential::<V, 4>(&targets, column),
-                        false => source.potential::<V, 3>(&targets, column),
+                    if self.points_beyond.as_ref().is_some_and(|targets| patch.is_remote(targets)) {
+                        source.point_charge::<V>(&targets, column);
+                    } else if patch.is_parallelogram {
+                        source.potential::<V, 4>(&targets, column);
+                    } else {
+                        source.potential::<V, 3>(&targets, column);
                     }
                 }
             }
@@ -132,6 +165,15 @@ impl<const ROUGH: bool> Source<'_, ROUGH> {
             } else {
                 outline.get_or_insert_with(|| patch.outline()).single_layer::<V, CORNERS>(offset)
             };
+            if self.add { V::load(out) + value } else { value }.store(out);
+        }
+    }
+
+    #[inline(always)]
+    fn point_charge<V: Lanes>(&self, targets: &Targets, column: &mut [f64]) {
+        for (vector, out) in column.chunks_mut(V::WIDTH).enumerate() {
+            let offset = targets.at::<V>(vector * V::WIDTH).minus(Triple::splat(self.patch.centre));
+            let value = offset.dot(offset).inverse_sqrt() * V::splat(self.patch.area);
             if self.add { V::load(out) + value } else { value }.store(out);
         }
     }

@@ -64,6 +64,25 @@ pub trait Kernel<T: Scalar>: Send + Sync {
         None
     }
 
+    /// As [`Kernel::fill_within`], but a column may be replaced by that of a similar source, since
+    /// only the span of the columns is needed.
+    #[doc(hidden)]
+    fn fill_span(
+        &self,
+        tolerance: f64,
+        rows: &[usize],
+        columns: &[usize],
+        block: &mut [T],
+    ) -> Result<()> {
+        self.fill_within(tolerance, rows, columns, block)
+    }
+
+    /// Whether, on an even mesh, far blocks are symmetric to a few digits.
+    #[doc(hidden)]
+    fn is_nearly_symmetric(&self) -> bool {
+        false
+    }
+
     #[doc(hidden)]
     fn floating_parts(&self) -> Option<&FloatingParts> {
         None

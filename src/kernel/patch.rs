@@ -13,7 +13,7 @@
 use super::targets::Triple;
 use crate::dense::simd::math::{ln_1p_ratio, upper_angle};
 use crate::dense::simd::{Lanes, prefetch};
-use crate::geometry::vector::{add, cross, dot, length, scale, sub};
+use crate::geometry::vector::{Bounds, add, cross, dot, length, scale, sub};
 use crate::geometry::{Mesh, Point};
 
 /// A node `centre + u·sides[0] + v·sides[1]`, as `[u, v, weight]`. The weights sum to one.
@@ -118,6 +118,15 @@ impl Patch {
             radius_squared: arms.map(|arm| dot(arm, arm)).into_iter().fold(0.0, f64::max),
             is_parallelogram,
         }
+    }
+
+    /// Whether the patch is at least four times its radius from `targets`.
+    #[inline(always)]
+    pub fn is_remote(&self, targets: &Bounds) -> bool {
+        let nearest =
+            std::array::from_fn(|k| self.centre[k].max(targets.low[k]).min(targets.high[k]));
+        let gap = sub(self.centre, nearest);
+        dot(gap, gap) > 16.0 * self.radius_squared
     }
 
     /// The squared distances from which the cubic and the quintic rule will do.

@@ -105,7 +105,7 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         let mail = tree.team().send(&route, |j, parcel| parcel.put_matrices(&rotations[j].1));
         mail.open(|j, message| rotations[j].1 = message.matrices().pop());
         let sizes: Vec<usize> = rotations.iter().map(|rotation| rotation.0).collect();
-        let Schedule { reach, waits } = Schedule::new(&near, &inherited, &sizes);
+        let Schedule { reach, waits } = Schedule::new(&near, &inherited);
         let mut level =
             Self { matrix, clusters, near, reach, waits, fill_tolerance, rows: Vec::new() };
 

@@ -7,16 +7,11 @@ use crate::parallel;
 use crate::team::Route;
 use std::ops::Range;
 
-/// The mean number of unknowns under which a level only joins its clusters: a step on a smaller
-/// block is all overhead.
-const WORTH_A_STEP: usize = 13;
-
 pub(super) struct Schedule {
     /// The pairs that are near, that inherit a block, or that have a common neighbour to eliminate.
     pub reach: Graph,
-    /// The clusters that wait for a coarser level. Among them are those with far more neighbours
-    /// than the others, such as a few large panels beside a fine mesh: eliminating one would join
-    /// all of those.
+    /// The clusters with far more neighbours than the others, such as a few large panels beside a
+    /// fine mesh. Eliminating one would join all of those, so it waits for a coarser level.
     pub waits: Vec<bool>,
 }
 
@@ -27,12 +22,11 @@ pub(super) fn sorted_set(mut list: Vec<usize>) -> Vec<usize> {
 }
 
 impl Schedule {
-    pub fn new(near: &Graph, inherited: &Graph, sizes: &[usize]) -> Self {
+    pub fn new(near: &Graph, inherited: &Graph) -> Self {
         let degrees: Vec<usize> = (0..near.cluster_count()).map(|i| near.of(i).len()).collect();
         let median = *degrees.clone().select_nth_unstable(degrees.len() / 2).1;
-        let is_small = sizes.len() > 1 && sizes.iter().sum::<usize>() < WORTH_A_STEP * sizes.len();
         let waits: Vec<bool> =
-            degrees.iter().map(|&degree| is_small || degree > (4 * median).max(48)).collect();
+            degrees.iter().map(|&degree| degree > (4 * median).max(48)).collect();
         let reach = parallel::map(0..degrees.len(), |i| {
             let beyond = near.of(i).iter().filter(|&&j| !waits[j]).flat_map(|&j| near.of(j));
             sorted_set(beyond.chain(near.of(i)).chain(inherited.of(i)).copied().collect())
