@@ -23,6 +23,7 @@ use crate::h2::{Compression, H2Matrix, Sites};
 use crate::kernel::Kernel;
 use crate::parallel::{in_pool, lock};
 use crate::precompiled::precompiled;
+use crate::runtime::{Phase, memory};
 use crate::sparse::{Backend, FactorStats, LogDeterminant};
 use setup::Prepared;
 use std::sync::{Arc, Mutex};
@@ -86,12 +87,16 @@ impl<T: Scalar> Solver<T> {
                 conditioning::needed_tolerance as fn(&H2Matrix<T>) -> Result<Option<f64>>
             );
             if let Some(tolerance) = in_pool(|| matrix.tree.team().together(|| needed(&matrix)))? {
+                let seconds = matrix.phases.iter().map(|phase| phase.seconds).sum();
                 drop(matrix);
                 matrix = H2Matrix::from_shared(
                     sites,
                     kernel,
                     &Compression { tolerance, ..compression },
                 )?;
+                matrix
+                    .phases
+                    .insert(0, Phase { name: "looser build", seconds, peak_bytes: memory::peak() });
             }
         }
         Self::new(&matrix, options)

@@ -33,15 +33,17 @@ impl Plan {
     ) -> Result<Self> {
         let seen = Conditioning::of(matrix)?;
 
+        // Faces across a narrow gap, or slivers, nearly cancel each other.
+        let is_narrow = seen.rough < 0.3;
         let (svd, floor, fill) = if seen.rough < 0.025 && seen.smooth >= 0.5 {
             // Rough vectors see little but a nugget, on every level: no error may be as large.
             let floor = 0.1 * seen.rough;
             ((floor / seen.smooth.max(1.0)).max(TIGHTEST), floor, Some(0.1))
         } else if seen.smooth < 0.5 {
             // Smooth vectors live on cancellation, which dropped fill would spoil.
-            (1e-2, 0.0, Some(1e-2))
+            if is_narrow { (1.5e-3, 0.0, Some(5e-3)) } else { (1e-2, 0.0, Some(1e-2)) }
         } else {
-            (1e-2, 0.0, None)
+            (1e-2, 0.0, is_narrow.then_some(0.1))
         };
         let tightest = svd_tolerance.unwrap_or(1.0).min(fill_tolerance.unwrap_or(1.0));
         let single = tightest >= 1e-6 && seen.number() < 2e6;
