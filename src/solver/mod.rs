@@ -76,7 +76,7 @@ impl<T: Scalar> Solver<T> {
     ) -> Result<Self> {
         options.check()?;
         if let Some(radial) = kernel.radial() {
-            nugget::check_repeats(&radial.points, radial.nugget)?;
+            nugget::check_kernel(radial, &options.compression.resources)?;
         }
         let team = &options.compression.resources.team;
         let compression = team.together(|| setup::compression_for::<T>(sites.count(), options))?;

@@ -57,7 +57,7 @@ fn a_kernel_and_an_input_that_do_not_fit_are_explained() {
     desk.write("wide.csv", "1,2,3,4\n5,6,7,8\n");
     let cases = [
         ("solve p.csv", 2, "needs a mesh"),
-        ("check p.csv", 2, "needs a mesh"),
+        ("check p.csv", 2, "FasterCap mesh"),
         ("solve wide.csv --kernel gaussian", 2, "one to three columns"),
         ("solve p.csv --kernel gaussian --nugget -1", 2, "the nugget must be"),
         ("solve p.csv --kernel gaussian --length-scale 0", 2, "the length scale must be"),

@@ -4,6 +4,7 @@ use crate::common::{random, relative_error};
 use h2se::geometry::Point;
 use h2se::kernel::{Profile, Radial};
 use h2se::{Compression, Error, H2Matrix, Method, Options, Solver};
+use std::ops::ControlFlow;
 
 /// Points at random in the unit cube of that dimension.
 pub fn cloud(count: usize, dimension: usize) -> Vec<Point> {
@@ -166,6 +167,19 @@ fn every_method_names_a_missing_nugget() {
             );
         }
     }
+}
+
+#[test]
+fn a_matrix_whose_small_blocks_are_regular_is_found_singular_before_compression() {
+    let points = cloud(2400, 3);
+    let kernel = Model { profile: Profile::Gaussian, length: 0.22, nugget: 0.0 }.kernel(&points);
+    let mut options = Options::default();
+    options.compression.resources.observe(|progress| match progress.phase {
+        "check" => ControlFlow::Continue(()),
+        _ => ControlFlow::Break(()),
+    });
+    let error = Solver::build(&points, kernel, &options).unwrap_err();
+    assert!(error.to_string().contains("for want of a nugget"), "{error}");
 }
 
 #[test]

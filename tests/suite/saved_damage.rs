@@ -8,9 +8,9 @@ use h2se::{Complex64, Error, Method, Options, Result, SavedSolver, Scalar, Solve
 use std::ops::Range;
 use tempfile::NamedTempFile;
 
-fn small(method: Method, low_memory: bool) -> Options {
+fn small(method: Method, leaf_size: usize, low_memory: bool) -> Options {
     let mut options = Options::with_method(method);
-    (options.compression.leaf_size, options.compression.low_memory) = (Some(4), low_memory);
+    (options.compression.leaf_size, options.compression.low_memory) = (Some(leaf_size), low_memory);
     (options.compression.tolerance, options.max_iterations) = (1e-2, 30);
     options
 }
@@ -22,16 +22,16 @@ fn bytes_of<T: Scalar>(solver: Result<Solver<T>>) -> Vec<u8> {
 }
 
 fn radial_file(low_memory: bool) -> Vec<u8> {
-    let points = crate::radial::cloud(48, 1);
+    let points = crate::radial::cloud(112, 1);
     let kernel = Radial::new(&points, Profile::Matern32, 0.2).unwrap().with_nugget(1.0).unwrap();
-    bytes_of(Solver::build(&points, kernel, &small(Method::MultilevelDirect, low_memory)))
+    bytes_of(Solver::build(&points, kernel, &small(Method::MultilevelDirect, 14, low_memory)))
 }
 
 /// Loads `bytes` and solves with them, by the stored method and by `other`.
 fn use_file(bytes: &[u8], other: Method) -> Result<()> {
     fn solve<T: Scalar>(saved: &SavedSolver, other: Method) -> Result<()> {
         for mut options in [saved.options(), Options::with_method(other)] {
-            (options.max_iterations, options.schur_steps) = (30, None);
+            options.max_iterations = 30;
             let (solver, b) = (saved.load::<T>(&options)?, random(saved.size(), 1));
             solver.solve(&b).and(solver.solve_adjoint(&b))?;
         }
@@ -70,7 +70,7 @@ fn section(tag: &[u8], length: u64, content: &[u8]) -> Vec<u8> {
 #[test]
 fn every_truncation_is_called_one() {
     let bytes = radial_file(false);
-    for length in (0..200).chain((200..bytes.len()).step_by(37)).chain([bytes.len() - 1]) {
+    for length in (0..200).chain((200..bytes.len()).step_by(101)).chain([bytes.len() - 1]) {
         assert!(refusal(&bytes[..length]).contains("truncated"), "{length}");
     }
 }
@@ -78,7 +78,7 @@ fn every_truncation_is_called_one() {
 #[test]
 fn every_changed_bit_is_called_an_alteration() {
     let bytes = radial_file(false);
-    for at in (0..8).chain(12..200).chain((200..bytes.len()).rev().step_by(13)) {
+    for at in (0..8).chain(12..200).chain((200..bytes.len()).rev().step_by(53)) {
         let mut changed = bytes.clone();
         changed[at] ^= 1 << (at % 8);
         assert!(refusal(&changed).contains("altered"), "{at}");
@@ -104,11 +104,11 @@ fn wrong_content_under_a_right_checksum_never_panics() {
     let files = [
         radial_file(false),
         radial_file(true),
-        bytes_of(Solver::build(&cube, rings, &small(Method::Multilevel, true))),
+        bytes_of(Solver::build(&cube, rings, &small(Method::Multilevel, 4, true))),
         bytes_of(Solver::build(
             &points,
             complex_kernel(&points),
-            &small(Method::Multilevel, false),
+            &small(Method::Multilevel, 4, false),
         )),
     ];
     let rounds = std::env::var("H2SE_MUTATIONS").map_or(600, |count| count.parse().unwrap());

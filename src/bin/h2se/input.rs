@@ -71,11 +71,6 @@ pub fn check_name(name: &Path) -> Outcome<()> {
 /// The built-in shape or the file of that name, unchecked.
 pub fn read_mesh(name: &Path) -> Result<Mesh> {
     shape(name).unwrap_or_else(|| {
-        let others = [(POINTS, "points"), (SAVED, "a saved solver")];
-        if let Some((_, kind)) = others.iter().find(|other| has_extension(name, other.0)) {
-            let name = name.display();
-            return Err(Error::InvalidInput(format!("{name}: this needs a mesh, not {kind}")));
-        }
         let (mesh, warnings) = read_mesh_with_warnings(name)?;
         warnings.into_iter().for_each(console::warn);
         Ok(mesh)
