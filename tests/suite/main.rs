@@ -19,5 +19,6 @@ mod physics;
 mod radial;
 mod saved;
 mod saved_damage;
+mod saved_version_1;
 mod se_form;
 mod sparse_backend;
