@@ -16,6 +16,7 @@ mod io_tables;
 mod multilevel;
 mod paper_methods;
 mod physics;
+mod properties;
 mod radial;
 mod saved;
 mod saved_damage;
