@@ -77,7 +77,7 @@ impl Gmres {
             .map(|size| if size > 0.0 { size } else { 1.0 })
             .collect();
         let (mut history, mut trouble) = (Vec::new(), None);
-        let mut at_restart = f64::INFINITY;
+        let (mut at_restart, mut false_successes) = (f64::INFINITY, 0);
         loop {
             let mut r = zeroed(b.len(), "the iteration")?;
             if team.least(usize::from(x.iter().all(T::is_zero)))? == 0 {
@@ -86,13 +86,17 @@ impl Gmres {
             subtract_from(b, &mut r);
             let mut cycle = Cycle::new(&team, r, sizes.iter().map(|size| size * self.tolerance))?;
             let residual = cycle.residual(&sizes);
-            history.pop();
+            false_successes +=
+                usize::from(history.pop().is_some_and(|estimate| estimate <= self.tolerance));
             history.push(residual);
             let iterations = history.len() - 1;
             let reason = match trouble {
                 _ if residual <= self.tolerance => Some(StopReason::Converged),
                 _ if !residual.is_finite() => Some(StopReason::NotFinite),
                 _ if iterations >= self.max_iterations => Some(StopReason::IterationLimit),
+                _ if false_successes > 1 && residual > 0.5 * at_restart => {
+                    Some(StopReason::Rounding)
+                }
                 Some(StopReason::Breakdown) if residual < 0.5 * at_restart => None,
                 None if residual > 0.95 * at_restart => Some(StopReason::Stagnation),
                 reason => reason,
@@ -139,9 +143,10 @@ impl Gmres {
         let targets = shared_norms(&team, b, width)?.into_iter().map(|size| size * 1e-14);
         let mut cycle = Cycle::new(&team, b.to_vec(), targets)?;
         for _ in 0..count {
-            if !cycle.is_done() {
-                cycle.step(system)?;
+            if cycle.is_done() {
+                break;
             }
+            cycle.step(system)?;
         }
         x.fill(T::zero());
         cycle.finish(x);
@@ -354,6 +359,10 @@ mod tests {
         );
         assert_eq!(reason(GMRES, diagonal(|_| 0.0), &[1.0; 20]), StopReason::Breakdown);
         assert_eq!(reason(GMRES, diagonal(|_| f64::NAN), &[1.0; 20]), StopReason::NotFinite);
+        let (tight, mut random) =
+            (Gmres { tolerance: 1e-18, restart: 20, ..GMRES }, Random::new(5));
+        let full = Matrix::from_fn(20, 20, |i, j| random.unit() + 5.0 * f64::from(i == j));
+        assert_eq!(reason(tight, full, &random.vector(20)), StopReason::Rounding);
         let rotation = Matrix::from_fn(20, 20, |i, j| f64::from(i == (j + 1) % 20));
         assert_eq!(reason(GMRES, rotation, Matrix::identity(20).column(0)), StopReason::Stagnation);
     }

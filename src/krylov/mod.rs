@@ -31,6 +31,9 @@ pub enum StopReason {
     IterationLimit,
     /// The residual stopped falling.
     Stagnation,
+    /// The recurrence met the tolerance more than once, but the recomputed residual cannot: the
+    /// tolerance is below what double precision allows for this matrix.
+    Rounding,
     /// The search space stopped growing, as it does for a singular matrix.
     Breakdown,
     /// The matrix or the preconditioner gave a NaN or an infinity.
@@ -44,6 +47,7 @@ impl StopReason {
             Self::Converged => "converged",
             Self::IterationLimit => "iteration limit",
             Self::Stagnation => "stagnation",
+            Self::Rounding => "rounding errors",
             Self::Breakdown => "breakdown",
             Self::NotFinite => "not finite",
         }

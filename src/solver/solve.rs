@@ -142,8 +142,10 @@ impl<T: Scalar> Solver<T> {
             let job = Job { matrix: &self.matrix, adjoint, gmres, b, x, width, watch };
             let outcome = resources.phase(phases, "iteration", || prepared.inverse.iterate(job))?;
             history.extend(outcome.history);
-            let is_final =
-                matches!(outcome.reason, StopReason::Converged | StopReason::IterationLimit);
+            let is_final = matches!(
+                outcome.reason,
+                StopReason::Converged | StopReason::IterationLimit | StopReason::Rounding
+            );
             let Some(plan) = prepared.fallback.filter(|_| !is_final) else {
                 return Ok(Outcome { iterations: history.len() - 1, history, ..outcome });
             };

@@ -75,7 +75,8 @@ fn is_solved<T: Scalar>(
                 Error::Singular(_)
                 | Error::NotConverged(_)
                 | Error::NotFinite { .. }
-                | Error::Callback(_),
+                | Error::Callback(_)
+                | Error::Compression { .. },
             ) => return false,
             Err(other) => panic!("case {seed}, {}: {other}", options.method),
         };
