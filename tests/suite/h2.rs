@@ -2,7 +2,7 @@
 
 use crate::common::{Dense, complex_kernel, graded_cube, random, relative_error, sheet};
 use h2se::geometry::{Mesh, Point};
-use h2se::kernel::{Hypersingular, Kernel, Laplace, from_fn};
+use h2se::kernel::{FromFn, Hypersingular, Kernel, Laplace, from_fn};
 use h2se::{Complex64, Compression, Error, H2Matrix, Scalar, Sites};
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -39,11 +39,11 @@ fn assert_compresses<'a, T: Scalar>(
     }
 }
 
+trait Fill<T>: Fn(&[usize], &[usize], &mut [T]) + Clone {}
+impl<T, F: Fn(&[usize], &[usize], &mut [T]) + Clone> Fill<T> for F {}
+
 /// `f(distance)` between points.
-fn radial<T: Scalar>(
-    points: &[Point],
-    f: fn(f64) -> T,
-) -> h2se::kernel::FromFn<impl Fn(&[usize], &[usize], &mut [T]) + Clone + use<T>> {
+fn radial<T: Scalar>(points: &[Point], f: fn(f64) -> T) -> FromFn<impl Fill<T> + use<T>> {
     let points = points.to_vec();
     from_fn(move |rows: &[usize], columns: &[usize], block: &mut [T]| {
         for (k, entry) in block.iter_mut().enumerate() {
