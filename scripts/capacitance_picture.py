@@ -31,8 +31,8 @@ def draw(mesh: meshio.Mesh, picture: str) -> None:
     quads = mesh.points[mesh.cells_dict["quad"]]
     density = 1e6 * mesh.cell_data_dict["density upper%GROUP1"]["quad"]
     conductor = mesh.cell_data_dict["conductor"]["quad"]
-    norm = SymLogNorm(linthresh=10, vmin=-300, vmax=300)
-    figure = plt.figure(figsize=(7.2, 4.2), layout="constrained")
+    norm = SymLogNorm(linthresh=30, vmin=-300, vmax=300)
+    figure = plt.figure(figsize=(6.4, 4.4), layout="constrained")
     axes = figure.add_subplot(projection="3d", computed_zorder=False)
     for number in range(1, int(conductor.max()) + 1):
         own = quads[conductor == number]
@@ -40,13 +40,15 @@ def draw(mesh: meshio.Mesh, picture: str) -> None:
         # The faces toward the viewer are those of low y, high x and high z.
         ends = [own[..., 0].max(), own[..., 1].min(), own[..., 2].max()]
         seen = np.isclose(centres, ends, rtol=0, atol=1e-9).any(axis=1)
-        faces = Poly3DCollection(own[seen], cmap="RdBu_r", norm=norm, linewidths=0.15)
+        faces = Poly3DCollection(
+            own[seen], cmap="RdBu_r", norm=norm, linewidths=0.3, antialiased=True
+        )
         faces.set_array(density[conductor == number][seen])
-        faces.set_edgecolor((0, 0, 0, 0.35))
+        faces.set_edgecolor((0, 0, 0, 0.3))
         axes.add_collection3d(faces)
     axes.set(xlim=(0, 5), ylim=(0, 5), zlim=(0, 3))
-    axes.set_box_aspect((5, 5, 3), zoom=1.45)
-    axes.view_init(elev=24, azim=-55)
+    axes.set_box_aspect((5, 5, 3), zoom=1.3)
+    axes.view_init(elev=50, azim=-38)
     axes.set_axis_off()
     figure.colorbar(faces, shrink=0.8, label="charge density, µC/m²")
     figure.savefig(picture, dpi=100)

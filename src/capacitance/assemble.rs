@@ -15,7 +15,7 @@ use crate::geometry::{Mesh, ProblemKind, Severity};
 use crate::{Error, Result};
 use std::collections::BTreeMap;
 
-/// FastCap's limit on a corner's distance from its quad's mean plane, as a part of its shorter diagonal.
+/// FastCap's limit on a corner's height over a quad's mean plane, as a part of the shorter diagonal.
 const FLAT: f64 = 1e-5;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -78,7 +78,10 @@ impl Materials {
     }
 
     pub(super) fn of_panels(&self, model: &PanelModel) -> Result<Vec<Kind>> {
-        let in_vacuum = |role: &PanelRole| matches!(role, PanelRole::Conductor { outer, .. } if *outer == Complex64::ONE);
+        let in_vacuum = |role: &PanelRole| match *role {
+            PanelRole::Conductor { outer, .. } => outer == Complex64::ONE,
+            PanelRole::Interface { .. } => false,
+        };
         if model.roles.iter().all(in_vacuum) {
             return self.of_mesh(&model.mesh);
         }

@@ -5,12 +5,11 @@
 //! they never reach is closed off by conductors.
 
 use super::cell::between;
-use super::model::Notes;
 use super::panels::{Panels, Role, width};
 use super::rays::{Hit, Obstacles, Ray};
 use crate::geometry::polygon::rounding;
 use crate::geometry::vector::{add, dot, scale};
-use crate::geometry::{Mesh, Point, ProblemKind, Severity};
+use crate::geometry::{Mesh, Point};
 use crate::{Complex64, parallel};
 
 /// Surfaces coincide when they are within this part of a panel's width.
@@ -26,10 +25,11 @@ fn probes(mesh: &Mesh, panel: usize) -> impl Iterator<Item = Point> {
 
 /// Decides, for each panel that lies on an interface, on which side of it the panel is. A layer of
 /// no thickness changes no field, so either side is right if the panel's medium is that side's.
-pub(super) fn lift_flush_panels(panels: &mut Panels, notes: &mut Notes) {
+/// Returns those panels.
+pub(super) fn lift_flush_panels(panels: &mut Panels) -> Vec<usize> {
     let (mesh, roles) = (&panels.mesh, &panels.roles);
     if !roles.iter().any(Role::is_interface) {
-        return;
+        return Vec::new();
     }
     let obstacles = Obstacles::new(mesh, 0..roles.len(), |_| 0.0);
     let gap = |panel| FLUSH * width(mesh, panel) + 16.0 * rounding(mesh.corners(panel));
@@ -48,15 +48,16 @@ pub(super) fn lift_flush_panels(panels: &mut Panels, notes: &mut Notes) {
         others.iter().flatten().flat_map(move |&other| [[panel, other], [other, panel]])
     });
     let pairs = Vec::from_iter(pairs.filter(|&[_, other]| roles[other].is_interface()));
-    let mut lifted = roles.clone();
-    for &[panel, other] in &pairs {
+    let (of_interfaces, of_conductors): (Vec<[usize; 2]>, Vec<_>) =
+        pairs.iter().partition(|&&[panel, _]| roles[panel].is_interface());
+    let mut lifts = vec![0.0f64; roles.len()];
+    for [panel, _] in of_interfaces {
+        // Each of two bodies in contact draws back into itself.
+        let [front, back] = roles[panel].given.map(f64::from);
+        lifts[panel] = (front - back) * gap(panel);
+    }
+    for [panel, other] in of_conductors {
         let (own, sheet) = (&roles[panel], &roles[other]);
-        if own.is_interface() {
-            // Each of two bodies in contact draws back into itself.
-            let inward = f64::from(own.given[0]) - f64::from(own.given[1]);
-            lifted[panel].lift = inward * gap(panel);
-            continue;
-        }
         let is_covered = beneath[panel].iter().all(Option::is_some);
         let merit = |side: usize| match (own.given[0], sheet.given[side]) {
             (true, true) if sheet.media[side] == own.media[0] => f64::INFINITY,
@@ -66,15 +67,12 @@ pub(super) fn lift_flush_panels(panels: &mut Panels, notes: &mut Notes) {
             _ => -sheet.media[side].norm(),
         };
         let forward = (merit(0) > merit(1)) == (dot(normals[panel], normals[other]) > 0.0);
-        lifted[panel].lift = if forward { 2.0 } else { -2.0 } * gap(panel);
+        // A conductor must clear the surfaces that have drawn back.
+        let size = (2.0 * gap(panel).max(lifts[other].abs())).max(lifts[panel].abs());
+        lifts[panel] = if forward { size } else { -size };
     }
-    let faces = pairs.iter().map(|&[panel, _]| roles[panel].face);
-    notes.add((ProblemKind::OnInterface, Severity::Remark), faces, |n| {
-        format!(
-            "{n} lying on a dielectric interface, which is inexact until refinement cuts it to fit"
-        )
-    });
-    panels.roles = lifted;
+    panels.roles.iter_mut().zip(lifts).for_each(|(role, lift)| role.lift = lift);
+    pairs.into_iter().map(|[panel, _]| panel).collect()
 }
 
 /// Finds every medium that is not given. Returns the panels that pass through an interface, and

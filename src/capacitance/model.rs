@@ -4,6 +4,7 @@ use super::assemble::assemble;
 use super::materials::{Kind, Materials};
 use super::panels::Panels;
 use super::{Extraction, Options, media, refine, sides, system};
+use crate::geometry::topology::Topology;
 use crate::geometry::{Mesh, Problem, ProblemKind, Severity};
 use crate::io::{MeshFile, PanelModel};
 use crate::{Complex64, Error, Result, parallel};
@@ -67,7 +68,17 @@ impl Model {
     /// with no single repair, such as conductors that touch.
     pub fn new(mesh: Mesh, materials: &Materials) -> Result<Self> {
         let kinds = materials.of_mesh(&mesh)?;
-        Self::accept(examine(Arc::new(mesh), &kinds, materials))
+        let mut model = Self::accept(examine(Arc::new(mesh), &kinds, materials))?;
+        // Exporters often put all bodies in one group, whose name says nothing of wiring.
+        if model.input.group_names().len() == 1 && !materials.by_parts {
+            let parts = Topology::of(&model.panels.mesh).closed.len();
+            model.warnings.extend((parts > 1).then(|| {
+                format!(
+                    "the one group is one conductor, of {parts} parts; --parts takes them apart"
+                )
+            }));
+        }
+        Ok(model)
     }
 
     fn accept((model, problems): Examined) -> Result<Self> {
@@ -112,12 +123,16 @@ type Examined = (Result<Model>, Vec<Problem>);
 fn examine(input: Arc<Mesh>, kinds: &[Kind], materials: &Materials) -> Examined {
     let mut notes = Notes { mesh: &input, problems: Vec::new() };
     let model = assemble(kinds, materials, &mut notes).map(|(mut panels, conductors)| {
-        media::lift_flush_panels(&mut panels, &mut notes);
+        let flush = media::lift_flush_panels(&mut panels);
+        let faces = flush.iter().map(|&panel| panels.roles[panel].face);
+        notes.add((ProblemKind::OnInterface, Severity::Remark), faces, |n| {
+            format!("{n} lying on an interface, which is inexact until refinement cuts it to fit")
+        });
         let crossing = media::spread(&mut panels, materials.medium);
         let faces = crossing.iter().map(|&panel| panels.roles[panel].face);
         notes.add((ProblemKind::OnInterface, Severity::Remark), faces, |n| {
             format!(
-                "{n} passing through a dielectric interface, which is inexact until refinement cuts along it"
+                "{n} passing through an interface, which is inexact until refinement cuts there"
             )
         });
         sides::compare_with_conductors(&panels, &mut notes);
@@ -155,15 +170,24 @@ pub struct Inspection {
 }
 
 impl Inspection {
+    /// Whether it takes a knowledge of conductors and interfaces to judge such a problem.
+    pub fn covers(problem: &Problem) -> bool {
+        match problem.kind {
+            ProblemKind::Duplicate => problem.severity == Severity::Fatal,
+            kind => {
+                [ProblemKind::TouchingGroups, ProblemKind::InterfaceSide, ProblemKind::OnInterface]
+                    .contains(&kind)
+            }
+        }
+    }
+
     pub fn of(path: &Path) -> Result<Self> {
         let file = match MeshFile::read(path)? {
             MeshFile::Plain(mesh, warnings) => return Ok(Self { mesh, warnings, problems: None }),
             MeshFile::Panels(file) => file,
         };
         let (_, mut problems) = examine_file(&file, &Materials::default())?;
-        use ProblemKind::{InterfaceSide, OnInterface, TouchingGroups};
-        problems
-            .retain(|problem| matches!(problem.kind, TouchingGroups | InterfaceSide | OnInterface));
+        problems.retain(Self::covers);
         Ok(Self { mesh: file.mesh, warnings: file.warnings, problems: Some(problems) })
     }
 }

@@ -129,8 +129,9 @@ fn first_pieces(model: &Model) -> Result<Vec<Piece>> {
         Cell::tile(mesh, panel).into_iter().map(move |cell| Piece { cell, role, whole: [true; 2] })
     });
     let pieces = junctions::cut(tiles.collect());
-    // The parts of a panel that passed through an interface now have media of their own.
+    // The parts of a panel that met an interface now have sides and media of their own.
     let mut panels = panels_of(&pieces)?;
+    media::lift_flush_panels(&mut panels);
     media::spread(&mut panels, model.medium);
     Ok(pieces.into_iter().zip(panels.roles).map(|(piece, role)| Piece { role, ..piece }).collect())
 }

@@ -153,7 +153,7 @@ fn csv_cell(name: &str) -> String {
     }
 }
 
-/// Nodes of letters, digits and `_`. The prefix keeps a name such as `0` or `gnd` from being ground.
+/// Nodes of letters, digits and `_`. The prefix keeps the names `0` and `gnd` from being ground.
 fn spice_nodes(names: &[String]) -> Vec<String> {
     let plain = |letter: char| if letter.is_ascii_alphanumeric() { letter } else { '_' };
     let node = |name: &String| {

@@ -131,6 +131,9 @@ fn two_spheres_match_their_image_series_by_parts_in_any_unit() {
     let mut materials = Materials::default();
     (materials.by_parts, materials.medium) = (true, 2.0.into());
     let pair = mesh(&[("both", [ball(8, 1.0, 0.0), ball(8, 1.0, 3.0)].concat())]);
+    assert!(
+        Model::new(pair.clone(), &Materials::default()).unwrap().warnings()[0].contains("2 parts")
+    );
     let (model, mut options) = (Model::new(pair, &materials).unwrap(), Options::default());
     options.unit = 1e-6;
     let all = model.extract(&options).unwrap();
@@ -226,6 +229,19 @@ fn a_slab_gives_one_answer_however_its_surface_is_drawn() {
     let parallel = 4.0 / (4.0 * std::f64::consts::PI * 0.2);
     assert!(mutual.iter().all(|c| (1.04..1.1).contains(&(c / parallel))), "{mutual:?}");
     assert!(mutual.iter().all(|c| (c / mutual[0] - 1.0).abs() < 0.01), "{mutual:?}");
+}
+
+#[test]
+fn a_small_trace_between_two_like_layers_is_as_one_in_a_single_block() {
+    let trace = ("trace", sheet([0.45, 0.3], [0.55, 0.7], 0.5));
+    let layer = |name, from, to| (name, cuboid([0.0, 0.0, from], [1.0, 1.0, to]));
+    let whole = model(&[trace.clone(), layer("d", 0.0, 1.0)], &[("d", body(4.0))]);
+    let layers = [trace, layer("d", 0.0, 0.5), layer("e", 0.5, 1.0)];
+    let stacked = model(&layers, &[("d", body(4.0)), ("e", body(4.0))]);
+    for refine in [None, Some(0.05)] {
+        let expected = extract(&whole, refine).entry(0, 0) / UNIT;
+        assert!(error(&extract(&stacked, refine), [0, 0], expected) < 0.05, "{refine:?}");
+    }
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use crate::outcome::{Answer, Failure, Outcome, fields};
 use crate::{console, flags, input, process, table};
 use h2se::capacitance::Inspection;
-use h2se::geometry::{Problem, ProblemKind, Severity};
+use h2se::geometry::{Problem, Severity};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -29,7 +29,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
     let mut health = mesh.check();
     if let Some(problems) = by_role {
         // An interface may touch anything, so only the contacts of conductors count.
-        health.problems.retain(|problem| problem.kind != ProblemKind::TouchingGroups);
+        health.problems.retain(|problem| !Inspection::covers(problem));
         health.problems.extend(problems);
         health.problems.sort_by_key(|problem| std::cmp::Reverse(problem.severity));
     }
