@@ -23,7 +23,7 @@ PAPER_METHODS ?= direct,se-block,se-ilut,schur-ilut,svd-se,multilevel,gmres
 PAPER_TIMEOUT ?= 600
 PAPER_DIR ?= target/paper
 
-.PHONY: demo test test-valgrind lint bench paper
+.PHONY: demo test test-valgrind test-mpi lint bench bench-mpi paper
 
 demo:
 	@$(PACKAGES) build
@@ -38,6 +38,12 @@ test-valgrind:
 	@$(PACKAGES) build valgrind
 	$(CARGO) test --release --locked --lib \
 		--config 'target."cfg(all())".runner = "$(VALGRIND)"' -- sparse:: --test-threads=1
+
+# Ranks on this one machine. The dev profile keeps the extra build short.
+test-mpi:
+	@$(PACKAGES) build mpi
+	$(CARGO) test --locked --features mpi --test mpi -- --test-threads=2
+	$(CARGO) clippy --locked --features mpi --all-targets -- -D warnings
 
 lint: $(if $(PYTHON_FILES),$(VENV)/ready)
 	@$(PACKAGES) build
@@ -55,6 +61,10 @@ endif
 bench: target/baseline/hmat
 	@$(PACKAGES) build hmat
 	H2SE_SAMPLES=$(SAMPLES) $(CARGO) bench --locked --bench targets -- $(ONLY)
+
+bench-mpi:
+	@$(PACKAGES) build mpi
+	$(CARGO) bench --locked --features mpi --bench targets -- ranks
 
 paper:
 	@$(PACKAGES) build python

@@ -49,6 +49,15 @@ const OPENBLAS: Library = Library {
     packages: ["libopenblas-dev", "openblas-devel", "openblas", "openblas"],
 };
 
+const MUMPS: Library = Library {
+    name: "MUMPS",
+    variable: "MUMPS",
+    link: "dmumps",
+    header: Some(("dmumps_c.h", "MUMPS")),
+    function: "dmumps_c",
+    packages: ["libmumps-dev", "MUMPS-openmpi-devel", "brewsci/num/brewsci-mumps", "mumps"],
+};
+
 /// The C library's functions for which `ffi/guard.c` gives SuperLU a stand-in.
 const GUARDED: &str = "malloc calloc free exit abort __assert_fail printf fprintf __printf_chk \
                        __fprintf_chk puts fputs fputc putchar fwrite";
@@ -69,11 +78,15 @@ fn main() {
         SUITESPARSE.require();
     }
     let superlu = SUPERLU.require();
+    let mumps = env::var_os("CARGO_FEATURE_MPI").map(|_| MUMPS.require());
 
     let mut shims = cc::Build::new();
     for folder in &superlu.include {
         // As system headers, SuperLU's own are exempt from the warnings.
         shims.flag("-isystem").flag(folder);
+    }
+    if let Some(mumps) = &mumps {
+        shims.includes(&mumps.include).file("ffi/mumps.c");
     }
     let stand_ins: String = GUARDED.split(' ').map(|name| format!("STAND_IN({name})")).collect();
     shims.define("H2SE_STAND_INS", stand_ins.as_str());
@@ -85,6 +98,9 @@ fn main() {
     shims.files(["ffi/guard.c", "ffi/ilut.c", "ffi/imports.c"]).compile("h2se_shims");
     let link = if renamed { "static=superlu_guarded" } else { SUPERLU.link };
     println!("cargo::rustc-link-lib={link}");
+    if mumps.is_some() {
+        println!("cargo::rustc-link-lib={}\ncargo::rustc-link-lib=zmumps", MUMPS.link);
+    }
     println!("cargo::rustc-link-lib={}", OPENBLAS.link);
 }
 

@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs the system packages that the named groups need and the machine lacks.
 #
-#     scripts/packages.sh build|hmat|valgrind|python ...
+#     scripts/packages.sh build|mpi|hmat|valgrind|python ...
 #
 # Without apt, or without the right to use it, it names the packages and lets the build go on:
 # the libraries may well be there by other means.
@@ -20,6 +20,11 @@ for group in "$@"; do
         want libopenblas-dev "${OPENBLAS_LIBRARY_DIR:-}"
         want libsuitesparse-dev "${SUITESPARSE_LIBRARY_DIR:-}"
         want libsuperlu-dev "${SUPERLU_LIBRARY_DIR:-}"
+        ;;
+    mpi)
+        want libopenmpi-dev "${MPICC:-}"
+        want openmpi-bin "${MPICC:-}"
+        want libmumps-dev "${MUMPS_LIBRARY_DIR:-}"
         ;;
     hmat) want libhmat-oss-dev ;;
     valgrind) want valgrind ;;

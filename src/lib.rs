@@ -29,6 +29,9 @@ pub mod capacitance;
 
 mod dense;
 
+#[cfg(feature = "mpi")]
+mod distributed;
+
 mod error;
 
 pub mod geometry;
@@ -63,6 +66,9 @@ pub use dense::Scalar;
 pub use error::{Error, Result};
 pub use h2::{Compression, H2Matrix, Sites};
 pub use krylov::StopReason;
+/// The version of the `mpi` crate whose communicators [`Resources::distribute`] takes.
+#[cfg(feature = "mpi")]
+pub use mpi;
 pub use num_complex::Complex64;
 pub use runtime::{Phase, Progress, Resources};
 pub use saved::SavedSolver;

@@ -4,6 +4,7 @@
 
 mod inputs;
 mod peer;
+mod ranks;
 mod run;
 mod solver;
 
@@ -11,7 +12,7 @@ use run::Bench;
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 10] = [
+const SECTIONS: [Section; 11] = [
     ("peer", peer::whole_runs),
     ("product", peer::product),
     ("direct", peer::direct),
@@ -22,6 +23,7 @@ const SECTIONS: [Section; 10] = [
     ("svd-se", solver::svd_se),
     ("kernel", solver::kernel_matrix),
     ("bus", solver::bus),
+    ("ranks", ranks::ranks),
 ];
 
 fn main() {

@@ -18,7 +18,7 @@ pub struct Run {
 }
 
 impl Run {
-    fn of(command: &mut Command) -> Self {
+    pub fn of(command: &mut Command) -> Self {
         let start = Instant::now();
         let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
         let seconds = start.elapsed().as_secs_f64();

@@ -107,11 +107,14 @@ impl Model {
     pub fn extract(&self, options: &Options) -> Result<Extraction> {
         options.check()?;
         let (driven, conductors) = (options.driven(&self.conductors)?, self.conductors.len());
+        let team = &options.solver.compression.resources.team;
         let job = system::Job { conductors, driven: &driven, solver: options.solver.clone() };
-        let (solved, refinement) = parallel::in_pool(|| match options.refine {
-            None => Ok((job.solve(self.panels.clone())?, None)),
-            Some(tolerance) => refine::run(self, job, tolerance, options.max_panels)
-                .map(|(solved, refinement)| (solved, Some(refinement))),
+        let (solved, refinement) = parallel::in_pool(|| {
+            team.together(|| match options.refine {
+                None => Ok((job.solve(self.panels.clone())?, None)),
+                Some(tolerance) => refine::run(self, job, tolerance, options.max_panels)
+                    .map(|(solved, refinement)| (solved, Some(refinement))),
+            })
         })?;
         Ok(Extraction::new(self, options, driven, solved, refinement))
     }

@@ -66,7 +66,9 @@ pub(super) fn run(
     job.solver.compression.tolerance = job.solver.compression.tolerance.min(finest);
     let (mut best, mut refinement) =
         (None, Refinement { error: None, rounds: 0, stopped_by: None });
-    let ending = iterate(model, &job, (tolerance, max_panels), &mut best, &mut refinement);
+    let ending = job
+        .team()
+        .together(|| iterate(model, &job, (tolerance, max_panels), &mut best, &mut refinement));
     refinement.stopped_by = match ending {
         Ok(budget) => budget,
         Err(Error::OutOfMemory { .. }) => Some(Budget::Memory),
@@ -104,8 +106,11 @@ fn iterate(
         }
         let coarse = job.solve(panels_of(&pieces)?)?;
         let fine = best.insert(job.solve(panels_of(&halved)?)?);
-        let (indicators, energy) = indicators(&pieces, &coarse, fine, job.driven);
-        let error = history.error(&coarse.charges, &fine.charges, energy, job.driven);
+        let (mut indicators, energy) = indicators(&pieces, &coarse, fine, job.driven);
+        let mut error = history.error(&coarse.charges, &fine.charges, energy, job.driven);
+        // Ranks may round differently, and must still make the same next mesh.
+        job.team().follow_first(&mut indicators)?;
+        job.team().follow_first(std::slice::from_mut(&mut error))?;
         refinement.error = Some(error);
         refinement.rounds += 1;
         if error <= tolerance {

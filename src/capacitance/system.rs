@@ -9,6 +9,7 @@ use super::panels::{Panels, Role, width};
 use super::surroundings::charges;
 use crate::dense::zeroed;
 use crate::kernel::{Flux, FluxRow, Kernel, Laplace};
+use crate::team::Team;
 use crate::{Complex64, H2Matrix, Options, Report, Result, Scalar, Solution, Solver, parallel};
 use std::sync::Arc;
 
@@ -72,7 +73,16 @@ fn contrast(role: &Role) -> Option<Complex64> {
 }
 
 impl Job<'_> {
+    pub fn team(&self) -> &Team {
+        &self.solver.compression.resources.team
+    }
+
+    /// Succeeds on every rank or on none.
     pub fn solve(&self, panels: Panels) -> Result<Solved> {
+        self.team().together(|| self.solve_here(panels))
+    }
+
+    fn solve_here(&self, panels: Panels) -> Result<Solved> {
         let mut solved = if !panels.roles.iter().any(Role::is_interface) {
             self.solve_in(Arc::new(Laplace::new(&panels.mesh)?), panels, Columns::Real)
         } else if panels.roles.iter().filter_map(contrast).all(|value| value.im == 0.0) {
@@ -103,7 +113,6 @@ impl Job<'_> {
         let count = size.saturating_mul(self.driven.len());
         let (phase, bytes) = ("the right-hand sides", count.saturating_mul(2 * size_of::<T>()));
         compression.resources.reserve(phase, bytes, "try driving fewer conductors")?;
-        let solver = Solver::build_shared((&panels.mesh).into(), kernel, &self.solver)?;
         let mut voltages: Vec<T> = zeroed(count, phase)?;
         for (panel, role) in panels.roles.iter().enumerate() {
             if let Some(column) = role.conductor().and_then(|k| self.driven.binary_search(&k).ok())
@@ -111,6 +120,7 @@ impl Job<'_> {
                 voltages[column * size + panel] = T::one();
             }
         }
+        let solver = Solver::build_shared((&panels.mesh).into(), kernel, &self.solver)?;
         let Solution { x, report } = solver.solve(&voltages)?;
         drop((solver, voltages));
 

@@ -141,6 +141,7 @@ impl<T: Scalar> H2Matrix<T> {
             let mut tree =
                 Tree::new(&sites, leaf_size, options.admissibility == Admissibility::Weak);
             let partition = Partition::new(&tree, options.admissibility);
+            resources.team.require_same("their geometry", &tree.order)?;
             tree.divide(&partition, &resources.team);
             let weight = |&site: &usize| if symmetric { 1.0 } else { sites.weight(site) };
             let weights: Vec<f64> = tree.order.par_iter().map(weight).collect();

@@ -26,6 +26,18 @@ struct Readings {
 }
 
 pub(crate) fn headroom() -> Headroom {
+    readings().headroom()
+}
+
+/// What is left under the limits that all of a job's processes on this node share.
+#[cfg(feature = "mpi")]
+pub(super) fn of_node() -> usize {
+    let variable = |name: &str| std::env::var(name).ok().filter(|_| name != "SLURM_CPUS_PER_TASK");
+    let slurm_limit = slurm_limit(variable);
+    Readings { address_limit: None, data_limit: None, slurm_limit, ..readings() }.headroom().bytes
+}
+
+fn readings() -> Readings {
     static CGROUPS: OnceLock<Cgroups> = OnceLock::new();
     let read = |path| std::fs::read_to_string(path).unwrap_or_default();
     let cgroups = CGROUPS
@@ -36,7 +48,7 @@ pub(crate) fn headroom() -> Headroom {
         unsafe { libc::getrlimit(resource, &mut limit) };
         (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur as usize)
     });
-    let readings = Readings {
+    Readings {
         meminfo: read("/proc/meminfo"),
         status: read("/proc/self/status"),
         physical: physical(),
@@ -44,8 +56,7 @@ pub(crate) fn headroom() -> Headroom {
         address_limit,
         data_limit,
         slurm_limit: slurm_limit(|name| std::env::var(name).ok()),
-    };
-    readings.headroom()
+    }
 }
 
 impl Readings {

@@ -46,6 +46,8 @@ pub struct Resources {
     /// resource limits and Slurm allow it.
     pub max_memory: Option<usize>,
     observer: Option<Arc<Observer>>,
+    /// The bytes that this rank may use by default, where others share its node.
+    node_share: Option<usize>,
     pub(crate) team: crate::team::Team,
 }
 
@@ -110,10 +112,21 @@ impl Resources {
     }
 
     fn headroom(&self) -> Headroom {
-        self.max_memory.map_or_else(allowance::headroom, |limit| Headroom {
-            bytes: limit.saturating_sub(memory::resident()),
-            limit: "the budget (max-memory)",
-        })
+        let under =
+            |most: usize, limit| Headroom { bytes: most.saturating_sub(memory::resident()), limit };
+        match (self.max_memory, self.node_share) {
+            (Some(most), _) => under(most, "the budget (max-memory)"),
+            (_, Some(most)) => {
+                allowance::headroom().min(under(most, "this rank's part of its node's memory"))
+            }
+            _ => allowance::headroom(),
+        }
+    }
+
+    /// Holds the default budget to one of `ranks` equal parts of what the node has left now.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn share_node(&mut self, ranks: usize) {
+        self.node_share = (ranks > 1).then(|| memory::resident() + allowance::of_node() / ranks);
     }
 
     /// Fails unless `bytes` more fit in the budget. `advice` says what to try then.

@@ -33,6 +33,16 @@ pub(crate) enum Layout {
     Paper,
     /// `H` with `[I 0 0]` as its first block row.
     FarField,
+    /// This rank's terms of `Hᵀ`, whose columns are the block rows that it holds. That is the SE
+    /// form of `Aᵀ` with `x̂` and `ŷ` exchanged.
+    OwnRows,
+}
+
+impl Layout {
+    /// The side of the basis that goes down the tree, and of the one that goes up.
+    fn sides(self) -> [usize; 2] {
+        if self == Self::OwnRows { [1, 0] } else { [0, 1] }
+    }
 }
 
 /// The SE form of a matrix, scaled on both sides.
@@ -43,12 +53,12 @@ pub(crate) struct Extended<T: Scalar> {
 }
 
 impl<T: Scalar> Extended<T> {
-    pub fn new(matrix: &H2Matrix<T>) -> Self {
-        let [down, up] = [0, 1].map(|side| basis_lengths(matrix, side));
+    pub fn new(matrix: &H2Matrix<T>) -> Result<Self> {
+        let (down, up) = (basis_lengths(matrix, 0)?, basis_lengths(matrix, 1)?);
         let inverse = |lengths: &[f64]| lengths.iter().map(|length| length.recip()).collect();
         let [rows, columns] = matrix.scaling.0.clone();
         let rows = [rows, inverse(&up), down.clone()].concat();
-        Self { matrix: matrix.clone(), scales: [rows, [columns, up, inverse(&down)].concat()] }
+        Ok(Self { matrix: matrix.clone(), scales: [rows, [columns, up, inverse(&down)].concat()] })
     }
 
     pub(super) fn unscaled(matrix: &H2Matrix<T>) -> Self {
@@ -67,20 +77,21 @@ impl<T: Scalar> Extended<T> {
         self.entry_bound() * Columns::<T>::ENTRY_BYTES
     }
 
-    /// The number of entries of `H`, with any zeros that its dense blocks hold.
+    /// The number of this rank's entries of `H`, with any zeros that its dense blocks hold.
     fn entry_bound(&self) -> usize {
         let matrix = &self.matrix;
+        let own = || (0..matrix.tree.clusters.len()).filter(|&t| matrix.tree.owns(t));
         let blocks = [&matrix.near, &matrix.couplings].map(|blocks| {
             let [rows, columns] = &blocks.axes;
             let width =
                 |t| blocks.graph.of(t).iter().map(|&s| columns.span(s).len()).sum::<usize>();
-            (0..matrix.tree.clusters.len()).map(|t| rows.span(t).len() * width(t)).sum::<usize>()
+            own().map(|t| rows.span(t).len() * width(t)).sum::<usize>()
         });
         let with_diagonal = |transfer: &Transfer<T>| match transfer.pivots {
             Some(_) => (transfer.candidates - transfer.rank + 2) * transfer.rank,
             None => (transfer.candidates + 1) * transfer.rank,
         };
-        let transfers = matrix.bases.iter().flat_map(|basis| &basis.transfers);
+        let transfers = matrix.bases.iter().flat_map(|basis| own().map(|t| &basis.transfers[t]));
         blocks[0] + blocks[1] + transfers.map(with_diagonal).sum::<usize>()
     }
 
@@ -95,10 +106,14 @@ impl<T: Scalar> Extended<T> {
         all.append(&clusters[tree.leaves()], progress, resources, |leaf, scratch| {
             self.site_columns(leaf, layout, scratch)
         })?;
-        all.append(&clusters, progress, resources, |t, scratch| {
-            self.upward_columns(t, layout, scratch)
-        })?;
-        all.append(&clusters, progress, resources, |t, _| Ok(self.downward_columns(t, layout)))?;
+        for side in [1, 0] {
+            all.append(&clusters, progress, resources, |t, scratch| {
+                match side == layout.sides()[1] {
+                    true => self.upward_columns(t, layout, scratch),
+                    false => Ok(self.downward_columns(t, layout)),
+                }
+            })?;
+        }
         Ok(all)
     }
 
@@ -110,6 +125,10 @@ impl<T: Scalar> Extended<T> {
         scratch: &mut Scratch<T>,
     ) -> Result<Columns<T>> {
         let (matrix, own) = (&self.matrix, self.matrix.tree.places(leaf));
+        if !matrix.tree.owns(leaf) {
+            return Ok(self.compress(own, Vec::new(), layout));
+        }
+        let [_, up] = layout.sides();
         let (mut near, mut pieces);
         if layout == Layout::FarField {
             near = Matrix::identity(own.len());
@@ -117,11 +136,11 @@ impl<T: Scalar> Extended<T> {
             near.scale_rows(&own.clone().map(inverse).collect::<Vec<_>>());
             pieces = vec![(own.start, near.view())];
         } else {
-            near = near_row(matrix, leaf, true, scratch)?.transposed();
+            near = near_row(matrix, leaf, up == 1, scratch)?.transposed();
             pieces = stacked(&near, matrix.near.graph.of(leaf), |s| matrix.tree.places(s));
         }
-        let transfer = matrix.bases[1].transfers[leaf].to_matrix().transposed();
-        pieces.push((self.span(1, leaf..leaf + 1).start, transfer.view()));
+        let transfer = matrix.bases[up].transfers[leaf].to_matrix().transposed();
+        pieces.push((self.span(up, leaf..leaf + 1).start, transfer.view()));
         Ok(self.compress(own, pieces, layout))
     }
 
@@ -132,28 +151,36 @@ impl<T: Scalar> Extended<T> {
         layout: Layout,
         scratch: &mut Scratch<T>,
     ) -> Result<Columns<T>> {
-        let (matrix, basis, own) = (&self.matrix, &self.matrix.bases[1], self.span(1, t..t + 1));
-        let couplings = matrix.couplings.row(t, true, scratch)?.transposed();
-        let mut pieces =
-            stacked(&couplings, matrix.partition.far.of(t), |s| self.span(0, s..s + 1));
-        let (parent, diagonal) = (matrix.tree.clusters[t].parent, minus_identity(own.len()));
-        let transfer: Matrix<T> = basis.transfers[parent].to_matrix().transposed();
-        pieces.push((own.start, diagonal.view()));
-        if t != parent {
+        let (matrix, [down, up]) = (&self.matrix, layout.sides());
+        let (basis, own) = (&matrix.bases[up], self.span(up, t..t + 1));
+        let (parent, mut pieces) = (matrix.tree.clusters[t].parent, Vec::new());
+        let (couplings, diagonal, transfer): (Matrix<T>, Matrix<T>, Matrix<T>);
+        if matrix.tree.owns(t) {
+            couplings = matrix.couplings.row(t, up == 1, scratch)?.transposed();
+            pieces = stacked(&couplings, matrix.partition.far.of(t), |s| self.span(down, s..s + 1));
+            diagonal = minus_identity(own.len());
+            pieces.push((own.start, diagonal.view()));
+        }
+        if t != parent && matrix.tree.owns(parent) {
+            transfer = basis.transfers[parent].to_matrix().transposed();
             let block = transfer.part(0..transfer.rows(), basis.rows_in_parent(&matrix.tree, t));
-            pieces.push((self.span(1, parent..parent + 1).start, block));
+            pieces.push((self.span(up, parent..parent + 1).start, block));
         }
         Ok(self.compress(own, pieces, layout))
     }
 
     /// The columns of a cluster's `ŷ`: `E` or `L`, and `−I`.
     fn downward_columns(&self, t: usize, layout: Layout) -> Columns<T> {
-        let (tree, own) = (&self.matrix.tree, self.span(0, t..t + 1));
+        let [down, _] = layout.sides();
+        let (tree, own) = (&self.matrix.tree, self.span(down, t..t + 1));
+        if !tree.owns(t) {
+            return self.compress(own, Vec::new(), layout);
+        }
         let (diagonal, transfer) =
-            (minus_identity(own.len()), self.matrix.bases[0].transfers[t].to_matrix());
+            (minus_identity(own.len()), self.matrix.bases[down].transfers[t].to_matrix());
         let mut pieces = vec![(own.start, diagonal.view())];
         if !tree.is_leaf(t) {
-            pieces.push((self.span(0, tree.children(t)).start, transfer.view()));
+            pieces.push((self.span(down, tree.children(t)).start, transfer.view()));
         } else if layout != Layout::FarField {
             pieces.push((tree.places(t).start, transfer.view()));
         }
@@ -169,7 +196,8 @@ impl<T: Scalar> Extended<T> {
     }
 
     fn compress(&self, own: Range<usize>, mut pieces: Vec<Piece<T>>, layout: Layout) -> Columns<T> {
-        let ([rows, columns], [up, down]) = (&self.scales, self.coefficients());
+        let [rows, columns] = layout.sides().map(|side| &self.scales[side]);
+        let [up, down] = self.coefficients();
         let moved = |row: usize| match layout {
             Layout::Paper if up.contains(&row) => row + down.len(),
             Layout::Paper if down.contains(&row) => row - up.len(),
@@ -204,11 +232,11 @@ fn minus_identity<T: Scalar>(size: usize) -> Matrix<T> {
 }
 
 /// The length of each vector of a scaled basis, as if those of each child were orthogonal.
-fn basis_lengths<T: Scalar>(matrix: &H2Matrix<T>, side: usize) -> Vec<f64> {
+fn basis_lengths<T: Scalar>(matrix: &H2Matrix<T>, side: usize) -> Result<Vec<f64>> {
     let (tree, basis) = (&matrix.tree, &matrix.bases[side]);
     let mut lengths = vec![1.0; basis.size()];
     for level in tree.levels.iter().rev() {
-        let found = level.clone().into_par_iter().flat_map_iter(|t| {
+        let found = tree.own(level).into_par_iter().flat_map_iter(|t| {
             let mut transfer: Matrix<T> = matrix.scaled_transfer(side, t);
             if !tree.is_leaf(t) {
                 transfer.scale_rows(&lengths[basis.span(tree.children(t))]);
@@ -216,10 +244,10 @@ fn basis_lengths<T: Scalar>(matrix: &H2Matrix<T>, side: usize) -> Vec<f64> {
             let length = move |j| crate::dense::norm(transfer.column(j));
             (0..basis.rank(t)).map(length).map(|size| if size.is_normal() { size } else { 1.0 })
         });
-        let found: Vec<f64> = found.collect();
+        let found: Vec<f64> = tree.team().concat(found.collect())?;
         lengths[basis.span(level.clone())].copy_from_slice(&found);
     }
-    lengths
+    Ok(lengths)
 }
 
 impl<T: Scalar> SparseForm<T> for Extended<T> {

@@ -29,9 +29,11 @@ pub enum Method {
     Gmres,
     /// LU of the dense matrix.
     Dense,
+    /// Method 1 by MUMPS, on any number of MPI ranks. It needs the feature `mpi`.
+    Mumps,
 }
 
-const NAMES: [(Method, &str); 10] = [
+const NAMES: [(Method, &str); 11] = [
     (Method::Auto, "auto"),
     (Method::Direct, "direct"),
     (Method::SeBlock, "se-block"),
@@ -42,6 +44,7 @@ const NAMES: [(Method, &str); 10] = [
     (Method::MultilevelDirect, "multilevel-direct"),
     (Method::Gmres, "gmres"),
     (Method::Dense, "dense"),
+    (Method::Mumps, "mumps"),
 ];
 
 impl Method {
@@ -108,10 +111,19 @@ pub struct Options {
     /// The multilevel methods keep the fill above this part of each pivot block's smallest
     /// singular value.
     pub fill_tolerance: Option<f64>,
+    /// [`Method::Mumps`] compresses its factors in block low-rank form to this tolerance. By
+    /// default they are exact.
+    pub blr_tolerance: Option<f64>,
     /// The sparse matrix that the backend factorises.
     pub form: Option<Form>,
     /// Whether the solver that holds these options was given a sparse backend.
     pub(crate) has_backend: bool,
+}
+
+pub(super) fn without_mumps() -> Error {
+    Error::InvalidInput(
+        "the method mumps needs a build with the feature `mpi`; see docs/cluster.md".into(),
+    )
 }
 
 impl Default for Options {
@@ -132,12 +144,16 @@ impl Options {
             drop_tolerance: None,
             schur_steps: None,
             fill_tolerance: None,
+            blr_tolerance: None,
             form: None,
             has_backend: false,
         }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
+        if self.method == Method::Mumps && !cfg!(feature = "mpi") {
+            return Err(without_mumps());
+        }
         if !(self.tolerance > 0.0 && self.tolerance < 1.0) {
             return Err(Error::InvalidInput(format!(
                 "the tolerance must be between 0 and 1, not {:e}",
@@ -153,6 +169,7 @@ impl Options {
             ("the SVD tolerance", self.svd_tolerance),
             ("the drop tolerance", self.drop_tolerance.filter(|&tolerance| tolerance != 0.0)),
             ("the fill tolerance", self.fill_tolerance),
+            ("the block low-rank tolerance", self.blr_tolerance),
         ];
         tolerances.into_iter().try_for_each(|(name, value)| {
             value.map_or(Ok(()), |value| check_tolerance(name, value))
@@ -162,7 +179,7 @@ impl Options {
     /// A warning for each parameter that is set and that the method does not use.
     pub(super) fn unused(&self) -> Vec<String> {
         use Method::*;
-        let parameters: [(&str, bool, &[Method]); 6] = [
+        let parameters: [(&str, bool, &[Method]); 7] = [
             (
                 "the SVD tolerance (svd-tol)",
                 self.svd_tolerance.is_some(),
@@ -183,6 +200,7 @@ impl Options {
                 self.fill_tolerance.is_some(),
                 &[Multilevel, MultilevelDirect],
             ),
+            ("the block low-rank tolerance (blr-tol)", self.blr_tolerance.is_some(), &[Mumps]),
             ("the sparse form (form)", self.form.is_some(), &[Direct, SeIlut, SchurIlut, SvdSe]),
             ("the sparse backend", self.has_backend, &[Direct, SeBlock, SeIlut, SchurIlut, SvdSe]),
         ];

@@ -46,6 +46,7 @@ impl<T: Scalar> Solver<T> {
     fn solve_columns(&self, b: &[T], adjoint: bool) -> Result<Solution<T>> {
         let (matrix, size, resources) =
             (&self.matrix, self.matrix.size(), &self.options.compression.resources);
+        team_of(matrix, &self.options).require_same("their number of values", &[b.len()])?;
         let count = matrix.count_columns(b)?;
         if let Some(at) = b.iter().position(|value| !value.finite()) {
             return Err(Error::NotFinite {

@@ -1,8 +1,8 @@
 //! Sparse matrices and the backends that factorise them.
 //!
 //! A [`Backend`] turns a [`Csc`] matrix into [`Factors`], which then solve on their own. Two come
-//! with the crate: [`Umfpack`] is exact and [`Ilut`] is incomplete. Any other type can implement
-//! the trait and take their place.
+//! with the crate: [`Umfpack`] is exact and [`Ilut`] is incomplete. The feature `mpi` adds
+//! `Mumps`. Any other type can implement the trait and take their place.
 //!
 //! ```
 //! use h2se::sparse::{Backend, Csc, Umfpack};
@@ -20,6 +20,8 @@
 mod backend;
 mod checks;
 mod csc;
+#[cfg(feature = "mpi")]
+mod mumps;
 mod superlu;
 #[cfg(test)]
 mod tests;
@@ -27,6 +29,8 @@ mod umfpack;
 
 pub use backend::{Backend, FactorStats, Factors, LogDeterminant};
 pub use csc::Csc;
+#[cfg(feature = "mpi")]
+pub use mumps::Mumps;
 pub use superlu::Ilut;
 pub(crate) use superlu::IlutOrdering;
 pub(crate) use umfpack::Plan;

@@ -6,6 +6,7 @@
 use super::checks::{check_fraction, check_matrix, check_right_hand_sides};
 use super::{Backend, Csc, FactorStats, Factors};
 use crate::dense::{as_reals, as_reals_mut};
+use crate::team::Team;
 use crate::{Error, Result, Scalar};
 use std::ffi::{CStr, c_int, c_void};
 use std::marker::PhantomData;
@@ -100,7 +101,7 @@ impl<T: Scalar> Backend<T> for Ilut {
             let fill = self.fill_factor;
             return Err(Error::InvalidInput(format!("the fill factor is {fill}, not 2 or more")));
         }
-        check_matrix(matrix)?;
+        check_matrix(matrix, &Team::default())?;
         check_structural_rank(matrix)?;
         self.factor_unchecked(matrix)
     }

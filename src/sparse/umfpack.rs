@@ -6,6 +6,7 @@
 use super::checks::{check_condition, check_fraction, check_matrix, check_right_hand_sides};
 use super::{Backend, Csc, FactorStats, Factors, LogDeterminant};
 use crate::dense::{as_reals, as_reals_mut};
+use crate::team::Team;
 use crate::{Error, Result, Scalar};
 use std::ffi::c_void;
 use std::ptr::{null, null_mut};
@@ -114,7 +115,7 @@ impl Umfpack {
     /// Orders the matrix and predicts the cost of its factorisation.
     pub(crate) fn analyse<'a, T: Scalar>(&self, matrix: &'a Csc<T>) -> Result<Analysis<'a, T>> {
         let control = self.control()?;
-        check_matrix(matrix)?;
+        check_matrix(matrix, &Team::default())?;
         let plan = self.plan.as_ref().filter(|plan| plan.order.len() == matrix.size());
         let (order, planned_peak) =
             (plan.map_or(null(), |plan| plan.order.as_ptr()), plan.map(|plan| plan.peak_bytes));
@@ -266,7 +267,7 @@ impl<T: Scalar> Analysis<'_, T> {
             peak_bytes: count(sys::UMFPACK_PEAK_MEMORY) * unit,
             replaced_pivots: 0,
         };
-        check_condition(self.matrix, &lu)?;
+        check_condition(self.matrix, &lu, &Team::default())?;
         lu.determinant = Some(lu.read_determinant()?);
         Ok(Box::new(lu))
     }

@@ -20,7 +20,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 /// A way to pass messages. Its calls come from one thread at a time, though not always the same.
-pub(crate) trait Link: std::any::Any + Send + Sync {
+pub(crate) trait Link: Send + Sync + 'static {
     fn rank(&self) -> usize;
     fn size(&self) -> usize;
     /// Replaces `values` by their sums over all ranks, with the same bits on each.
@@ -30,6 +30,15 @@ pub(crate) trait Link: std::any::Any + Send + Sync {
     /// Sends each message to its rank and receives one from each of `sources`. Only those ranks
     /// take part. Messages between two ranks arrive in the order in which they were sent.
     fn exchange(&self, messages: Vec<(usize, Vec<u8>)>, sources: &[usize]) -> Vec<Vec<u8>>;
+    /// False once messages can no longer be passed, as after `MPI_Finalize`.
+    fn is_open(&self) -> bool {
+        true
+    }
+    /// The MPI communicator, as Fortran libraries take it.
+    #[cfg(feature = "mpi")]
+    fn fortran_handle(&self) -> Option<i32> {
+        None
+    }
 }
 
 struct Members {
@@ -71,6 +80,15 @@ impl Team {
         self.others().is_none()
     }
 
+    pub fn is_open(&self) -> bool {
+        self.0.as_ref().is_none_or(|members| members.link.is_open())
+    }
+
+    #[cfg(feature = "mpi")]
+    pub fn fortran_handle(&self) -> Option<i32> {
+        self.0.as_ref()?.link.fortran_handle()
+    }
+
     fn others(&self) -> Option<&Members> {
         self.0.as_deref().filter(|members| members.link.size() > 1)
     }
@@ -93,6 +111,9 @@ impl Team {
 
     /// Runs `work` on every rank. If it fails on any, it fails on all, with the same message.
     pub fn together<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
+        if !self.is_open() {
+            return Err(crate::Error::InvalidInput("MPI has been finalised".into()));
+        }
         let Some(members) = self.others() else { return work() };
         members.has_agreed.store(false, Relaxed);
         match work() {
@@ -133,6 +154,26 @@ impl Team {
         );
         places.zip(&parts).for_each(|(place, part)| place.copy_from_slice(part));
         Ok(all)
+    }
+
+    /// Replaces `values` by those of the first rank.
+    pub fn follow_first<V: Pod>(&self, values: &mut [V]) -> Result<()> {
+        if !self.is_alone() {
+            let own = if self.rank() == 0 { values.to_vec() } else { Vec::new() };
+            values.copy_from_slice(&self.concat(own)?);
+        }
+        Ok(())
+    }
+
+    /// Fails unless every rank has the same `values`, which describe `what`.
+    pub fn require_same(&self, what: &str, values: &[usize]) -> Result<()> {
+        if self.is_alone() {
+            return Ok(());
+        }
+        let sums = self.concat(vec![crc32fast::hash(bytemuck::cast_slice(values))])?;
+        sums.iter().position(|&sum| sum != sums[0]).map_or(Ok(()), |rank| {
+            Err(crate::Error::InvalidInput(format!("ranks 0 and {rank} differ in {what}")))
+        })
     }
 
     /// The least `value` of any rank.

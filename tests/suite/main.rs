@@ -5,6 +5,8 @@ mod capacitance_files;
 mod command;
 mod command_compare;
 mod command_failures;
+#[cfg(not(feature = "mpi"))]
+mod command_launch;
 mod command_points;
 mod command_saved;
 mod common;

@@ -1,6 +1,8 @@
 //! Everything that the user sees: the result on stdout; progress, warnings and errors on stderr.
+//! Of several ranks, only the first is heard.
 
 use crate::outcome::{Code, Outcome};
+use crate::process::launch;
 use h2se::Progress;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::io::{self, ErrorKind, IsTerminal, Write};
@@ -46,7 +48,7 @@ pub fn is_json() -> bool {
 }
 
 pub fn set_quiet(quiet: bool) {
-    state().quiet = quiet;
+    state().quiet = quiet || !launch::is_first();
 }
 
 pub fn leave_stdout_to_a_file() {
@@ -117,6 +119,9 @@ fn new_bar() -> ProgressBar {
 impl State {
     /// A failure to write to stderr has nowhere to be reported.
     fn say(&self, line: &str) {
+        if !launch::is_first() {
+            return;
+        }
         let line = printable(line) + "\n";
         let write = || drop(io::stderr().write_all(line.as_bytes()));
         match &self.bar {
@@ -156,6 +161,7 @@ pub fn finish(outcome: Outcome) -> ExitCode {
         printable(&answer.text)
     };
     let printed = match state.stdout_taken {
+        _ if !launch::is_first() => Ok(()),
         true => io::stderr().write_all(text.as_bytes()),
         false => io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()),
     };

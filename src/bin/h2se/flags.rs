@@ -1,6 +1,6 @@
 //! The groups of flags that subcommands share, and the library's options that they set.
 
-use crate::outcome::Outcome;
+use crate::outcome::{Failure, Outcome};
 use crate::{console, process};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -13,7 +13,7 @@ pub struct ResourceFlags {
     /// The number of threads [default: the processors that this process may use]
     #[arg(long, value_name = "N", value_parser = count)]
     pub threads: Option<usize>,
-    /// The memory budget, such as 500M or 8G [default: what the system allows]
+    /// The memory budget, such as 500M or 8G; under MPI, of each rank [default: what the system allows]
     #[arg(long, value_name = "SIZE", value_parser = bytes)]
     pub max_memory: Option<usize>,
 }
@@ -22,7 +22,7 @@ impl ResourceFlags {
     /// Starts the threads, and gives the budget with the display of progress attached.
     pub fn start(&self) -> Outcome<Resources> {
         process::threads::start_with_blas(self.threads)?;
-        let mut resources = Resources::default();
+        let mut resources = process::ranks::resources();
         resources.max_memory = self.max_memory;
         resources.observe(|progress| {
             console::show_progress(progress);
@@ -126,6 +126,9 @@ pub struct ParameterFlags {
     /// The tolerance on fill in the multilevel methods
     #[arg(long, value_name = "TOL", value_parser = fraction, allow_hyphen_values = true)]
     fill_tol: Option<f64>,
+    /// The tolerance of block low-rank compression in the method mumps [default: exact factors]
+    #[arg(long, value_name = "TOL", value_parser = fraction, allow_hyphen_values = true)]
+    blr_tol: Option<f64>,
     /// The sparse matrix to factorise [default: the method's own choice]
     #[arg(long, value_parser = form())]
     form: Option<Form>,
@@ -142,6 +145,7 @@ impl ParameterFlags {
         options.drop_tolerance = self.drop_tol.or(options.drop_tolerance);
         options.schur_steps = self.schur_steps.or(options.schur_steps);
         options.fill_tolerance = self.fill_tol.or(options.fill_tolerance);
+        options.blr_tolerance = self.blr_tol.or(options.blr_tolerance);
         options.form = self.form.or(options.form);
         options
     }
@@ -151,6 +155,14 @@ impl ParameterFlags {
 pub fn warn_of_idle(flags: &[(&str, bool)], when: &str) {
     for (flag, _) in flags.iter().filter(|(_, is_given)| *is_given) {
         console::warn(format!("{flag} has no effect {when}"));
+    }
+}
+
+/// Fails if the command was started as several ranks.
+pub fn require_one_rank(what: &str) -> Outcome<()> {
+    match process::launch::ranks() {
+        1 => Ok(()),
+        ranks => Err(Failure::usage(format!("{what} works on one rank only, not on {ranks}"))),
     }
 }
 

@@ -114,6 +114,7 @@ impl Input {
     }
 
     fn open(name: &Path) -> Outcome<Self> {
+        crate::flags::require_one_rank("a saved solver")?;
         let saved = SavedSolver::open(name)?;
         let given = match saved.sites() {
             Some(Sites::Faces(mesh)) => Given::Mesh(mesh.clone()),

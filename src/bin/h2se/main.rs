@@ -20,6 +20,7 @@ mod table;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use outcome::{Answer, Failure, Outcome};
+use process::ranks;
 use std::process::ExitCode;
 
 /// Solves boundary integral equations and kernel systems through H² matrices.
@@ -58,7 +59,9 @@ fn main() -> ExitCode {
     // A usage error must also come out as JSON, so this flag cannot wait for the parser.
     let mut flags = std::env::args_os().skip(1).take_while(|word| word != "--");
     console::set_json(flags.any(|word| word == "--json"));
-    console::finish(process::catch_panics(run))
+    let code = console::finish(ranks::share(|| process::catch_panics(run)));
+    ranks::end();
+    code
 }
 
 fn run() -> Outcome {
@@ -75,6 +78,15 @@ fn run() -> Outcome {
         Err(help) => return Ok(Answer::of_text("help", help.to_string())),
     };
     console::set_quiet(arguments.quiet);
+    match (&arguments.command, matches.subcommand()) {
+        (Command::Solve(_) | Command::Capacitance(_), Some((_, flags)))
+            if flags.get_one("method") == Some(&h2se::Method::Mumps) =>
+        {
+            ranks::start_alone()?
+        }
+        (Command::Solve(_) | Command::Capacitance(_), _) | (_, None) => {}
+        (_, Some((name, _))) => flags::require_one_rank(&format!("h2se {name}"))?,
+    }
     match arguments.command {
         Command::Solve(arguments) => solve::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),

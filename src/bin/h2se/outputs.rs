@@ -3,6 +3,7 @@
 use crate::console;
 use crate::input::Input;
 use crate::outcome::{Failure, Outcome};
+use crate::process::launch;
 use h2se::Scalar;
 use h2se::io::{VtuField, check_output, write_table};
 use std::fs::{File, Metadata};
@@ -16,6 +17,9 @@ pub const SOLUTION: &[&str] = &["npy", "csv", "mtx", "vtu"];
 /// Checks, before the long work, that each output that was asked for has one of its extensions,
 /// can be written, and would replace neither one of `inputs` nor another output.
 pub fn check(inputs: &[&Path], outputs: &[(&Option<PathBuf>, &[&str])]) -> Outcome<()> {
+    if !launch::is_first() {
+        return Ok(());
+    }
     let mut taken: Vec<PathBuf> = inputs.iter().filter_map(|path| resolve(path)).collect();
     for (path, extensions) in outputs {
         let Some(path) = path else { continue };

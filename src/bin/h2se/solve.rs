@@ -1,6 +1,6 @@
 //! `h2se solve`.
 
-use crate::flags::{ResourceFlags, SolverFlags};
+use crate::flags::{ResourceFlags, SolverFlags, require_one_rank};
 use crate::input::{self, Input};
 use crate::kernels::{KernelFlags, Task};
 use crate::outcome::{Fields, Outcome};
@@ -43,6 +43,9 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
+    if arguments.save.is_some() {
+        require_one_rank("--save")?;
+    }
     outputs::check(
         &[&arguments.input, &arguments.rhs],
         &[

@@ -24,7 +24,11 @@ impl Timeline {
         self.resources.phase(&mut self.before, "input", || Ok(work()))?
     }
 
-    pub fn write<R>(&mut self, work: impl FnOnce() -> Outcome<R>) -> Outcome<R> {
+    /// Only the first rank writes.
+    pub fn write<R: Default>(&mut self, work: impl FnOnce() -> Outcome<R>) -> Outcome<R> {
+        if !process::launch::is_first() {
+            return Ok(R::default());
+        }
         self.resources.phase(&mut self.after, "output", || Ok(work()))?
     }
 
@@ -100,6 +104,7 @@ fn results(fields: &Fields) -> String {
     let lines = [
         ("unknowns", count("n")),
         ("method", word("method")),
+        ("ranks", Some(process::launch::ranks()).filter(|&n| n > 1).map(|n| n.to_string())),
         ("threads", count("threads")),
         ("result", word("reason")),
         ("iterations", count("iterations")),

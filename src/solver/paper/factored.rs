@@ -11,6 +11,8 @@ pub(super) struct Factored<T> {
     factors: Box<dyn Factors<T>>,
     /// Two consecutive sets of rows that had changed places in the factorised matrix.
     exchanged: [Range<usize>; 2],
+    /// Whether threads may each solve for some of the vectors. Ranks must make the same calls.
+    pub is_divisible: bool,
     pub stats: FactorStats,
     /// Of the matrix with its rows in their own places.
     pub determinant: Option<LogDeterminant<T>>,
@@ -29,7 +31,7 @@ impl<T: Scalar> Factored<T> {
             if exchanged.iter().all(|rows| rows.len() % 2 == 1) {
                 determinant.iter_mut().for_each(|determinant| determinant.sign = -determinant.sign);
             }
-            Ok(Self { stats: factors.stats(), factors, exchanged, determinant })
+            Ok(Self { stats: factors.stats(), factors, exchanged, is_divisible: true, determinant })
         })
     }
 
@@ -37,8 +39,8 @@ impl<T: Scalar> Factored<T> {
     pub fn solve(&self, adjoint: bool, f: &[T], z: &mut [T], width: usize) -> Result<()> {
         let (size, _serial) = (f.len() / width, BlasThreads::serial());
         let mut columns: Matrix<T> = View::new(f, width, size).to_matrix().transposed();
-        let ([first, second], share) =
-            (&self.exchanged, size * width.div_ceil(rayon::current_num_threads()));
+        let threads = if self.is_divisible { rayon::current_num_threads() } else { 1 };
+        let ([first, second], share) = (&self.exchanged, size * width.div_ceil(threads));
         let both = || first.start..second.end;
         columns.values_mut().par_chunks_mut(share).try_for_each(|columns| {
             if adjoint {

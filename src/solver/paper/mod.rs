@@ -3,6 +3,7 @@
 
 mod factored;
 mod iteration;
+mod mumps;
 
 use super::inverse::Inverse;
 use super::{Form, Method, Options};
@@ -44,7 +45,8 @@ struct Assembled<T> {
 /// Under the usual partition, the exact factors of the SE form are nearly dense.
 pub(super) fn compression_for(options: &Options) -> Compression {
     let mut compression = options.compression.clone();
-    if options.method == Method::Direct && options.form != Some(Form::Paper) {
+    let is_direct = options.method == Method::Direct && options.form != Some(Form::Paper);
+    if is_direct || options.method == Method::Mumps {
         compression.admissibility = Admissibility::Weak;
         compression.leaf_size.get_or_insert(DIRECT_LEAF_SIZE);
     }
@@ -60,7 +62,7 @@ pub(super) fn prepare<T: Scalar>(
     let settings = Settings::new(options);
     let Settings { method, resources, .. } = settings;
     if method == Method::SeBlock && backend.is_none() {
-        let sparse = resources.phase(phases, "sparse form", || Ok(far_field_sweeps(matrix)))?;
+        let sparse = resources.phase(phases, "sparse form", || far_field_sweeps(matrix))?;
         return Ok(Box::new(Iterated { sparse, resources: resources.clone() }));
     }
 
@@ -71,16 +73,21 @@ pub(super) fn prepare<T: Scalar>(
     }
     let Assembled { form, sparse, exchanged, plan, kept_bytes } =
         resources.phase(phases, "sparse form", || settings.assemble(matrix, smaller))?;
-    let factored = resources.phase(phases, "factorisation", || {
+    let mut factored = resources.phase(phases, "factorisation", || {
         // The supernodes of incomplete factors are too small to share among threads.
-        let _threads =
-            if method == Method::Direct { BlasThreads::parallel() } else { BlasThreads::serial() };
+        let is_exact = matches!(method, Method::Direct | Method::Mumps);
+        let _threads = if is_exact { BlasThreads::parallel() } else { BlasThreads::serial() };
         match backend {
+            _ if method == Method::Mumps => {
+                let mumps = mumps::backend(&matrix.tree, resources, options.blr_tolerance, plan)?;
+                Factored::new(&*mumps, &sparse, exchanged)
+            }
             Some(backend) => Factored::new(backend, &sparse, exchanged),
             None => Factored::new(&*settings.backend(&sparse, plan)?, &sparse, exchanged),
         }
     })?;
 
+    factored.is_divisible = method != Method::Mumps;
     let mut stats = factored.stats;
     stats.bytes = stats.bytes.saturating_add((form.bytes() + kept_bytes) as u64);
     let determinant = factored.determinant.map(|sparse| form.log_determinant(sparse));
@@ -88,6 +95,10 @@ pub(super) fn prepare<T: Scalar>(
     let sparse = Preconditioned { form, solve: Box::new(solve), stats };
     Ok(match method {
         Method::Direct => Box::new(Direct { sparse, determinant }),
+        Method::Mumps => Box::new(mumps::Joined {
+            whole: Direct { sparse, determinant },
+            tree: matrix.tree.clone(),
+        }),
         Method::SchurIlut | Method::SvdSe => {
             Box::new(ReverseSchur { sparse, steps: settings.schur_steps })
         }
@@ -96,18 +107,18 @@ pub(super) fn prepare<T: Scalar>(
 }
 
 /// The block preconditioner, which is triangular and so needs no factors.
-fn far_field_sweeps<T: Scalar>(matrix: &H2Matrix<T>) -> Preconditioned<T> {
-    let form = Arc::new(Extended::new(matrix));
+fn far_field_sweeps<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Preconditioned<T>> {
+    let form = Arc::new(Extended::new(matrix)?);
     let (stats, sweeps) = (FactorStats::new(0, form.bytes() as u64), form.clone());
     let solve =
         move |adjoint, f: &[T], z: &mut [T], width| sweeps.solve_far_field(adjoint, f, z, width);
-    Preconditioned { form, solve: Box::new(solve), stats }
+    Ok(Preconditioned { form, solve: Box::new(solve), stats })
 }
 
 impl<'a> Settings<'a> {
     fn new(options: &'a Options) -> Self {
         let form = match options.method {
-            Method::SeBlock => Form::Extended,
+            Method::SeBlock | Method::Mumps => Form::Extended,
             Method::Direct => options.form.unwrap_or(Form::Extended),
             _ => options.form.unwrap_or(Form::Condensed),
         };
@@ -155,15 +166,17 @@ impl<'a> Settings<'a> {
             return Ok(Assembled { form, sparse, exchanged: None, plan: None, kept_bytes });
         }
 
-        let form = Arc::new(Extended::new(source));
+        let form = Arc::new(Extended::new(source)?);
         let layout = match (self.method, self.form) {
             (Method::SeBlock, _) => Layout::FarField,
+            (Method::Mumps, _) => Layout::OwnRows,
             (_, Form::Paper) => Layout::Paper,
             _ => Layout::Whole,
         };
-        let is_planned = (self.method, layout) == (Method::Direct, Layout::Whole);
+        let is_planned =
+            matches!((self.method, layout), (Method::Direct, Layout::Whole) | (Method::Mumps, _));
         let plan = is_planned.then(|| form.plan()).flatten();
-        if let Some(plan) = &plan {
+        if let (Some(plan), Method::Direct) = (&plan, self.method) {
             let bytes = form.assembled_bytes() + plan.peak_bytes as usize;
             let advice =
                 "try the method multilevel-direct or auto, or a looser compression tolerance";

@@ -23,8 +23,10 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-const METHODS: &str =
-    "direct,se-block,se-ilut,schur-ilut,svd-se,multilevel,multilevel-direct,gmres";
+const METHODS: &str = match cfg!(feature = "mpi") {
+    true => "direct,mumps,se-block,se-ilut,schur-ilut,svd-se,multilevel,multilevel-direct,gmres",
+    false => "direct,se-block,se-ilut,schur-ilut,svd-se,multilevel,multilevel-direct,gmres",
+};
 
 #[derive(Args)]
 pub struct Arguments {

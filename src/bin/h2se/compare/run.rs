@@ -2,6 +2,7 @@
 
 use super::child::{self, Ended, Limits};
 use crate::outcome::{Code, Failure, Fields, Outcome, fields};
+use crate::process::launch;
 use crate::{console, table};
 use h2se::Method;
 use serde_json::{Value, json};
@@ -52,7 +53,7 @@ impl Run {
         let ended = std::env::current_exe().and_then(|program| {
             let mut command = Command::new(program);
             command.args(["solve", "--json", "--quiet", "--method", method.name()]).args(flags);
-            child::watch(command.arg("--").arg(input), limits)
+            child::watch(launch::detach(&mut command).arg("--").arg(input), limits)
         });
         let ended = ended.map_err(|error| {
             Failure::new(Code::NotSolved, format!("cannot run a process of its own: {error}"))

@@ -16,12 +16,13 @@ fn checked(pointer: *mut u8, bytes: usize) -> *mut u8 {
 
 #[cold]
 fn give_up(bytes: usize) -> ! {
-    super::last_words(format_args!(
-        "not enough memory: the system refused {bytes} more bytes; \
+    super::die(
+        Code::Memory,
+        format_args!(
+            "not enough memory: the system refused {bytes} more bytes; \
          try a smaller input, --low-memory or a looser --compression-tol"
-    ));
-    // SAFETY: the call ends the process, and runs no handlers that might allocate.
-    unsafe { libc::_exit(Code::Memory as i32) }
+        ),
+    )
 }
 
 // SAFETY: each method hands its arguments to `System` and returns its result; none unwinds.

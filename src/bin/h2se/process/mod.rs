@@ -5,6 +5,9 @@
 
 mod allocator;
 mod blas;
+pub mod launch;
+#[cfg_attr(not(feature = "mpi"), path = "no_ranks.rs")]
+pub mod ranks;
 mod signals;
 pub mod threads;
 
@@ -13,6 +16,9 @@ use std::io::Write;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
+
+/// Enough time for one rank to print and for the launcher to stop the others.
+const TURN: Duration = Duration::from_secs(3);
 
 static START: OnceLock<Instant> = OnceLock::new();
 static PANIC: OnceLock<String> = OnceLock::new();
@@ -26,6 +32,8 @@ pub fn start() {
     std::panic::set_hook(Box::new(|panic| {
         PANIC.get_or_init(|| panic.to_string().replace('\n', " ").replace("panicked at ", ""));
     }));
+    // The handlers ask for the rank, and must find it read.
+    launch::get();
     signals::install();
 }
 
@@ -37,8 +45,32 @@ pub fn seconds() -> f64 {
 pub fn catch_panics(work: fn() -> Outcome) -> Outcome {
     std::panic::catch_unwind(work).unwrap_or_else(|_| {
         let cause = PANIC.get().map_or("no message", String::as_str);
-        Err(Failure::new(Code::NotSolved, format!("a bug in h2se; please report it: {cause}")))
+        let message = format!("a bug in h2se; please report it: {cause}");
+        if launch::ranks() > 1 {
+            let plain = message.replace(|c: char| c.is_control() || "\"\\".contains(c), " ");
+            die(Code::NotSolved, format_args!("{plain:.400}"));
+        }
+        Err(Failure::new(Code::NotSolved, message))
     })
+}
+
+/// The failure of processes that a launcher started as ranks, and that cannot reach each other.
+fn refuse_copies(message: String) -> Failure {
+    if !launch::is_first() {
+        // The launcher stops all ranks when one fails, and the first has yet to print.
+        std::thread::sleep(TURN);
+    }
+    Failure::usage(message)
+}
+
+/// Ends this process and any other ranks at once. `message` is as for [`last_words`].
+fn die(code: Code, message: std::fmt::Arguments) -> ! {
+    // If several ranks meet the same fate, the first one's abort stops the others before they speak.
+    std::thread::sleep(TURN * launch::rank().min(4) as u32);
+    last_words(message, true);
+    ranks::abort(code as i32);
+    // SAFETY: the call ends the process, and runs no handlers that might allocate.
+    unsafe { libc::_exit(code as i32) }
 }
 
 /// Returns only to the first caller. Any other waits for that one to end the process.
@@ -50,7 +82,7 @@ pub fn claim_ending() {
 
 /// Removes unfinished outputs and, unless another ending has begun, prints an error. It neither
 /// allocates nor waits for a lock. `message` must need no escapes in JSON.
-fn last_words(message: std::fmt::Arguments) {
+fn last_words(message: std::fmt::Arguments, on_stderr: bool) {
     h2se::io::remove_drafts();
     if ENDING.swap(true, Ordering::SeqCst) {
         // The other ending needs a moment to print, but may itself be what is stuck.
@@ -64,8 +96,10 @@ fn last_words(message: std::fmt::Arguments) {
     };
     // SAFETY: the call takes a number and touches no memory.
     let erase_bar = if unsafe { libc::isatty(libc::STDERR_FILENO) } == 1 { "\r\x1b[K" } else { "" };
-    send(libc::STDERR_FILENO, format_args!("{erase_bar}error: {message}\n"));
-    if crate::console::is_json() {
+    if on_stderr {
+        send(libc::STDERR_FILENO, format_args!("{erase_bar}error: {message}\n"));
+    }
+    if crate::console::is_json() && launch::is_first() {
         send(libc::STDOUT_FILENO, format_args!("{{\"error\":\"{message}\"}}\n"));
     }
 }

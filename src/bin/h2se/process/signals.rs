@@ -19,7 +19,14 @@ pub fn install() {
 
 extern "C" fn stop(signal: c_int) {
     let name = if signal == libc::SIGINT { "SIGINT" } else { "SIGTERM" };
-    super::last_words(format_args!("stopped by {name}"));
+    match super::launch::ranks() {
+        1 => super::last_words(format_args!("stopped by {name}"), true),
+        // The launcher, or the rank that died, has given the cause on stderr.
+        _ => super::last_words(
+            format_args!("stopped by {name}: a rank died or the job was cancelled"),
+            false,
+        ),
+    }
     // Dying of the signal itself tells a calling script to stop too.
     // SAFETY: both calls take numbers only, and are allowed in a handler.
     unsafe {

@@ -1,6 +1,6 @@
 //! The pool of threads. The library gives BLAS at most as many as the pool has.
 
-use super::blas;
+use super::{blas, ranks};
 use crate::console;
 use crate::outcome::{Code, Failure, Outcome};
 
@@ -42,10 +42,12 @@ fn start_pool(count: usize) -> Outcome<()> {
     })
 }
 
-/// The least of the affinity mask, the cgroup's quota and what the environment allows.
+/// The least of the affinity mask, the cgroup's quota and what the environment allows. Ranks that
+/// share processors divide them.
 fn allowed() -> usize {
     let variables = ["SLURM_CPUS_PER_TASK", "RAYON_NUM_THREADS"].into_iter();
     let limits = variables.filter_map(|name| std::env::var(name).ok()?.trim().parse().ok());
     let system = std::thread::available_parallelism().map_or(1, usize::from);
+    let system = (system / ranks::processor_sharers()).max(1);
     limits.filter(|&limit| limit > 0).fold(system, usize::min)
 }

@@ -1,0 +1,106 @@
+//! MPI as the link between the ranks of a team.
+//!
+//! The link has a duplicate of the caller's communicator, so its messages never meet the caller's.
+
+mod messages;
+
+use crate::runtime::Resources;
+use crate::team::{Link, Team};
+use crate::{Error, Result};
+use messages::Messages;
+use mpi::Threading;
+use mpi::environment::{is_finalized, is_initialized, threading_support};
+use mpi::traits::{AsRaw, Communicator};
+use std::mem::ManuallyDrop;
+
+/// MPI counts in 32 bits, so longer messages go in pieces.
+const PIECE_BYTES: usize = 1 << 30;
+
+struct Ranks {
+    messages: ManuallyDrop<Messages>,
+    rank: usize,
+    size: usize,
+    fortran_handle: i32,
+}
+
+// SAFETY: a communicator is a handle that any thread may use under `MPI_THREAD_SERIALIZED`, which
+// `distribute` demands, and a link's calls come one at a time.
+unsafe impl Send for Ranks {}
+// SAFETY: as above.
+unsafe impl Sync for Ranks {}
+
+impl Resources {
+    /// Shares each computation that is given these resources among the ranks of `communicator`.
+    ///
+    /// Building, multiplying, solving and extracting then are collective, as this call is: every
+    /// rank makes the same calls in the same order with the same arguments, from one thread at a
+    /// time, and gets the whole result or the same error. With the method `mumps`, dropping the
+    /// solver is collective too. [`max_memory`](Self::max_memory) holds for each rank; without it,
+    /// the ranks on a node get equal parts of its memory.
+    ///
+    /// Fails unless MPI is running at `MPI_THREAD_SERIALIZED` or above, and for an
+    /// inter-communicator. `examples/cluster.rs` is a whole program.
+    pub fn distribute(&mut self, communicator: &impl Communicator) -> Result<()> {
+        let refuse = |cause: &str| Err(Error::InvalidInput(cause.into()));
+        if !is_initialized() || is_finalized() {
+            return refuse("MPI is not running; initialise it first");
+        } else if threading_support() < Threading::Serialized {
+            return refuse("MPI must be initialised with MPI_THREAD_SERIALIZED or above");
+        } else if communicator.test_inter() {
+            return refuse("an inter-communicator cannot share a solve");
+        }
+        let own = communicator.duplicate();
+        self.share_node(own.split_shared(0).size() as usize);
+        // SAFETY: the communicator is alive, and the call only looks its handle up.
+        let fortran_handle = unsafe { mpi::ffi::RSMPI_Comm_c2f(own.as_raw()) };
+        let (rank, size) = (own.rank() as usize, own.size() as usize);
+        let messages = ManuallyDrop::new(Messages { communicator: own, piece_bytes: PIECE_BYTES });
+        self.team = Team::new(Ranks { messages, rank, size, fortran_handle });
+        Ok(())
+    }
+
+    /// Runs `work` on every rank. If it fails on one, the others' next collective call fails too.
+    #[doc(hidden)]
+    pub fn together<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
+        self.team.together(work)
+    }
+}
+
+impl Link for Ranks {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+
+    fn size(&self) -> usize {
+        self.size
+    }
+
+    fn sum(&self, values: &mut [f64]) {
+        self.messages.sum(values);
+    }
+
+    fn gather(&self, bytes: &[u8]) -> Vec<Vec<u8>> {
+        self.messages.gather(bytes)
+    }
+
+    fn exchange(&self, messages: Vec<(usize, Vec<u8>)>, sources: &[usize]) -> Vec<Vec<u8>> {
+        self.messages.exchange(&messages, sources)
+    }
+
+    fn is_open(&self) -> bool {
+        !is_finalized()
+    }
+
+    fn fortran_handle(&self) -> Option<i32> {
+        Some(self.fortran_handle)
+    }
+}
+
+impl Drop for Ranks {
+    fn drop(&mut self) {
+        if self.is_open() && !std::thread::panicking() {
+            // SAFETY: this is the last use of the field.
+            unsafe { ManuallyDrop::drop(&mut self.messages) };
+        }
+    }
+}
