@@ -162,11 +162,11 @@ impl<T: Scalar> H2Matrix<T> {
             Ok((magnitudes, single))
         })?;
         let (near, scaling) = (Arc::new(near), Arc::new(Scaling::new(&weights, &magnitudes)));
-        // On a strongly graded mesh, errors gather in a few rows, which small samples miss.
+        // On a graded mesh, errors gather in a few rows, which small samples miss.
         let [least, most] = weights
             .iter()
             .fold([f64::INFINITY, 0.0], |[least, most], &w| [w.min(least), w.max(most)]);
-        let is_graded = most > 30.0 * least;
+        let is_graded = most > 8.0 * least;
         let rows = if is_graded { 4 * CHECKED_ROWS } else { CHECKED_ROWS };
         let check = resources.phase(&mut phases, "check", || Check::new(&tree, &entries, rows))?;
 

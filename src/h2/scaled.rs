@@ -114,6 +114,24 @@ impl<T: Scalar> H2Matrix<T> {
         Ok(row)
     }
 
+    /// The block of a leaf with itself in the scaled matrix, with `d` added.
+    pub(crate) fn scaled_diagonal_block(
+        &self,
+        leaf: usize,
+        scratch: &mut Scratch<T>,
+    ) -> Result<Matrix<T>> {
+        let (own, [rows, columns]) = (self.tree.places(leaf), &self.scaling.0);
+        let mut block =
+            Matrix::from_vec(own.len(), own.len(), self.near.diagonal(leaf, scratch)?.to_vec());
+        self.diagonal[own.clone()]
+            .iter()
+            .enumerate()
+            .for_each(|(i, &entry)| block[(i, i)] += entry);
+        block.scale_rows(&rows[own.clone()]);
+        block.scale_columns(&columns[own]);
+        Ok(block)
+    }
+
     /// A cluster's transfer matrix in the scaled matrix, for the rows (side 0) or the columns.
     pub(crate) fn scaled_transfer<F: Field>(&self, side: usize, cluster: usize) -> Matrix<F> {
         let transfer = &self.bases[side].transfers[cluster];

@@ -1,11 +1,15 @@
 //! A cheap look at the scaled matrix, from which the multilevel methods choose their tolerances.
 //!
-//! It costs a few leaves' singular values and a few rows of one product. It can misjudge a matrix,
+//! It costs a look at the leaves' diagonal blocks and a few rows of one product. It can misjudge a matrix,
 //! which costs time but not accuracy: the iteration has the last word.
 
-use crate::dense::{Scalar, left_singular, norm};
-use crate::h2::H2Matrix;
+use crate::dense::{BlasThreads, Lu, Scalar, left_singular, norm};
+use crate::h2::{Compression, H2Matrix, Sites};
+use crate::kernel::Kernel;
+use crate::precompiled::precompiled;
+use crate::runtime::{Phase, memory};
 use crate::{Result, parallel};
+use std::sync::Arc;
 
 const LEAVES: usize = 15;
 
@@ -14,6 +18,8 @@ pub(super) struct Conditioning {
     /// A typical smallest singular value of a leaf's diagonal block: how the matrix acts on rough
     /// vectors. A kernel matrix has its nugget here.
     pub rough: f64,
+    /// An upper bound on the same in the worst leaf, where a few points may lie close together.
+    pub roughest: f64,
     /// How it acts on a constant: large for a smoothing operator, and small if its rows cancel.
     pub smooth: f64,
 }
@@ -24,14 +30,22 @@ impl Conditioning {
         let leaves = tree.leaves().step_by(tree.leaves().len().div_ceil(LEAVES));
         let smallest =
             parallel::try_map(leaves.filter(|&leaf| tree.owns(leaf)), |scratch, leaf| {
-                let row = matrix.scaled_near_row(leaf, scratch)?;
-                let before = matrix.near.graph.of(leaf).iter().take_while(|&&other| other < leaf);
-                let (size, first) =
-                    (row.rows(), before.map(|&other| tree.places(other).len()).sum::<usize>());
-                Ok(left_singular(row.part(0..size, first..first + size).to_matrix())?.1[size - 1])
+                Ok(left_singular(matrix.scaled_diagonal_block(leaf, scratch)?)?.1
+                    [tree.places(leaf).len() - 1])
             })?;
         let mut smallest = tree.team().concat(smallest)?;
         smallest.sort_by(f64::total_cmp);
+        let rough = smallest[smallest.len() / 2];
+
+        // Faces cannot crowd as points can, and only faces are weighted.
+        let leaves = if rows == columns { tree.own(&tree.leaves()) } else { 0..0 };
+        let _serial = BlasThreads::serial();
+        let bounds = parallel::try_map(leaves, |scratch, leaf| {
+            let block = matrix.scaled_diagonal_block(leaf, scratch)?;
+            let size = block.rows() as f64;
+            Ok(Lu::new(block).map_or(0.0, |lu| size.sqrt() / norm(lu.inverse().values())))
+        })?;
+        let roughest = tree.team().concat(bounds)?.into_iter().fold(rough, f64::min);
 
         let places = H2Matrix::<T>::checked_places(matrix.size(), 4);
         let sums = matrix.some_rows(&places, &vec![T::one(); tree.own_places().len()], 1)?;
@@ -40,26 +54,65 @@ impl Conditioning {
         let constant: Vec<f64> = places.iter().map(|&place| 1.0 / columns[place]).collect();
         let within = |value: f64| if value.is_nan() { 1.0 } else { value.clamp(1e-16, 1e16) };
         Ok(Self {
-            rough: within(smallest[smallest.len() / 2]),
+            rough: within(rough),
+            roughest: within(roughest),
             smooth: within(norm(&image) / norm(&constant)),
         })
     }
 
     /// An estimate of the condition number.
     pub fn number(&self) -> f64 {
-        self.smooth.max(1.0) / self.rough.min(self.smooth).min(1.0)
+        self.smooth.max(1.0) / self.roughest.min(self.smooth).min(1.0)
+    }
+}
+
+impl<T: Scalar> H2Matrix<T> {
+    /// As [`H2Matrix::new`], for a matrix that will be solved with. A solve divides the error of
+    /// compression by a kernel matrix's nugget, so on points this compresses more tightly than asked
+    /// if that would leave a residual of more than 10,000 tolerances.
+    pub fn for_solving<'a>(
+        sites: impl Into<Sites<'a>>,
+        kernel: impl Kernel<T> + 'static,
+        options: &Compression,
+    ) -> Result<Self> {
+        Self::shared_for_solving(sites.into(), Arc::new(kernel), options)
+    }
+
+    pub(super) fn shared_for_solving(
+        sites: Sites,
+        kernel: Arc<dyn Kernel<T>>,
+        options: &Compression,
+    ) -> Result<Self> {
+        let matrix = Self::from_shared(sites, kernel.clone(), options)?;
+        if matches!(sites, Sites::Faces(_)) && kernel.radial().is_none() {
+            return Ok(matrix);
+        }
+        let needed = precompiled!(needed_tolerance as fn(&H2Matrix<T>) -> Result<Option<f64>>);
+        let Some(tolerance) =
+            parallel::in_pool(|| matrix.tree.team().together(|| needed(&matrix)))?
+        else {
+            return Ok(matrix);
+        };
+        let seconds = matrix.phases.iter().map(|phase| phase.seconds).sum();
+        drop(matrix);
+        let mut matrix =
+            Self::from_shared(sites, kernel, &Compression { tolerance, ..options.clone() })?;
+        matrix
+            .phases
+            .insert(0, Phase { name: "looser build", seconds, peak_bytes: memory::peak() });
+        Ok(matrix)
     }
 }
 
 /// The tighter tolerance that a kernel matrix needs, if the error of its compression would leave a
 /// residual of more than 10,000 tolerances on the exact matrix.
 pub(super) fn needed_tolerance<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Option<f64>> {
-    if matrix.partition.far.pair_count() == 0 {
+    if matrix.entries.as_ref().is_some_and(|entries| entries.tolerance == 0.0) {
         return Ok(None);
     }
     // The error is relative to a row's norm, and a rough right-hand side is divided by the nugget.
-    let Conditioning { rough, smooth } = Conditioning::of(matrix)?;
-    let amplification = smooth.max(1.0).sqrt() / rough;
+    let Conditioning { roughest, smooth, .. } = Conditioning::of(matrix)?;
+    let amplification = smooth.max(1.0).sqrt() / roughest;
     let tolerance = (matrix.tolerance * 1e3 / amplification).max(1e-12);
-    Ok((amplification > 1e4 && rough > 1e-13 && tolerance < matrix.tolerance).then_some(tolerance))
+    Ok((amplification > 1e4 && tolerance < matrix.tolerance).then_some(tolerance))
 }

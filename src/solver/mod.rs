@@ -19,11 +19,11 @@ pub(crate) use stored::Factors;
 
 use crate::Result;
 use crate::dense::Scalar;
-use crate::h2::{Compression, H2Matrix, Sites};
+use crate::h2::{H2Matrix, Sites};
 use crate::kernel::Kernel;
 use crate::parallel::{in_pool, lock};
 use crate::precompiled::precompiled;
-use crate::runtime::{Phase, memory};
+
 use crate::sparse::{Backend, FactorStats, LogDeterminant};
 use setup::Prepared;
 use std::sync::{Arc, Mutex};
@@ -80,26 +80,10 @@ impl<T: Scalar> Solver<T> {
         }
         let team = &options.compression.resources.team;
         let compression = team.together(|| setup::compression_for::<T>(sites.count(), options))?;
-        let mut matrix =
-            team.together(|| H2Matrix::from_shared(sites, kernel.clone(), &compression))?;
-        if matches!(sites, Sites::Points(_)) || kernel.radial().is_some() {
-            let needed = precompiled!(
-                conditioning::needed_tolerance as fn(&H2Matrix<T>) -> Result<Option<f64>>
-            );
-            if let Some(tolerance) = in_pool(|| matrix.tree.team().together(|| needed(&matrix)))? {
-                let seconds = matrix.phases.iter().map(|phase| phase.seconds).sum();
-                drop(matrix);
-                matrix = H2Matrix::from_shared(
-                    sites,
-                    kernel,
-                    &Compression { tolerance, ..compression },
-                )?;
-                matrix
-                    .phases
-                    .insert(0, Phase { name: "looser build", seconds, peak_bytes: memory::peak() });
-            }
-        }
-        Self::new(&matrix, options)
+        Self::new(
+            &team.together(|| H2Matrix::shared_for_solving(sites, kernel, &compression))?,
+            options,
+        )
     }
 
     /// Sets the method up on a matrix that is already compressed, and shares its storage.
@@ -155,9 +139,12 @@ impl<T: Scalar> Solver<T> {
         self.prepared().inverse.stats()
     }
 
-    /// The determinant of the compressed matrix, from the direct methods.
+    /// The determinant of the compressed matrix, from the direct methods. The hypersingular operator
+    /// on a closed surface is singular, and has none.
     pub fn log_determinant(&self) -> Option<LogDeterminant<T>> {
-        self.prepared().inverse.log_determinant()
+        let kernel = self.matrix.entries.as_ref().map(|entries| &entries.kernel);
+        let is_regular = kernel.is_none_or(|kernel| kernel.floating_parts().is_none());
+        self.prepared().inverse.log_determinant().filter(|_| is_regular)
     }
 }
 

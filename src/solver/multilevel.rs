@@ -61,11 +61,13 @@ impl Plan {
         svd_tolerance: Option<f64>,
         fill_tolerance: Option<f64>,
     ) -> Result<Self> {
-        let condition = Conditioning::of(matrix)?.number();
+        let seen = Conditioning::of(matrix)?;
+        let condition = seen.number();
         let svd_tolerance =
             svd_tolerance.unwrap_or(matrix.tolerance.min(1e-3 / condition).max(TIGHTEST));
         let fill_tolerance = fill_tolerance.unwrap_or(matrix.tolerance.min(1e-4));
-        let single = svd_tolerance.min(fill_tolerance) >= 4e-7;
+        // Refinement corrects the solution for rounded factors, but not the determinant.
+        let single = svd_tolerance.min(fill_tolerance) >= 4e-7 && seen.roughest > 0.1;
         let elimination = Elimination { fill_tolerance: Some(fill_tolerance), single };
         Ok(Self { svd_tolerance, floor: 0.0, elimination, is_direct: true })
     }

@@ -141,7 +141,8 @@ pub(super) fn explain<T: Scalar>(matrix: &H2Matrix<T>, error: Error) -> Error {
     match error {
         error if radial_of(matrix).is_none() || nugget < 0.0 || is_ample => error,
         Error::Singular(cause) => Error::Singular(format!(
-            "{cause}. It is a kernel matrix, {VERDICT}; {}",
+            "{cause}. It is a kernel matrix, {VERDICT} at the compression tolerance {:.0e}; {}, or compress it anew from its points",
+            matrix.tolerance,
             remedy(nugget)
         )),
         Error::NotConverged(mut report) => {

@@ -3,7 +3,7 @@
 use super::inverse::Job;
 use super::setup::Prepared;
 use super::{Method, Report, Solution, Solver, nugget, team_of};
-use crate::dense::{Scalar, grow, largest_part, norm, zeroed};
+use crate::dense::{Scalar, grow, largest_part, norm, scale_columns, zeroed};
 use crate::h2::{H2Matrix, batch_width};
 use crate::krylov::vectors::{norms, scale, shared_norms};
 use crate::krylov::{Gmres, Outcome, StopReason};
@@ -169,6 +169,21 @@ impl<T: Scalar> Solver<T> {
             let count = prepared.refactorisations;
             warnings.push(format!("convergence stalled, so auto tightened its tolerances and factorised again ({count} times in all)"));
         }
+        let loosest = [self.options.svd_tolerance, self.options.fill_tolerance]
+            .into_iter()
+            .flatten()
+            .fold(0.0, f64::max);
+        if prepared.method == Method::MultilevelDirect
+            && (loosest > self.matrix.tolerance || outcome.iterations > 2)
+        {
+            warnings.push("the factors are rougher than the compressed matrix; refinement corrects the solution, but not the log-determinant".into());
+        }
+        if outcome.reason == StopReason::Rounding {
+            warnings.push(
+                "double precision cannot reach the tolerance on this matrix; ask for a larger one"
+                    .into(),
+            );
+        }
         if self.matrix.recomputes()
             && !self.options.compression.low_memory
             && self.options.method == Method::Auto
@@ -255,13 +270,43 @@ fn exact_residual_of<T: Scalar>(
     adjoint: bool,
 ) -> Result<Option<f64>> {
     // Other rows than those on which the build chose when to stop.
-    let places = H2Matrix::<T>::checked_places(matrix.size(), 3);
+    let sample = H2Matrix::<T>::checked_places(matrix.size(), 3);
+    // Errors are largest where the solution is, and a sample would miss a few such rows.
+    let peaks = largest_rows(matrix, x, width)?;
+    let mut places = [&sample[..], &peaks[..]].concat();
+    places.sort_unstable();
+    places.dedup();
     let Some(mut rows) = matrix.exact_rows(&places, x, width, adjoint)? else { return Ok(None) };
     rows.iter_mut().zip(matrix.tree.pick(&places, b, width)?).for_each(|(value, b)| *value -= b);
-    let weight = (matrix.size() as f64 / places.len() as f64).sqrt();
+    let share = (matrix.size() as f64 / sample.len() as f64).sqrt();
+    let weight = |place: &usize| if peaks.contains(place) { 1.0 } else { share };
+    scale_columns(&mut rows, &places.iter().map(weight).collect::<Vec<_>>());
     let ratios = norms(&rows, width)
         .into_iter()
         .zip(shared_norms(matrix.tree.team(), b, width)?)
-        .map(|(r, b)| weight * r / b.max(f64::MIN_POSITIVE));
+        .map(|(r, b)| r / b.max(f64::MIN_POSITIVE));
     Ok(Some(crate::krylov::largest(ratios)))
+}
+
+/// The places of the few rows in which interleaved vectors are largest.
+fn largest_rows<T: Scalar>(matrix: &H2Matrix<T>, x: &[T], width: usize) -> Result<Vec<usize>> {
+    const COUNT: usize = 16;
+    let top = |mut rows: Vec<[u64; 2]>| {
+        if rows.len() > COUNT {
+            rows.select_nth_unstable_by(COUNT, |a, b| b.cmp(a));
+        }
+        rows.truncate(COUNT);
+        rows
+    };
+    // The bits of a float that is not negative order as it does.
+    let size =
+        |row: &[T]| row.iter().map(|value| value.modulus_squared().to_bits()).max().unwrap_or(0);
+    let own = x
+        .chunks_exact(width)
+        .zip(matrix.tree.own_places())
+        .map(|(row, place)| [size(row), place as u64]);
+    Ok(top(matrix.tree.team().concat(top(own.collect()))?)
+        .into_iter()
+        .map(|[_, place]| place as usize)
+        .collect())
 }

@@ -2,8 +2,11 @@
 
 use crate::common::{Dense, complex_kernel, graded_cube, random, relative_error, sheet};
 use h2se::geometry::{Mesh, Point};
-use h2se::kernel::{Hypersingular, Kernel, Laplace, from_fn};
-use h2se::{Complex64, Error, Method, Options, Report, Scalar, Sites, Solver, StopReason};
+use h2se::kernel::{Hypersingular, Kernel, Laplace, Profile, Radial, from_fn};
+use h2se::{
+    Complex64, Compression, Error, H2Matrix, Method, Options, Report, Scalar, Sites, Solver,
+    StopReason,
+};
 
 const METHODS: [Method; 5] =
     [Method::Auto, Method::Multilevel, Method::MultilevelDirect, Method::Gmres, Method::Dense];
@@ -167,6 +170,29 @@ fn auto_tightens_its_tolerances_when_it_stalls_and_says_so() {
         report.refactorisations > 0
             && report.warnings.iter().any(|warning| warning.contains("factorised again"))
     );
+}
+
+#[test]
+fn a_few_crowded_points_do_not_spoil_the_answer_unnoticed() {
+    let mut points = sheet(2400);
+    let (centre, offsets) = (points[0], random::<f64>(8, 9));
+    (0..8).for_each(|k| {
+        points[k] = [centre[0] + 2e-5 * offsets[k], centre[1] + 2e-5 * offsets[7 - k], centre[2]]
+    });
+    let kernel = Radial::new(&points, Profile::Gaussian, 0.003).unwrap().with_nugget(1e-7).unwrap();
+    let (dense, b) = (Dense::from_kernel(2400, &kernel), random(2400, 10));
+    for method in [Method::Auto, Method::MultilevelDirect] {
+        let solution = Solver::build(&points, kernel.clone(), &Options::with_method(method))
+            .unwrap()
+            .solve(&b)
+            .unwrap();
+        assert!(relative_error(&dense.apply(&solution.x), &b) < 1e-6, "{method}");
+    }
+    // Compressed only as far as asked, the matrix is too rough there, and the report must show it.
+    let rough = H2Matrix::new(&points, kernel, &Compression::default()).unwrap();
+    let solution = Solver::new(&rough, &Options::default()).unwrap().solve(&b).unwrap();
+    let residual = relative_error(&dense.apply(&solution.x), &b);
+    assert!(residual > 1e-4 && solution.report.exact_residual.unwrap() > 0.9 * residual);
 }
 
 #[test]

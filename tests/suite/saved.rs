@@ -35,10 +35,19 @@ fn every_method_gives_the_same_answer_after_loading() {
         let (solver, b) = (plate_solver(20, &Options::with_method(method)), random(1600, 1));
         let loaded = reload(&solver);
         let [before, after] = [&solver, &loaded].map(|solver| solver.solve(&b).unwrap());
-        assert_eq!(after.x, before.x, "{method}");
-        assert_eq!(after.report.exact_residual, before.report.exact_residual);
+        // These factorise again with threaded BLAS, whose thread count other tests change.
+        let exact = [&before, &after].map(|solution| solution.report.exact_residual.unwrap());
+        if matches!(method, Method::Direct | Method::Dense) {
+            assert!(
+                relative_error(&after.x, &before.x) < 1e-10 && (exact[0] - exact[1]).abs() < 1e-12
+            );
+            let [old, new] = [&solver, &loaded].map(|solver| solver.log_determinant().unwrap());
+            assert!((old.log_modulus - new.log_modulus).abs() < 1e-9 && old.sign == new.sign);
+        } else {
+            assert!(after.x == before.x && exact[0] == exact[1], "{method}");
+            assert_eq!(loaded.log_determinant(), solver.log_determinant());
+        }
         assert_eq!(after.report.compression_error, before.report.compression_error);
-        assert_eq!(loaded.log_determinant(), solver.log_determinant());
         assert_eq!((loaded.method(), after.report.build.len()), (solver.method(), 0));
         let has_factors = [Method::Multilevel, Method::MultilevelDirect].contains(&loaded.method());
         assert!(!has_factors || names(&after.report.setup) == ["load"], "{method}");

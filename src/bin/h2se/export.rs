@@ -1,5 +1,6 @@
 //! `h2se export`.
 
+use crate::console;
 use crate::flags::{CompressionFlags, ResourceFlags};
 use crate::input::{self, Input};
 use crate::kernels::{KernelFlags, Task};
@@ -50,12 +51,22 @@ struct Job<'a> {
 impl Task for Job<'_> {
     fn run<T: Scalar>(self, kernel: impl Kernel<T> + 'static) -> Outcome {
         let options = self.arguments.compression.options(&self.timeline.resources);
-        let matrix = H2Matrix::new(self.input.sites(), kernel, &options)?;
+        if kernel.floating_parts().is_some() {
+            console::warn(
+                "on a closed surface, H gives a solution with a mean of zero only for a right-hand side without a constant part; otherwise subtract the mean on each closed part",
+            );
+        }
+        let matrix = H2Matrix::for_solving(self.input.sites(), kernel, &options)?;
         self.export(&matrix)
     }
 
     fn resume<T: Scalar>(self, saved: &SavedSolver, nugget: Option<f64>) -> Outcome {
         self.arguments.compression.warn_of_saved();
+        if nugget.is_some() {
+            console::warn(
+                "the saved matrix was compressed for its own nugget; with a much smaller one, export from the points",
+            );
+        }
         let matrix = saved.load_matrix::<T>(&self.timeline.resources)?;
         self.export(&nugget.map_or(Ok(matrix.clone()), |nugget| matrix.with_nugget(nugget))?)
     }

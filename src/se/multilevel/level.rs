@@ -115,7 +115,7 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         resources.reserve(
             "the elimination",
             entries.sum::<usize>() * size_of::<F>(),
-            "try looser tolerances for it",
+            "try the low-memory mode, or more memory or ranks",
         )?;
 
         let rows = parallel::try_map(0..rotations.len(), |scratch, i| {
