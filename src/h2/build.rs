@@ -171,8 +171,8 @@ impl<T: Scalar> H2Matrix<T> {
         let check = resources.phase(&mut phases, "check", || Check::new(&tree, &entries, rows))?;
 
         // The errors of the levels add up.
-        let cut = 0.6 * tolerance * (11.0 / tree.levels.len() as f64).min(1.0);
-        let mut error = f64::NAN;
+        let mut cut = 0.6 * tolerance * (11.0 / tree.levels.len() as f64).min(1.0);
+        let (mut oversampling, mut error) = (if is_graded { 7.0 } else { 3.5 }, f64::NAN);
         for round in 0..ROUNDS {
             let single = single && round < 3;
             let interpolator = Interpolator {
@@ -181,8 +181,8 @@ impl<T: Scalar> H2Matrix<T> {
                 entries: &entries,
                 weights: &weights,
                 magnitudes: &magnitudes,
-                tolerance: cut * 0.5f64.powi(round),
-                oversampling: 3.5 * if is_graded { 2.0 } else { 1.0 } * 3f64.powi(round),
+                tolerance: cut,
+                oversampling,
                 single,
                 resources,
             };
@@ -225,6 +225,9 @@ impl<T: Scalar> H2Matrix<T> {
             if error <= tolerance * if round + 1 < ROUNDS { 2.3 } else { 3.0 } {
                 return Ok(Self { error: Some(error), phases, ..matrix });
             }
+            let is_near_miss = round == 0 && error < 4.0 * tolerance;
+            cut *= if is_near_miss { 0.6 } else { 0.5 };
+            oversampling *= if is_near_miss { 1.4 } else { 3.0 };
         }
         Err(Error::Compression { reached: error, tolerance })
     }

@@ -109,7 +109,10 @@ impl<T: Scalar> Interpolator<'_, T> {
         // Large clusters are few, so more care with them costs little, and their errors reach far.
         let growth = self.tree.places(cluster).len() as f64 * self.tree.leaves().len() as f64
             / self.tree.size() as f64;
-        let care = growth.powf(0.25).clamp(1.0, 4.0);
+        // High ranks, as among many surfaces, magnify the errors of the levels above.
+        let is_bulky = !self.tree.is_leaf(cluster) && !self.partition.is_weak();
+        let bulk = if is_bulky { (candidates[0].len() as f64 / 45.0).min(2.5) } else { 1.0 };
+        let care = growth.powf(0.25).max(bulk).clamp(1.0, 4.0);
         let tolerance = self.tolerance / care;
         let wanted = |rank: f64| (self.oversampling * care.sqrt() * (rank + 8.0)) as usize;
         // A parent's rank is seldom more than two thirds of its children's together.
