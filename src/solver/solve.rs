@@ -26,24 +26,27 @@ impl<T: Scalar> Solver<T> {
     /// tolerance, and with [`Error::Singular`] if the answer does not solve the exact system at
     /// all. It also fails if `b` has the wrong length or is not finite.
     pub fn solve(&self, b: &[T]) -> Result<Solution<T>> {
-        self.solve_either(b, false)
+        self.solve_either(b, false, true)
     }
 
     /// Solves `Aᴴ x = b`, otherwise as [`Solver::solve`].
     pub fn solve_adjoint(&self, b: &[T]) -> Result<Solution<T>> {
-        self.solve_either(b, true)
+        self.solve_either(b, true, true)
     }
 
-    fn solve_either(&self, b: &[T], adjoint: bool) -> Result<Solution<T>> {
+    /// Either solve. Without `check` it reads no exact rows, which spares the Python package a
+    /// kernel's cost when another iteration calls it at each step.
+    #[doc(hidden)]
+    pub fn solve_either(&self, b: &[T], adjoint: bool, check: bool) -> Result<Solution<T>> {
         let solve = precompiled!(
-            Solver::solve_columns as fn(&Solver<T>, &[T], bool) -> Result<Solution<T>>
+            Solver::solve_columns as fn(&Solver<T>, &[T], bool, bool) -> Result<Solution<T>>
         );
         let solve =
-            || solve(self, b, adjoint).map_err(|error| nugget::explain(&self.matrix, error));
+            || solve(self, b, adjoint, check).map_err(|error| nugget::explain(&self.matrix, error));
         in_pool(|| team_of(&self.matrix, &self.options).together(solve))
     }
 
-    fn solve_columns(&self, b: &[T], adjoint: bool) -> Result<Solution<T>> {
+    fn solve_columns(&self, b: &[T], adjoint: bool, check: bool) -> Result<Solution<T>> {
         let (matrix, size, resources) =
             (&self.matrix, self.matrix.size(), &self.options.compression.resources);
         team_of(matrix, &self.options).require_same("their number of values", &[b.len()])?;
@@ -86,7 +89,8 @@ impl<T: Scalar> Solver<T> {
             let mut solution = zeroed(block.len(), "the solve")?;
             total.merge(self.iterate((block, &mut solution), width, adjoint, &mut phases)?);
             let exact = resources.phase(&mut phases, "exact residual", || {
-                exact_residual_of(matrix, (block, &solution), width, adjoint)
+                let exact = || exact_residual_of(matrix, (block, &solution), width, adjoint);
+                if check { exact() } else { Ok(None) }
             })?;
             exact_residual =
                 exact.zip(exact_residual).map(|(new, old)| if new <= old { old } else { new });
