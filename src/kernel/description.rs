@@ -4,7 +4,7 @@
 //! [`Description::kernel`], and list it in `docs/saved-solvers.md`. Files keep the name and the
 //! parameters, so neither may change its meaning.
 
-use super::{Hypersingular, Kernel, Laplace, Radial};
+use super::{Helmholtz, Hypersingular, Kernel, Laplace, Radial};
 use crate::geometry::{Mesh, Point};
 use crate::{Error, Result, Scalar};
 use std::any::Any;
@@ -34,6 +34,7 @@ impl Description {
         let kernel = match (self.name.as_str(), &self.geometry, &self.parameters[..]) {
             ("laplace", Geometry::Mesh(mesh), []) => shared(Laplace::new(mesh)?),
             ("hypersingular", Geometry::Mesh(mesh), []) => shared(Hypersingular::new(mesh)?),
+            ("helmholtz", Geometry::Mesh(mesh), &[k]) => shared(Helmholtz::new(mesh, k)?),
             (name, Geometry::Points(points), &[length_scale]) => {
                 shared(Radial::new(points, name.parse()?, length_scale)?)
             }

@@ -7,6 +7,7 @@ mod description;
 mod field;
 mod floating;
 mod flux;
+mod helmholtz;
 mod hypersingular;
 mod laplace;
 mod patch;
@@ -19,6 +20,7 @@ pub(crate) use description::{Description, Geometry, shared};
 pub(crate) use field::potential_and_field;
 pub(crate) use floating::FloatingParts;
 pub(crate) use flux::{Charges, Flux, FluxRow};
+pub use helmholtz::{Helmholtz, far_field, plane_wave};
 pub use hypersingular::Hypersingular;
 pub use laplace::Laplace;
 pub(crate) use radial::check_nugget;
@@ -81,6 +83,11 @@ pub trait Kernel<T: Scalar>: Send + Sync {
     #[doc(hidden)]
     fn is_nearly_symmetric(&self) -> bool {
         false
+    }
+
+    #[doc(hidden)]
+    fn warning(&self) -> Option<&str> {
+        None
     }
 
     #[doc(hidden)]

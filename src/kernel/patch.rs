@@ -24,7 +24,7 @@ pub(super) type Node = [f64; 3];
 pub(super) struct Rules {
     pub cubic: [Node; 4],
     pub quintic: [Node; 7],
-    bounds: [f64; 2],
+    pub bounds: [f64; 2],
 }
 
 impl Rules {
@@ -101,7 +101,7 @@ pub(super) struct Patch {
     pub sides: [Point; 2],
     pub area: f64,
     /// The squared distance from the centre to the farthest corner.
-    radius_squared: f64,
+    pub radius_squared: f64,
     pub is_parallelogram: bool,
 }
 

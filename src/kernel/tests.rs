@@ -5,7 +5,7 @@ use crate::geometry::vector::{add, cross, dot, length, scale, sub};
 use crate::geometry::{Mesh, Point};
 
 /// Triangles, slivers, parallelograms and other quads in general position, at many distances.
-fn scattered_faces() -> Mesh {
+pub(super) fn scattered_faces() -> Mesh {
     let mut random = Random::new(3);
     let (mut vertices, mut faces) = (Vec::new(), Vec::new());
     for k in 0..44 {

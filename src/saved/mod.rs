@@ -169,6 +169,16 @@ impl SavedSolver {
         self.kernel.as_ref().map(|kernel| kernel.name.as_str())
     }
 
+    /// The wavenumber, if its kernel is [`Helmholtz`](crate::kernel::Helmholtz).
+    pub fn wavenumber(&self) -> Option<f64> {
+        self.kernel
+            .as_ref()
+            .filter(|kernel| kernel.name == "helmholtz")?
+            .parameters
+            .first()
+            .copied()
+    }
+
     /// The sites that [`Solver::save_with_sites`] was given, or else those of a built-in kernel.
     pub fn sites(&self) -> Option<Sites<'_>> {
         let given = self.given.as_ref().map(|given| &given.geometry);

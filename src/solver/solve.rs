@@ -169,6 +169,8 @@ impl<T: Scalar> Solver<T> {
 
     fn report(&self, outcome: Outcome, exact_residual: Option<f64>, solve: Vec<Phase>) -> Report {
         let (prepared, mut warnings) = (self.prepared(), self.options.unused());
+        let kernel = self.matrix.entries.as_ref().map(|entries| &entries.kernel);
+        warnings.extend(kernel.and_then(|kernel| kernel.warning()).map(String::from));
         if prepared.refactorisations > 0 {
             let count = prepared.refactorisations;
             warnings.push(format!("convergence stalled, so auto tightened its tolerances and factorised again ({count} times in all)"));

@@ -2,6 +2,7 @@
 
 mod capacitance;
 mod capacitance_files;
+mod acoustics;
 mod command;
 mod command_compare;
 mod command_failures;

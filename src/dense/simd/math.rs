@@ -72,6 +72,30 @@ pub(crate) fn exp<V: Lanes>(x: V) -> V {
     odd.mul_add(rest, even) * power.power_of_two()
 }
 
+/// The sine and the cosine of `2π turns`, to an absolute 1e-15. In turns the reduction is exact.
+#[inline(always)]
+pub(crate) fn sin_cos_of_turns<V: Lanes>(turns: V) -> [V; 2] {
+    // The terms of cos(πx) and sin(πx) in turn, for |x| ≤ 1/2.
+    const TERMS: [f64; 22] = {
+        let (mut terms, mut k) = ([1.0; 22], 1);
+        while k < terms.len() {
+            terms[k] = terms[k - 1] * if k % 2 == 0 { -PI } else { PI } / k as f64;
+            k += 1;
+        }
+        terms
+    };
+    let rest = turns - turns.round();
+    let square = rest * rest;
+    let (mut cos, mut sin) = (V::splat(TERMS[20]), V::splat(TERMS[21]));
+    for k in (0..10).rev() {
+        cos = cos.mul_add(square, V::splat(TERMS[2 * k]));
+        sin = sin.mul_add(square, V::splat(TERMS[2 * k + 1]));
+    }
+    // These belong to half the angle, which spares the signs of the quadrants.
+    let sin = sin * rest;
+    [(sin + sin) * cos, (cos - sin) * (cos + sin)]
+}
+
 #[cfg(test)]
 mod tests {
     use super::super::{Level, Task};
@@ -105,6 +129,29 @@ mod tests {
         #[inline(always)]
         fn run<V: Lanes>(self) -> f64 {
             exp(V::splat(self.0)).sum() / V::WIDTH as f64
+        }
+    }
+
+    struct SinCos(f64);
+
+    impl Task for SinCos {
+        type Output = [f64; 2];
+        #[inline(always)]
+        fn run<V: Lanes>(self) -> [f64; 2] {
+            let [sin, cos] = sin_cos_of_turns(V::splat(self.0));
+            [sin.sum() / V::WIDTH as f64, cos.sum() / V::WIDTH as f64]
+        }
+    }
+
+    #[test]
+    fn sine_and_cosine_are_accurate_after_any_number_of_turns_on_every_level() {
+        for level in Level::available() {
+            for part in (-4096..=4096).map(|step| f64::from(step) / 8192.0) {
+                let (sin, cos) = (2.0 * PI * part).sin_cos();
+                for [s, c] in [0.0, -3.0, 1e9].map(|whole| level.run(SinCos(whole + part))) {
+                    assert!((s - sin).abs() < 1.5e-15 && (c - cos).abs() < 1.5e-15, "at {part}");
+                }
+            }
         }
     }
 

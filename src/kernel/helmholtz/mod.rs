@@ -1,0 +1,237 @@
+//! The single layer of the Helmholtz equation: `A[i, j] = ∫ e^{ik|xᵢ − y|} / |xᵢ − y| dy` over face `j`.
+//!
+//! Within four radii of a patch, the singular part `1/r` is taken in closed form and the rest as a
+//! series. Farther out, the cheapest rule that meets the tolerance takes over, so no entry jumps by
+//! more than the tolerance where one way ends and the next begins.
+
+mod rules;
+mod scattering;
+mod series;
+#[cfg(test)]
+mod tests;
+
+pub use scattering::{far_field, plane_wave};
+
+use super::laplace::panels;
+use super::patch::{Node, Patch, Patches};
+use super::targets::{BATCH, Targets, Triple};
+use super::{Description, Geometry, Kernel, Request};
+use crate::dense::simd::math::sin_cos_of_turns;
+use crate::dense::simd::{Lanes, Level, MAX_LANES, Task};
+use crate::geometry::vector::{length, sub};
+use crate::geometry::{Mesh, Point};
+use crate::{Complex64, Error, Result};
+use rules::{Ladder, pieces};
+use std::f64::consts::TAU;
+
+/// The distance from a patch's centre, in radii, within which the series serves.
+const NEAR: f64 = 4.0;
+/// With fewer edges than this to a wavelength, a constant density is a poor fit.
+const EDGES_PER_WAVELENGTH: f64 = 6.0;
+/// The longest edge, in wavelengths. The cost of an entry grows with its square.
+const LONGEST_EDGE: f64 = 20.0;
+
+/// The acoustic field at each face's centre of a unit source density on each face, for the time
+/// factor `e^{−iωt}`.
+///
+/// A solver's report warns if an edge is longer than a sixth of the wavelength. On a closed surface
+/// the operator is singular where `k²` is a Dirichlet eigenvalue of the inside; `docs/acoustics.md`
+/// says what happens there.
+///
+/// ```
+/// use h2se::kernel::{Helmholtz, far_field, plane_wave};
+/// use h2se::{Complex64, Options, Solver, geometry::Mesh};
+///
+/// let (sphere, k, forward) = (Mesh::sphere(6)?, 1.0, [0.0, 0.0, 1.0]);
+/// let solver = Solver::build(&sphere, Helmholtz::new(&sphere, k)?, &Options::default())?;
+/// let density = solver.solve(&plane_wave(&sphere, k, forward)?)?.x;
+/// let amplitude = far_field(&sphere, k, &density, &[forward])?[0];
+/// // The Mie series for a sound-soft sphere.
+/// assert!((amplitude - Complex64::new(-1.168753, 0.845609)).norm() < 0.03);
+/// # Ok::<(), h2se::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Helmholtz {
+    mesh: Mesh,
+    wavenumber: f64,
+    centres: Vec<Point>,
+    patches: Patches,
+    warning: Option<String>,
+}
+
+impl Helmholtz {
+    /// The kernel on `mesh`. The wavenumber is 2π over the wavelength, in the mesh's unit.
+    ///
+    /// Fails if the wavenumber is not from 0 to 1e100, if a face has no area, or if an edge is
+    /// longer than twenty wavelengths.
+    pub fn new(mesh: &Mesh, wavenumber: f64) -> Result<Self> {
+        let centres = panels(mesh)?.iter().map(|panel| panel.centre).collect();
+        check_size(mesh, wavenumber)?;
+        let warning = long_faces(mesh, wavenumber, 1.0 / EDGES_PER_WAVELENGTH).map(|(_, fault)| {
+            format!("{fault}; refine the mesh, or the answer may be far from the true field")
+        });
+        Ok(Self { mesh: mesh.clone(), wavenumber, centres, patches: Patches::new(mesh), warning })
+    }
+
+    fn fill_at(&self, level: Level, tolerance: f64, request: Request<Complex64>) {
+        request.block.fill(Complex64::ZERO);
+        level.run(Fill { kernel: self, ladder: Ladder::new(tolerance, self.wavenumber), request });
+    }
+}
+
+fn check_wavenumber(wavenumber: f64) -> Result<()> {
+    match (0.0..=1e100).contains(&wavenumber) {
+        true => Ok(()),
+        false => Err(Error::InvalidInput(format!(
+            "the wavenumber must be from 0 to 1e100, not {wavenumber:e}"
+        ))),
+    }
+}
+
+/// The faces with an edge over `limit` wavelengths, and a sentence on them.
+fn long_faces(mesh: &Mesh, wavenumber: f64, limit: f64) -> Option<(Vec<usize>, String)> {
+    let wavelengths = |face| {
+        let ends = mesh.corners(face).zip(mesh.corners(face).skip(1).chain(mesh.corners(face)));
+        ends.map(|(from, to)| length(sub(to, from))).fold(0.0, f64::max) * wavenumber / TAU
+    };
+    let faces = Vec::from_iter((0..mesh.face_count()).filter(|&face| wavelengths(face) > limit));
+    let &worst = faces.iter().max_by(|&&a, &&b| wavelengths(a).total_cmp(&wavelengths(b)))?;
+    let sentence = format!(
+        "{} of the {} faces are too large for the wavelength of {:.3e}: face {worst} (counted \
+         from 0) has an edge of {:.2} wavelengths, and none should pass 1/{EDGES_PER_WAVELENGTH}",
+        faces.len(),
+        mesh.face_count(),
+        TAU / wavenumber,
+        wavelengths(worst),
+    );
+    Some((faces, sentence))
+}
+
+fn check_size(mesh: &Mesh, wavenumber: f64) -> Result<()> {
+    check_wavenumber(wavenumber)?;
+    let Some((faces, sentence)) = long_faces(mesh, wavenumber, LONGEST_EDGE) else { return Ok(()) };
+    let cause = format!("{sentence}; check that the wavenumber is in the mesh's unit");
+    Err(Error::Mesh { faces, cause })
+}
+
+impl Kernel<Complex64> for Helmholtz {
+    fn fill(&self, rows: &[usize], columns: &[usize], block: &mut [Complex64]) -> Result<()> {
+        self.fill_within(0.0, rows, columns, block)
+    }
+
+    /// The tolerance is relative to the entry at wavenumber zero, which bounds the modulus.
+    fn fill_within(
+        &self,
+        tolerance: f64,
+        rows: &[usize],
+        columns: &[usize],
+        block: &mut [Complex64],
+    ) -> Result<()> {
+        let request = Request::new(self.centres.len(), rows, columns, block)?;
+        self.fill_at(Level::current(), tolerance, request);
+        Ok(())
+    }
+
+    fn size(&self) -> Option<usize> {
+        Some(self.centres.len())
+    }
+
+    fn description(&self) -> Option<Description> {
+        Some(Description::new("helmholtz", Geometry::Mesh(self.mesh.clone()), &[self.wavenumber]))
+    }
+
+    fn warning(&self) -> Option<&str> {
+        self.warning.as_deref()
+    }
+}
+
+/// Real and imaginary parts.
+type Parts<V> = [V; 2];
+
+/// Adds `factor` times the lanes of `parts` to as many values as `sums` has.
+#[inline(always)]
+fn add_lanes<V: Lanes>(sums: &mut [Complex64], factor: Complex64, [real, imaginary]: Parts<V>) {
+    let (mut re, mut im) = ([0.0; MAX_LANES], [0.0; MAX_LANES]);
+    let (a, b) = (V::splat(factor.re), V::splat(factor.im));
+    (real * a - imaginary * b).store(&mut re);
+    (real * b + imaginary * a).store(&mut im);
+    for (sum, (re, im)) in sums.iter_mut().zip(re.into_iter().zip(im)) {
+        *sum += Complex64::new(re, im);
+    }
+}
+
+struct Fill<'a> {
+    kernel: &'a Helmholtz,
+    ladder: Ladder,
+    request: Request<'a, Complex64>,
+}
+
+impl Task for Fill<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<V: Lanes>(self) {
+        let (Request { rows, columns, block }, patches) = (self.request, &self.kernel.patches);
+        for (batch, some) in rows.chunks(BATCH).enumerate() {
+            let targets = Targets::gather(&self.kernel.centres, some);
+            for (j, column) in block.chunks_exact_mut(rows.len()).enumerate() {
+                patches.prefetch(columns[(j + 4).min(columns.len() - 1)]);
+                let column = &mut column[batch * BATCH..][..some.len()];
+                for patch in patches.of(columns[j]) {
+                    for piece in pieces(patch, self.ladder.wavenumber) {
+                        add_field::<V>(&piece, &self.ladder, &targets, column);
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn add_field<V: Lanes>(patch: &Patch, ladder: &Ladder, targets: &Targets, sums: &mut [Complex64]) {
+    let (near, mut outline) = (V::splat(NEAR * NEAR * patch.radius_squared), None);
+    for (vector, out) in sums.chunks_mut(V::WIDTH).enumerate() {
+        let offset = targets.at::<V>(vector * V::WIDTH).minus(Triple::splat(patch.centre));
+        let square = offset.dot(offset);
+        let mut parts = [V::splat(0.0); 2];
+        if (near * V::splat(0.999)).any_less(square) {
+            let nodes = ladder.rule(patch, square.max(near));
+            parts = by_rule(patch, nodes, ladder.wavenumber, offset, square);
+        }
+        // Each way gives nonsense in the lanes that belong to the other.
+        if square.any_less(near) {
+            let outline = outline.get_or_insert_with(|| patch.outline());
+            let [re, im] = match patch.is_parallelogram {
+                true => series::integral::<V, 4>(patch, outline, ladder, offset),
+                false => series::integral::<V, 3>(patch, outline, ladder, offset),
+            };
+            parts = [square.if_less(near, re, parts[0]), square.if_less(near, im, parts[1])];
+        }
+        add_lanes(out, Complex64::ONE, parts);
+    }
+}
+
+#[inline(always)]
+fn by_rule<V: Lanes>(
+    patch: &Patch,
+    nodes: &[Node],
+    wavenumber: f64,
+    offset: Triple<V>,
+    square: V,
+) -> Parts<V> {
+    // |x − y|² is a quadratic in the node's coordinates.
+    let (a, b) = (Triple::<V>::splat(patch.sides[0]), Triple::splat(patch.sides[1]));
+    let (along, across) = (offset.dot(a) * V::splat(-2.0), offset.dot(b) * V::splat(-2.0));
+    let (aa, ab, bb) = (a.dot(a), a.dot(b) * V::splat(2.0), b.dot(b));
+    let (turns, mut re, mut im) = (V::splat(wavenumber / TAU), V::splat(0.0), V::splat(0.0));
+    for &[u, v, weight] in nodes {
+        let (u, v) = (V::splat(u), V::splat(v));
+        let square = u.mul_add(u.mul_add(aa, v.mul_add(ab, along)), square);
+        let square = v.mul_add(v.mul_add(bb, across), square);
+        let inverse = square.inverse_sqrt();
+        let ([sin, cos], size) =
+            (sin_cos_of_turns(square * turns * inverse), inverse * V::splat(weight));
+        (re, im) = (cos.mul_add(size, re), sin.mul_add(size, im));
+    }
+    [re * V::splat(patch.area), im * V::splat(patch.area)]
+}

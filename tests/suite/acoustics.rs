@@ -1,0 +1,73 @@
+//! Scattering by a sound-soft sphere, against dense LU and the Mie series.
+
+use crate::common::{Dense, relative_error};
+use h2se::geometry::Mesh;
+use h2se::kernel::{Helmholtz, far_field, plane_wave};
+use h2se::{Complex64, Method, Options, Resources, Solver};
+
+const UP: [f64; 3] = [0.0, 0.0, 1.0];
+
+/// `f(θ) = (i/k) Σ (2n + 1) jₙ(k)/hₙ(k) Pₙ(cos θ)` for the unit sphere.
+pub fn mie(k: f64, theta: f64) -> Complex64 {
+    let (wave, i, t) = (Complex64::cis(k) / k, Complex64::I, theta.cos());
+    let (mut hankel, mut legendre, mut sum) = ([wave, -i * wave], [0.0, 1.0], Complex64::ZERO);
+    for n in (0..k as u32 + 12).map(f64::from) {
+        sum += (2.0 * n + 1.0) * hankel[1].re / hankel[1] * legendre[1];
+        hankel = [hankel[1], (2.0 * n + 1.0) / k * hankel[1] - hankel[0]];
+        legendre = [legendre[1], ((2.0 * n + 1.0) * t * legendre[1] - n * legendre[0]) / (n + 1.0)];
+    }
+    i * sum / k
+}
+
+fn solver(mesh: &Mesh, k: f64, method: Method) -> Solver<Complex64> {
+    Solver::build(mesh, Helmholtz::new(mesh, k).unwrap(), &Options::with_method(method)).unwrap()
+}
+
+#[test]
+fn the_far_field_of_a_sphere_converges_to_the_mie_series_at_second_order() {
+    let published =
+        [(1.0, -1.168753, 0.845609), (2.0, -1.331371, 1.499544), (5.0, -1.656027, 3.252971)];
+    let angles = [0.0, 1.0, 2.0, std::f64::consts::PI];
+    for (k, re, im) in published {
+        assert!((mie(k, 0.0) - Complex64::new(re, im)).norm() < 1e-6);
+        let exact = angles.map(|theta| mie(k, theta));
+        let [coarse, fine] = [5, 10].map(|n| {
+            let sphere = Mesh::sphere(n).unwrap();
+            let b = plane_wave(&sphere, k, UP).unwrap();
+            let density = solver(&sphere, k, Method::Auto).solve(&b).unwrap().x;
+            far_field(&sphere, k, &density, &angles.map(|t| [t.sin(), 0.0, t.cos()])).unwrap()
+        });
+        let errors = [&coarse, &fine].map(|found| relative_error(found, &exact));
+        assert!(errors[1] < 0.01 && errors[0] > 3.5 * errors[1], "k = {k}: {errors:?}");
+    }
+}
+
+#[test]
+fn every_method_agrees_with_dense_elimination() {
+    let (sphere, k) = (Mesh::sphere(6).unwrap(), 4.0);
+    let exact = Dense::from_kernel(sphere.face_count(), &Helmholtz::new(&sphere, k).unwrap());
+    let b = plane_wave(&sphere, k, [1.0, 2.0, 3.0]).unwrap();
+    let expected = exact.lu().unwrap().solve(&b);
+    for method in Method::all() {
+        let solution = solver(&sphere, k, method).solve(&b).unwrap();
+        let error = relative_error(&solution.x, &expected);
+        assert!(error < 1e-4, "{method}: {error:e}");
+        assert!(relative_error(&exact.apply(&solution.x), &b) < 3e-6, "{method}");
+    }
+}
+
+#[test]
+fn the_report_warns_of_large_faces_also_after_loading() {
+    let (sphere, folder) = (Mesh::sphere(4).unwrap(), tempfile::tempdir().unwrap());
+    for (k, warnings) in [(1.0, 0), (5.0, 1)] {
+        let (b, path) = (plane_wave(&sphere, k, UP).unwrap(), folder.path().join("sphere.h2se"));
+        let built = solver(&sphere, k, Method::Multilevel);
+        built.save(&path).unwrap();
+        for solver in [built, Solver::load(&path, &Resources::default()).unwrap()] {
+            let report = solver.solve(&b).unwrap().report;
+            assert_eq!(report.warnings.len(), warnings);
+            assert!(report.warnings.iter().all(|text| text.contains("wavelength")));
+            assert!(report.exact_residual.unwrap() < 3e-6);
+        }
+    }
+}
