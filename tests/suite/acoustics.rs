@@ -1,7 +1,9 @@
 //! Scattering by a sound-soft sphere, against dense LU and the Mie series.
 
+use crate::command::{Desk, mentions};
 use crate::common::{Dense, relative_error};
 use h2se::geometry::Mesh;
+use h2se::io::read_table;
 use h2se::kernel::{Helmholtz, far_field, plane_wave};
 use h2se::{Complex64, Method, Options, Resources, Solver};
 
@@ -70,4 +72,50 @@ fn the_report_warns_of_large_faces_also_after_loading() {
             assert!(report.exact_residual.unwrap() < 3e-6);
         }
     }
+}
+
+#[test]
+fn the_command_writes_far_fields_also_from_a_saved_solver() {
+    let desk = Desk::new();
+    let table = |name| read_table(desk.path(name)).unwrap().to_vec::<Complex64>().unwrap();
+    let report = desk.json(
+        "solve sphere:8 --kernel helmholtz --wavenumber 2 --rhs plane-wave --direction -1,2,2 \
+         --far-field f.npy --save s.h2se",
+        0,
+    );
+    let exact = Vec::from_iter((0..=180).map(|degrees| mie(2.0, f64::from(degrees).to_radians())));
+    assert!(relative_error(&table("f.npy"), &exact) < 0.01);
+    let [re, im] = ["", "_imag"].map(|part| &report[format!("forward_amplitude{part}")]);
+    let forward = Complex64::new(re.as_f64().unwrap(), im.as_f64().unwrap());
+    assert!((forward - table("f.npy")[0]).norm() < 1e-12);
+
+    desk.write("d.csv", "0,0,5\n1,0,0\n");
+    let line =
+        "solve s.h2se --rhs plane-wave --direction 0,0,-1 --direction 1,0,0 --far-field g.csv";
+    desk.json(&format!("{line} --far-directions d.csv"), 0);
+    assert!(relative_error(&table("g.csv"), &[180, 90, 90, 0].map(|at| exact[at])) < 0.01);
+    desk.json(&format!("{line} --far-angles 90,-180"), 0);
+    assert!(relative_error(&table("g.csv"), &[90, 180, 0, 90].map(|at| exact[at])) < 0.01);
+    assert!(mentions(&desk.json("solve s.h2se --wavenumber 3", 2)["error"], "--wavenumber"));
+}
+
+#[test]
+fn the_command_refuses_or_warns_of_acoustic_flags_that_do_not_fit() {
+    let desk = Desk::new();
+    for (flags, code, words) in [
+        ("--kernel helmholtz", 2, "--wavenumber"),
+        ("--kernel helmholtz --wavenumber -1", 2, "wavenumber"),
+        ("--kernel helmholtz --wavenumber 1e6", 2, "unit"),
+        ("--kernel helmholtz --wavenumber 1 --rhs plane-wave --direction 0,0,0", 2, "three"),
+        ("--rhs plane-wave", 2, "helmholtz"),
+        ("--far-field f.csv", 2, "helmholtz"),
+        ("--kernel helmholtz --wavenumber 9", 0, "too large for the wavelength"),
+        ("--wavenumber 1", 0, "--wavenumber has no effect"),
+        ("--direction 1,0,0", 0, "--direction has no effect"),
+    ] {
+        assert!(mentions(&desk.json(&format!("solve sphere:2 {flags}"), code), words), "{flags}");
+    }
+    let flags = "--kernel helmholtz --wavenumber 1 --rhs plane-wave --direction -1,0,0";
+    let runs = desk.json(&format!("compare sphere:2 --methods gmres {flags}"), 0);
+    assert!(mentions(&runs, "forward_amplitude"), "{runs}");
 }

@@ -38,7 +38,7 @@ const POINTS: &[&str] = &["npy", "csv"];
 pub const SAVED: &[&str] = &["h2se"];
 
 /// One point in each row, with zeros for the coordinates that it lacks.
-fn read_points(name: &Path) -> Outcome<Vec<Point>> {
+pub fn read_points(name: &Path) -> Outcome<Vec<Point>> {
     let table = read_table(name)?;
     let (rows, columns) = (table.rows(), table.columns());
     let refuse = |cause: &str| Err(Failure::usage(format!("{}: {cause}", name.display())));

@@ -4,7 +4,7 @@ use crate::flags::warn_of_idle;
 use crate::input::Input;
 use crate::outcome::{Failure, Outcome};
 use clap::{Args, ValueEnum};
-use h2se::kernel::{Hypersingular, Kernel, Laplace, Profile, Radial};
+use h2se::kernel::{Helmholtz, Hypersingular, Kernel, Laplace, Profile, Radial};
 use h2se::{Complex64, SavedSolver, Scalar};
 use std::path::Path;
 
@@ -15,6 +15,8 @@ enum Name {
     Laplace,
     /// The normal derivative of the double layer
     Hypersingular,
+    /// The single layer of acoustics, exp(ikr)/r
+    Helmholtz,
     /// exp(−d²/2), at a distance of d length scales
     Gaussian,
     /// exp(−d)
@@ -37,6 +39,9 @@ pub struct KernelFlags {
     /// The kernel of the matrix [default: laplace]
     #[arg(long, value_enum)]
     kernel: Option<Name>,
+    /// The k of the kernel helmholtz: 2π over the wavelength
+    #[arg(long, value_name = "K", allow_hyphen_values = true)]
+    wavenumber: Option<f64>,
     /// The unit of distance of a radial kernel [default: 1]
     #[arg(long, value_name = "LENGTH", allow_hyphen_values = true)]
     length_scale: Option<f64>,
@@ -59,12 +64,20 @@ impl KernelFlags {
         Input::load(name, self.kernel == Some(Name::Hypersingular))
     }
 
+    /// The wavenumber, if the matrix on `input` has one.
+    pub fn wavenumber(&self, input: &Input) -> Option<f64> {
+        let given = self.wavenumber.filter(|_| self.kernel == Some(Name::Helmholtz));
+        input.saved().map_or(given, SavedSolver::wavenumber)
+    }
+
     /// Runs `task` with the chosen kernel on `input`.
     pub fn dispatch(&self, input: &Input, task: impl Task) -> Outcome {
         if let Some(saved) = input.saved() {
             return self.resume(saved, task);
         }
         let name = self.kernel.unwrap_or_default();
+        let is_idle = self.wavenumber.is_some() && name != Name::Helmholtz;
+        warn_of_idle(&[("--wavenumber", is_idle)], &format!("with the kernel {}", name.text()));
         let mesh = || {
             let radial = [("--length-scale", self.length_scale), ("--nugget", self.nugget)];
             let when = format!("with the kernel {}", name.text());
@@ -75,6 +88,10 @@ impl KernelFlags {
         match name {
             Name::Laplace => task.run(Laplace::new(mesh()?)?),
             Name::Hypersingular => task.run(Hypersingular::new(mesh()?)?),
+            Name::Helmholtz => match self.wavenumber {
+                Some(wavenumber) => task.run(Helmholtz::new(mesh()?, wavenumber)?),
+                None => Err(Failure::usage("the kernel helmholtz needs --wavenumber")),
+            },
             Name::Gaussian | Name::Exponential | Name::Matern32 | Name::Matern52 => {
                 let length_scale = self.length_scale.unwrap_or(1.0);
                 let kernel = Radial::new(&input.points(), name.text().parse()?, length_scale)?;
@@ -88,6 +105,7 @@ impl KernelFlags {
         let stored = saved.kernel_name().unwrap_or("a callback");
         let changes = [
             ("--kernel", self.kernel.is_some_and(|name| name.text() != stored)),
+            ("--wavenumber", self.wavenumber.is_some() && self.wavenumber != saved.wavenumber()),
             ("--length-scale", self.length_scale.is_some()),
             ("--nugget", self.nugget.is_some() && stored.parse::<Profile>().is_err()),
         ];

@@ -17,6 +17,7 @@ mod rhs;
 mod solve;
 mod summary;
 mod table;
+mod waves;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use outcome::{Answer, Failure, Outcome};
@@ -74,6 +75,13 @@ fn run() -> Outcome {
             let text = error.to_string();
             let bare = format!("a subcommand is needed\n\n{text}");
             return Err(Failure::usage(text.strip_prefix("error: ").unwrap_or(&bare).trim_end()));
+        }
+        Err(version) if version.kind() == clap::error::ErrorKind::DisplayVersion => {
+            let lines = h2se::libraries().into_iter().map(|(name, is)| format!("{name}: {is}\n"));
+            return Ok(Answer::of_text(
+                "version",
+                format!("{version}{}", String::from_iter(lines)),
+            ));
         }
         Err(help) => return Ok(Answer::of_text("help", help.to_string())),
     };

@@ -4,8 +4,7 @@ use crate::outcome::{Failure, Outcome};
 use h2se::{Complex64, Scalar};
 use std::path::Path;
 
-pub const HELP: &str =
-    "ones, random, or a .npy, .csv or .mtx file with one column for each right-hand side";
+pub const HELP: &str = "ones, random, plane-wave, or a .npy, .csv or .mtx file with one column for each right-hand side";
 
 pub struct RightHandSides<T> {
     /// Column after column.

@@ -6,6 +6,7 @@ use crate::kernels::{KernelFlags, Task};
 use crate::outcome::{Fields, Outcome};
 use crate::rhs::{self, RightHandSides};
 use crate::summary::{Timeline, per_column};
+use crate::waves::{FarFieldFlags, IncidentFlags, Waves};
 use crate::{console, outputs};
 use h2se::io::write_text;
 use h2se::kernel::Kernel;
@@ -37,6 +38,10 @@ pub struct Arguments {
     #[command(flatten)]
     kernel: KernelFlags,
     #[command(flatten)]
+    incident: IncidentFlags,
+    #[command(flatten)]
+    far: FarFieldFlags,
+    #[command(flatten)]
     solver: SolverFlags,
     #[command(flatten)]
     resources: ResourceFlags,
@@ -46,11 +51,13 @@ pub fn run(arguments: &Arguments) -> Outcome {
     if arguments.save.is_some() {
         require_one_rank("--save")?;
     }
+    let read = [&arguments.input, &arguments.rhs].into_iter().chain(&arguments.far.far_directions);
     outputs::check(
-        &[&arguments.input, &arguments.rhs],
+        &Vec::from_iter(read.map(PathBuf::as_path)),
         &[
             (&arguments.output, outputs::SOLUTION),
             (&arguments.save, input::SAVED),
+            (&arguments.far.far_field, &["npy", "csv", "mtx"]),
             (&arguments.history, &["csv"]),
             (&arguments.draw_history, &["svg"]),
             (&arguments.draw_blocks, &["svg"]),
@@ -58,7 +65,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
     )?;
     let mut timeline = Timeline::new(arguments.resources.start()?);
     let input = timeline.read(|| arguments.kernel.load(&arguments.input))?;
-    let job = Job { arguments, input: &input, timeline };
+    let job = Job { arguments, input: &input, timeline, waves: None };
     arguments.kernel.dispatch(&input, job).map_err(|mut failure| {
         let known = &mut failure.partial.fields;
         known.entry("n").or_insert(input.unknowns().into());
@@ -71,18 +78,19 @@ struct Job<'a> {
     arguments: &'a Arguments,
     input: &'a Input,
     timeline: Timeline,
+    waves: Option<Waves<'a>>,
 }
 
 impl Task for Job<'_> {
     fn run<T: Scalar>(mut self, kernel: impl Kernel<T> + 'static) -> Outcome {
-        let b = self.timeline.read(|| rhs::load(&self.arguments.rhs, self.input.rows()))?;
+        let b = self.right_hand_sides()?;
         let options = self.arguments.solver.options(&self.timeline.resources);
         let solver = Solver::build(self.input.sites(), kernel, &options)?;
         self.finish(solver, b)
     }
 
     fn resume<T: Scalar>(mut self, saved: &SavedSolver, nugget: Option<f64>) -> Outcome {
-        let b = self.timeline.read(|| rhs::load(&self.arguments.rhs, self.input.rows()))?;
+        let b = self.right_hand_sides()?;
         let resources = &self.timeline.resources;
         let options = self.arguments.solver.over_saved(saved.options(), resources);
         let solver = match nugget {
@@ -96,6 +104,15 @@ impl Task for Job<'_> {
 }
 
 impl Job<'_> {
+    fn right_hand_sides<T: Scalar>(&mut self) -> Outcome<RightHandSides<T>> {
+        let (Arguments { rhs, kernel, incident, far, .. }, input) = (self.arguments, self.input);
+        self.timeline.read(|| {
+            self.waves = Waves::new(input, kernel.wavenumber(input), rhs, (incident, far))?;
+            let waves = self.waves.as_ref().map_or(Ok(None), Waves::right_hand_sides)?;
+            waves.map_or_else(|| rhs::load(rhs, input.rows()), Ok)
+        })
+    }
+
     fn finish<T: Scalar>(self, solver: Solver<T>, b: RightHandSides<T>) -> Outcome {
         let outcome = self.solve(&solver, b);
         // The process is about to end, which frees the memory faster.
@@ -117,10 +134,12 @@ impl Job<'_> {
                 (Some(path), None) => solver.save(path)?,
                 (None, _) => {}
             }
-            match b.is_split {
+            let mut fields = self.waves.as_ref().map_or(Ok(Fields::new()), |w| w.deliver(&x))?;
+            fields.extend(match b.is_split {
                 true => deliver(arguments, input, &rhs::join(&x)),
                 false => deliver(arguments, input, &x),
-            }
+            }?);
+            Ok(fields)
         })?);
         Ok(self.timeline.answer(&report, extra))
     }

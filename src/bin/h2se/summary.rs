@@ -115,6 +115,7 @@ fn results(fields: &Fields) -> String {
         ("factors", size("factor").map(|size| format!("{size}, {entries} entries"))),
         ("log |determinant|", quantity(fields, "log_determinant")),
         ("determinant sign", quantity(fields, "determinant_sign")),
+        ("forward amplitude", quantity(fields, "forward_amplitude")),
         ("total charge", quantity(fields, "total_charge")),
     ];
     table::list(lines.into_iter().filter_map(|(name, value)| Some((name, value?))))

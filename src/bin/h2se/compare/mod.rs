@@ -58,6 +58,8 @@ struct Shared {
     #[arg(long, default_value = "ones", help = rhs::HELP)]
     rhs: PathBuf,
     #[command(flatten)]
+    incident: crate::waves::IncidentFlags,
+    #[command(flatten)]
     kernel: KernelFlags,
     #[command(flatten)]
     parameters: ParameterFlags,
