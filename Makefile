@@ -16,6 +16,13 @@ VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full \
 # The peer is built for this very processor, so that its entries are as cheap as they can be.
 BASELINE_FLAGS := -std=gnu11 -O3 -march=native -fopenmp-simd -Wall -Wextra -Werror
 
+# `make install`; see docs/c.md.
+PREFIX ?= /usr/local
+LIBDIR ?= $(PREFIX)/lib
+PROFILE ?= release
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+BUILD := --profile $(PROFILE) --locked $(if $(FEATURES),--features "$(FEATURES)")
+
 # `make paper`; see docs/comparison.md.
 PAPER_SIZES ?= 44 83 118 172 222
 PAPER_SURFACE ?= disk:69
@@ -23,11 +30,23 @@ PAPER_METHODS ?= direct,se-block,se-ilut,schur-ilut,svd-se,multilevel,gmres
 PAPER_TIMEOUT ?= 600
 PAPER_DIR ?= target/paper
 
-.PHONY: demo test test-valgrind test-mpi lint bench bench-mpi paper
+.PHONY: demo install test test-c test-valgrind test-mpi lint bench bench-mpi paper
 
 demo:
 	@$(PACKAGES) build
 	$(CARGO) run --release --locked -- solve plate:118
+
+install:
+	@$(PACKAGES) build
+	$(CARGO) build $(BUILD) -p h2se -p h2se-c
+	scripts/install.sh "$(TARGET)/$(PROFILE:dev=debug)" "$(PREFIX)" "$(LIBDIR)" "$(DESTDIR)"
+
+test-c:
+	@$(PACKAGES) build valgrind fortran
+	rm -rf "$(TARGET)/prefix"
+	$(MAKE) install PREFIX="$(TARGET)/prefix" LIBDIR="$(TARGET)/prefix/lib" DESTDIR=
+	$(CARGO) test $(BUILD) -p h2se-c
+	scripts/test-c.sh "$(TARGET)/prefix" $(VALGRIND)
 
 test:
 	@$(PACKAGES) build

@@ -4,7 +4,7 @@
 //! the compiler looks anyway. A small program is linked against it, so that a fault shows here by
 //! name and not later in the linker's output.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::{env, fs, process};
 
 /// A system library, and the packages that hold it.
@@ -49,6 +49,15 @@ const OPENBLAS: Library = Library {
     packages: ["libopenblas-dev", "openblas-devel", "openblas", "openblas"],
 };
 
+const MKL: Library = Library {
+    name: "MKL",
+    variable: "MKL",
+    link: "mkl_rt",
+    header: None,
+    function: "MKL_Get_Max_Threads",
+    packages: ["libmkl-dev", "intel-oneapi-mkl-devel", "none", "intel-oneapi-mkl"],
+};
+
 const MUMPS: Library = Library {
     name: "MUMPS",
     variable: "MUMPS",
@@ -67,18 +76,25 @@ const GUARDED: &str = "malloc calloc free exit abort __assert_fail printf fprint
 struct Location {
     include: Vec<PathBuf>,
     lib: Vec<PathBuf>,
+    /// The folder that the environment names.
+    named: Option<PathBuf>,
+    /// The file to link, where there is none without a version, as in MKL's wheels.
+    versioned: Option<String>,
 }
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
     println!("cargo::rerun-if-changed=ffi");
-    OPENBLAS.require();
-    // A build of the sources that come with `suitesparse_sys` needs nothing from the system.
-    if env::var_os("DEP_SUITESPARSE_ROOT").is_none() {
-        SUITESPARSE.require();
-    }
-    let superlu = SUPERLU.require();
+    let vendor = chosen_blas();
+    let (blas, superlu) = (vendor.require(), SUPERLU.require());
+    let suitesparse = match env::var_os("DEP_SUITESPARSE_ROOT") {
+        // A build of the sources that come with `suitesparse_sys` needs nothing from the system.
+        Some(root) => Some(PathBuf::from(root).join("lib")),
+        None => SUITESPARSE.require().named,
+    };
     let mumps = env::var_os("CARGO_FEATURE_MPI").map(|_| MUMPS.require());
+    let named = [Some(&blas), Some(&superlu), mumps.as_ref()].into_iter().flatten();
+    record_folders(named.filter_map(|found| found.named.as_ref()).chain(&suitesparse).collect());
 
     let mut shims = cc::Build::new();
     for folder in &superlu.include {
@@ -101,7 +117,36 @@ fn main() {
     if mumps.is_some() {
         println!("cargo::rustc-link-lib={}\ncargo::rustc-link-lib=zmumps", MUMPS.link);
     }
-    println!("cargo::rustc-link-lib={}", OPENBLAS.link);
+    match blas.versioned {
+        Some(file) => println!("cargo::rustc-link-lib=dylib:+verbatim={file}"),
+        None => println!("cargo::rustc-link-lib={}", vendor.link),
+    }
+}
+
+/// MKL wins, so that asking for it needs no `--no-default-features`.
+fn chosen_blas() -> Library {
+    match ["MKL", "OPENBLAS"].map(|name| env::var_os(format!("CARGO_FEATURE_{name}")).is_some()) {
+        [true, _] => MKL,
+        [_, true] => OPENBLAS,
+        _ => {
+            eprintln!("h2se needs a BLAS: turn on the feature `openblas` or `mkl`.");
+            process::exit(1)
+        }
+    }
+}
+
+/// Lets programs run without the modules that were loaded to build them. The build scripts of
+/// dependent crates find the same folders in `DEP_H2SE_RPATH`.
+fn record_folders(folders: Vec<&PathBuf>) {
+    for folder in &folders {
+        println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
+    }
+    println!("cargo::metadata=rpath={}", env::join_paths(folders).unwrap_or_default().display());
+}
+
+fn variable(name: &str) -> Option<PathBuf> {
+    println!("cargo::rerun-if-env-changed={name}");
+    env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
 }
 
 /// Where SuperLU exists only as an archive, makes a copy that calls the stand-ins, and says so.
@@ -148,18 +193,27 @@ impl Library {
 
     fn locate(&self) -> Location {
         let mut location = Location::default();
-        if let Some(folder) = self.folder_from("LIBRARY_DIR") {
-            // The programs then run without the module that was loaded to build them.
-            println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
+        if let Some(folder) = self.folder_from("LIBRARY_DIR").or_else(|| self.under_mkl_root()) {
+            let files = self.files_in(&folder);
+            if files.is_empty() {
+                // The linker would take the system's copy without a word.
+                eprintln!("{} holds no lib{}; see docs/install.md.", folder.display(), self.link);
+                process::exit(1);
+            }
+            let versioned = format!("lib{}.so.", self.link);
+            if files.iter().all(|file| file.starts_with(&versioned)) {
+                location.versioned = files.into_iter().min().filter(|_| self.link == MKL.link);
+            }
             location.include.push(folder.with_file_name("include"));
-            location.lib.push(folder);
+            location.lib.push(folder.clone());
+            location.named = Some(folder);
         } else if let Ok(found) = pkg_config::Config::new()
             .cargo_metadata(false)
             .print_system_libs(false)
             .print_system_cflags(false)
             .probe(self.link)
         {
-            location = Location { include: found.include_paths, lib: found.link_paths };
+            (location.include, location.lib) = (found.include_paths, found.link_paths);
         }
         if let Some(folder) = self.folder_from("INCLUDE_DIR") {
             location.include = vec![folder];
@@ -176,9 +230,18 @@ impl Library {
     }
 
     fn folder_from(&self, suffix: &str) -> Option<PathBuf> {
-        let name = format!("{}_{suffix}", self.variable);
-        println!("cargo::rerun-if-env-changed={name}");
-        env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+        variable(&format!("{}_{suffix}", self.variable))
+    }
+
+    fn under_mkl_root(&self) -> Option<PathBuf> {
+        let lib = (self.link == MKL.link).then(|| variable("MKLROOT"))??.join("lib");
+        Some(if self.files_in(&lib).is_empty() { lib.join("intel64") } else { lib })
+    }
+
+    fn files_in(&self, folder: &Path) -> Vec<String> {
+        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+        let names = entries.filter_map(|entry| entry.file_name().into_string().ok());
+        names.filter(|name| name.starts_with(&format!("lib{}.", self.link))).collect()
     }
 
     /// Builds a program that refers to the library, and returns the compiler's words on failure.
@@ -196,7 +259,8 @@ impl Library {
         compiler.arg(&source).arg("-o").arg(source.with_extension("out"));
         compiler.args(location.include.iter().map(|folder| format!("-I{}", folder.display())));
         compiler.args(location.lib.iter().map(|folder| format!("-L{}", folder.display())));
-        let output = compiler.arg(format!("-l{}", self.link)).output().map_err(|error| {
+        let file = location.versioned.as_ref().map_or(self.link.into(), |file| format!(":{file}"));
+        let output = compiler.arg(format!("-l{file}")).output().map_err(|error| {
             format!("The C compiler did not start ({error}): install build-essential or gcc.")
         })?;
         if output.status.success() {

@@ -79,6 +79,11 @@ static void install_guard(void) {
     contained = h2se_guard_install((any)dgsitrf);
 }
 
+/* The version of the headers as decimal MMmmpp. The library has no way to tell its own. */
+int h2se_superlu_version(void) {
+    return SUPERLU_MAJOR_VERSION * 10000 + SUPERLU_MINOR_VERSION * 100 + SUPERLU_PATCH_VERSION;
+}
+
 /* Whether this build of SuperLU is kept from printing and from ending the process. */
 int h2se_ilut_contained(void) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;

@@ -44,6 +44,8 @@ pub mod kernel;
 
 mod krylov;
 
+mod libraries;
+
 mod parallel;
 
 pub mod picture;
@@ -66,6 +68,7 @@ pub use dense::Scalar;
 pub use error::{Error, Result};
 pub use h2::{Compression, H2Matrix, Sites};
 pub use krylov::StopReason;
+pub use libraries::libraries;
 /// The version of the `mpi` crate whose communicators [`Resources::distribute`] takes.
 #[cfg(feature = "mpi")]
 pub use mpi;

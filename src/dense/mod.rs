@@ -13,6 +13,7 @@ pub(crate) mod simd;
 mod skeleton;
 mod threads;
 mod tiles;
+pub(crate) mod vendor;
 
 pub use scalar::Scalar;
 

@@ -3,14 +3,10 @@
 //! BLAS that starts its own threads under rayon's is several times slower. While any
 //! [`BlasThreads::serial`] guard lives the count is one; the last guard to go restores the host's.
 
+use super::vendor;
 use crate::{Error, Result};
 use std::ffi::c_int;
 use std::sync::{Mutex, MutexGuard, PoisonError};
-
-unsafe extern "C" {
-    safe fn openblas_set_num_threads(count: c_int);
-    safe fn openblas_get_num_threads() -> c_int;
-}
 
 struct Guards {
     serial: usize,
@@ -43,7 +39,7 @@ impl BlasThreads {
     fn hold(serial: bool) -> Self {
         let mut guards = guards();
         if guards.serial + guards.parallel == 0 {
-            guards.host = openblas_get_num_threads();
+            guards.host = vendor::threads();
         }
         *if serial { &mut guards.serial } else { &mut guards.parallel } += 1;
         guards.apply();
@@ -73,8 +69,8 @@ impl Guards {
             (0, _) => rayon::current_num_threads() as c_int,
             _ => 1,
         };
-        if count != openblas_get_num_threads() {
-            openblas_set_num_threads(count);
+        if count != vendor::threads() {
+            vendor::set_threads(count);
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Tests through the public interface, in one binary so that generic code compiles once.
 
+mod acoustics;
 mod capacitance;
 mod capacitance_files;
-mod acoustics;
 mod command;
 mod command_compare;
 mod command_failures;
@@ -16,6 +16,7 @@ mod io_meshes;
 mod io_output;
 mod io_samples;
 mod io_tables;
+mod libraries;
 mod multilevel;
 mod paper_methods;
 mod physics;

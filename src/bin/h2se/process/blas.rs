@@ -25,7 +25,8 @@ fn limit() -> Option<usize> {
         unsafe { libc::getrlimit(resource, &mut limit) };
         (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur as usize)
     });
-    limits.min().filter(|_| symbol(c"blas_memory_alloc").is_some())
+    // Beside MKL, the sparse libraries may load an OpenBLAS that nothing calls.
+    limits.min().filter(|_| !cfg!(feature = "mkl") && symbol(c"blas_memory_alloc").is_some())
 }
 
 fn symbol(name: &CStr) -> Option<*mut c_void> {

@@ -1,0 +1,53 @@
+//! Plane waves and far fields.
+
+use crate::arguments::{Output, array, points, required};
+use crate::mesh::MeshHandle;
+use crate::options::start_pool;
+use crate::status::{Status, guard};
+use h2se::Complex64;
+use h2se::kernel::{far_field, plane_wave};
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn h2se_plane_wave(
+    mesh: Option<&MeshHandle>,
+    wavenumber: f64,
+    direction: Option<&[f64; 3]>,
+    n: i64,
+    b: *mut Complex64,
+) -> Status {
+    guard(|_| {
+        let MeshHandle { repaired, rows, .. } = required(mesh, "the mesh")?;
+        rows.check(n)?;
+        let wave = plane_wave(repaired.mesh(), wavenumber, *required(direction, "the direction")?)?;
+        // SAFETY: the shape is that in the header.
+        unsafe { Output::new(b, [n, 1], "b") }?.write(&rows.expand(wave));
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn h2se_far_field(
+    mesh: Option<&MeshHandle>,
+    wavenumber: f64,
+    n: i64,
+    density: *const Complex64,
+    count: i64,
+    directions: *const f64,
+    amplitudes: *mut Complex64,
+) -> Status {
+    guard(|_| {
+        let MeshHandle { repaired, rows, .. } = required(mesh, "the mesh")?;
+        rows.check(n)?;
+        // SAFETY: the shapes are those in the header.
+        let (density, directions, amplitudes) = unsafe {
+            (
+                rows.restrict(array(density, [n, 1], "the density")?),
+                points(directions, count, 3, "directions")?,
+                Output::new(amplitudes, [count, 1], "amplitudes")?,
+            )
+        };
+        let radiate = || far_field(repaired.mesh(), wavenumber, &density, &directions);
+        amplitudes.write(&start_pool(None)?.install(radiate)?);
+        Ok(())
+    })
+}

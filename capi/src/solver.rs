@@ -1,0 +1,177 @@
+//! Solvers: setting up, solving, saving and loading.
+
+use crate::arguments::{Out, Text, invalid, required};
+use crate::kernel::KernelHandle;
+use crate::matrix::{MatrixHandle, Setting};
+use crate::mesh::{Given, Rows};
+use crate::options::{COMPRESSION, METHOD, RESOURCES, parse, start_pool};
+use crate::report::ReportHandle;
+use crate::status::{Status, create, guard};
+use crate::{Either, either, free};
+use h2se::sparse::LogDeterminant;
+use h2se::{Complex64, Error, Options, Result, SavedSolver, Scalar, Sites, Solution, Solver};
+
+struct SolverHandle {
+    solver: Either<Solver<f64>, Solver<Complex64>>,
+    setting: Setting,
+}
+
+type NewSolver<'a> = Out<'a, Option<Box<SolverHandle>>>;
+
+#[unsafe(no_mangle)]
+extern "C" fn h2se_solver_create(
+    kernel: Option<&KernelHandle>,
+    options: Text,
+    solver: NewSolver,
+) -> Status {
+    create(solver, |_| {
+        let (kernel, known) = (required(kernel, "the kernel")?, [METHOD, COMPRESSION, RESOURCES]);
+        let (options, threads) = parse(&options, Options::default(), &known)?;
+        let (pool, sites) = (start_pool(threads)?, kernel.sites());
+        let solver =
+            either!(&kernel.source, source =>> pool.install(|| source.build(sites, &options))?);
+        Ok(SolverHandle { solver, setting: Setting { rows: kernel.rows.clone(), pool } })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn h2se_solver_from_matrix(
+    matrix: Option<&MatrixHandle>,
+    options: Text,
+    solver: NewSolver,
+) -> Status {
+    create(solver, |_| {
+        let MatrixHandle { matrix, setting } = required(matrix, "the matrix")?;
+        let (options, threads) = parse(&options, Options::default(), &[METHOD, RESOURCES])?;
+        let pool = if threads.is_some() { start_pool(threads)? } else { setting.pool.clone() };
+        let solver = either!(matrix, matrix =>> pool.install(|| Solver::new(matrix, &options))?);
+        Ok(SolverHandle { solver, setting: Setting { rows: setting.rows.clone(), pool } })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn h2se_solver_matrix(
+    solver: Option<&SolverHandle>,
+    matrix: Out<Option<Box<MatrixHandle>>>,
+) -> Status {
+    create(matrix, |_| {
+        let SolverHandle { solver, setting } = required(solver, "the solver")?;
+        let matrix = either!(solver, solver =>> solver.matrix().clone());
+        Ok(MatrixHandle { matrix, setting: setting.clone() })
+    })
+}
+
+/// # Safety
+/// As for [`Setting::transform`].
+unsafe fn solve<T: Scalar>(
+    solver: Option<&SolverHandle>,
+    shape: [i64; 2],
+    arrays: (*const T, *mut T),
+    report: Out<Option<Box<ReportHandle>>>,
+    method: fn(&Solver<T>, &[T]) -> Result<Solution<T>>,
+) -> Status {
+    guard(|warnings| {
+        let out = report.map(|out| out.write(None));
+        let SolverHandle { solver, setting } = required(solver, "the solver")?;
+        let solver = solver.typed()?;
+        let work = |b: &[T]| {
+            let solution = method(solver, b);
+            let report = match &solution {
+                Ok(solution) => Some(&solution.report),
+                Err(Error::NotConverged(report)) => Some(&**report),
+                Err(_) => None,
+            };
+            warnings.extend(report.iter().flat_map(|report| report.warnings.clone()));
+            if let Some(out) = out {
+                *out = report.map(|report| Box::new(ReportHandle::new(report)));
+            }
+            Ok(solution?.x)
+        };
+        // SAFETY: the caller's.
+        unsafe { setting.transform(shape, arrays, work) }
+    })
+}
+
+macro_rules! solves {
+    ($($name:ident $scalar:ident $method:ident),*) => {$(
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn $name(
+            solver: Option<&SolverHandle>,
+            n: i64,
+            count: i64,
+            b: *const $scalar,
+            x: *mut $scalar,
+            report: Out<Option<Box<ReportHandle>>>,
+        ) -> Status {
+            // SAFETY: the shape is that in the header.
+            unsafe { solve(solver, [n, count], (b, x), report, Solver::$method) }
+        }
+    )*};
+}
+solves!(
+    h2se_solve f64 solve,
+    h2se_solve_adjoint f64 solve_adjoint,
+    h2se_solve_complex Complex64 solve,
+    h2se_solve_adjoint_complex Complex64 solve_adjoint
+);
+
+fn modulus_and_phase<T: Scalar>(solver: &Solver<T>) -> Result<[f64; 2]> {
+    let Some(LogDeterminant { log_modulus, sign, .. }) = solver.log_determinant() else {
+        let method = solver.method();
+        return invalid(format!("the method {method} gives no determinant; try multilevel-direct"));
+    };
+    Ok([log_modulus, sign.imag().atan2(sign.real())])
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn h2se_log_determinant(
+    solver: Option<&SolverHandle>,
+    log_modulus: Out<f64>,
+    phase: Out<f64>,
+) -> Status {
+    guard(|_| {
+        let solver = &required(solver, "the solver")?.solver;
+        let [modulus, angle] = either!(solver, solver => modulus_and_phase(solver))?;
+        required(log_modulus, "the place for the logarithm")?.write(modulus);
+        if let Some(phase) = phase {
+            phase.write(angle);
+        }
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn h2se_solver_save(solver: Option<&SolverHandle>, path: Text) -> Status {
+    guard(|_| {
+        let SolverHandle { solver, setting } = required(solver, "the solver")?;
+        let (path, rows) = (path.path()?, &setting.rows);
+        setting.pool.install(|| {
+            either!(solver, solver => match rows.sites() {
+                Some(sites) => solver.save_with_sites(path, sites, rows.kept.as_deref()),
+                None => solver.save(path),
+            })
+        })
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn h2se_solver_load(path: Text, options: Text, solver: NewSolver) -> Status {
+    create(solver, |_| {
+        let saved = SavedSolver::open(path.path()?)?;
+        let (options, threads) = parse(&options, saved.options(), &[METHOD, RESOURCES])?;
+        let pool = start_pool(threads)?;
+        let solver = pool.install(|| match saved.is_complex() {
+            false => saved.load(&options).map(Either::Real),
+            true => saved.load(&options).map(Either::Complex),
+        })?;
+        let given = match saved.sites() {
+            Some(Sites::Faces(mesh)) => Given::Mesh(mesh.clone().into()),
+            Some(Sites::Points(points)) => Given::Points(points.into()),
+            _ => Given::Count(saved.size()),
+        };
+        let rows = Rows { given, kept: saved.kept().map(Into::into) };
+        Ok(SolverHandle { solver, setting: Setting { rows, pool } })
+    })
+}
+
+free!(h2se_solver_free, SolverHandle);

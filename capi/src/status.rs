@@ -1,0 +1,89 @@
+//! The boundary: errors and panics become a status, and a message that the thread keeps.
+
+use crate::arguments::{Out, required};
+use h2se::{Error, Result};
+use std::cell::RefCell;
+use std::ffi::{CString, c_char, c_int};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(C)]
+pub enum Status {
+    Ok,
+    NotSolved,
+    Invalid,
+    OutOfMemory,
+    Singular,
+    File,
+    Callback,
+    Internal,
+}
+
+const _: () = assert!(size_of::<Status>() == size_of::<c_int>());
+
+thread_local! {
+    static MESSAGE: RefCell<CString> = RefCell::default();
+}
+
+pub fn c_text(text: &str) -> CString {
+    CString::new(text.replace('\0', "\\0")).unwrap_or_default()
+}
+
+fn status_of(error: &Error) -> Status {
+    match error {
+        Error::NotConverged(_) | Error::Compression { .. } => Status::NotSolved,
+        Error::InvalidInput(_) | Error::Mesh { .. } | Error::NotFinite { .. } => Status::Invalid,
+        Error::OutOfMemory { .. } => Status::OutOfMemory,
+        Error::Singular(_) => Status::Singular,
+        Error::Io { .. } | Error::Format { .. } => Status::File,
+        Error::Callback(_) => Status::Callback,
+        _ => Status::Internal,
+    }
+}
+
+/// Runs the body of a function, which may add to the list of warnings.
+pub fn guard(body: impl FnOnce(&mut Vec<String>) -> Result<()>) -> Status {
+    let mut warnings = Vec::new();
+    let (status, message) = match catch_unwind(AssertUnwindSafe(|| body(&mut warnings))) {
+        Ok(Ok(())) => (Status::Ok, warnings.join("\n")),
+        Ok(Err(error)) => (status_of(&error), error.to_string()),
+        Err(panic) => {
+            let text = panic.downcast_ref::<String>().map(String::as_str);
+            let text = text.or(panic.downcast_ref().copied()).unwrap_or("no message");
+            (Status::Internal, format!("a bug in h2se; please report it: {text}"))
+        }
+    };
+    // A call from a thread's own destructors finds the message gone.
+    MESSAGE.try_with(|kept| kept.replace(c_text(&message))).ok();
+    status
+}
+
+/// As [`guard`], for a function that makes a handle. `out` is null unless that succeeds.
+pub fn create<H>(
+    out: Out<Option<Box<H>>>,
+    body: impl FnOnce(&mut Vec<String>) -> Result<H>,
+) -> Status {
+    guard(|warnings| {
+        let out = required(out, "the place for the new handle")?.write(None);
+        *out = Some(Box::new(body(warnings)?));
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn h2se_message() -> *const c_char {
+    MESSAGE.try_with(|kept| kept.borrow().as_ptr()).unwrap_or(c"".as_ptr())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_becomes_a_status_and_the_next_call_clears_its_message() {
+        let message = || MESSAGE.with_borrow(|text| text.to_string_lossy().into_owned());
+        assert_eq!(guard(|_| panic!("out of {}", "order")), Status::Internal);
+        assert!(message().ends_with("out of order"));
+        assert_eq!((guard(|_| Ok(())), message()), (Status::Ok, String::new()));
+    }
+}

@@ -1,0 +1,90 @@
+! Fortran 2008 interfaces to the part of h2se.h that solves with a callback. That header says what
+! each function does. Compile this file with your own, since compiled modules are not portable.
+!
+! Handles are of type(c_ptr), strings end in c_null_char, and a callback's indices count from 0.
+module h2se
+    use, intrinsic :: iso_c_binding
+    implicit none
+
+    integer(c_int), parameter :: h2se_ok = 0, h2se_symmetric = 1, h2se_serial = 2
+
+    abstract interface
+        integer(c_int) function h2se_maker(n, dimension, points, entries, user, flags, kernel) &
+            bind(c)
+            import
+            integer(c_int64_t), value :: n
+            integer(c_int), value :: dimension, flags
+            real(c_double), intent(in) :: points(dimension, n)
+            type(c_funptr), value :: entries
+            type(c_ptr), value :: user
+            type(c_ptr), intent(out) :: kernel
+        end function
+
+        integer(c_int) function h2se_real_solve(solver, n, count, b, x, report) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: n, count
+            real(c_double), intent(in) :: b(n, count)
+            real(c_double), intent(inout) :: x(n, count)
+            type(c_ptr), intent(out) :: report
+        end function
+
+        integer(c_int) function h2se_complex_solve(solver, n, count, b, x, report) bind(c)
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: n, count
+            complex(c_double_complex), intent(in) :: b(n, count)
+            complex(c_double_complex), intent(inout) :: x(n, count)
+            type(c_ptr), intent(out) :: report
+        end function
+
+        subroutine h2se_releaser(handle) bind(c)
+            import
+            type(c_ptr), value :: handle
+        end subroutine
+    end interface
+
+    procedure(h2se_maker), bind(c) :: h2se_kernel_from_entries, h2se_kernel_from_entries_complex
+    procedure(h2se_real_solve), bind(c) :: h2se_solve, h2se_solve_adjoint
+    procedure(h2se_complex_solve), bind(c) :: h2se_solve_complex, h2se_solve_adjoint_complex
+    procedure(h2se_releaser), bind(c) :: h2se_kernel_free, h2se_solver_free, h2se_report_free
+
+    interface
+        integer(c_int) function h2se_solver_create(kernel, options, solver) bind(c)
+            import
+            type(c_ptr), value :: kernel
+            character(kind=c_char), intent(in) :: options(*)
+            type(c_ptr), intent(out) :: solver
+        end function
+
+        integer(c_int) function h2se_log_determinant(solver, log_modulus, phase) bind(c)
+            import
+            type(c_ptr), value :: solver
+            real(c_double), intent(out) :: log_modulus, phase
+        end function
+
+        integer(c_int) function h2se_report_number(report, name, number) bind(c)
+            import
+            type(c_ptr), value :: report
+            character(kind=c_char), intent(in) :: name(*)
+            real(c_double), intent(out) :: number
+        end function
+
+        type(c_ptr) function h2se_message() bind(c)
+            import
+        end function
+    end interface
+
+contains
+
+    ! h2se_message() as a Fortran string.
+    function h2se_message_text() result(text)
+        character(:), allocatable :: text
+        character(kind=c_char), pointer :: letters(:)
+        call c_f_pointer(h2se_message(), letters, [huge(0)])
+        text = ''
+        do while (letters(len(text) + 1) /= c_null_char)
+            text = text // letters(len(text) + 1)
+        end do
+    end function
+end module

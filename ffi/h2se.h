@@ -1,0 +1,197 @@
+/* The C interface of h2se, a solver for the dense systems of boundary integral equations and kernel
+ * matrices. Build with `pkg-config --cflags --libs h2se`.
+ *
+ *     h2se_kernel *kernel;
+ *     h2se_solver *solver;
+ *     h2se_kernel_from_entries(n, 3, points, entries, user, 0, &kernel);
+ *     h2se_solver_create(kernel, "tol=1e-8", &solver);
+ *     h2se_solve(solver, n, 1, b, x, NULL);
+ *
+ * - Indices count from 0. A point's coordinates lie together, and so do a column's entries.
+ * - Arrays are copied, and handles keep alive what they need: free them in any order.
+ * - A pointer must not be NULL unless its comment says so. Freeing NULL does nothing.
+ * - A call that fails sets its new handle to NULL and leaves its output arrays as they were.
+ * - Threads may share a handle and use it at once, until one frees it.
+ * - Options are words of the form name=value with spaces between them, or NULL for the defaults.
+ */
+#ifndef H2SE_H
+#define H2SE_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+#include <complex>
+typedef std::complex<double> h2se_complex;
+extern "C" {
+#else
+typedef double _Complex h2se_complex;
+#endif
+
+/* Later releases may add codes. Any but H2SE_OK is a failure. */
+typedef int h2se_status;
+enum {
+    H2SE_OK = 0,
+    H2SE_NOT_SOLVED = 1,    /* the iteration or the compression fell short of its tolerance */
+    H2SE_INVALID = 2,       /* a bad argument, option, mesh or entry */
+    H2SE_OUT_OF_MEMORY = 3, /* a phase would not fit */
+    H2SE_SINGULAR = 4,      /* the matrix is singular to working precision */
+    H2SE_FILE = 5,          /* a file cannot be read or written, or is malformed */
+    H2SE_CALLBACK = 6,      /* the entry callback did not return 0 */
+    H2SE_INTERNAL = 7       /* a fault in h2se or in a library under it */
+};
+
+/* What this thread's last call that returned a status has to say: the cause of a failure, or after
+ * a success its warnings, one on each line, or "". The text lasts until the next such call. */
+const char *h2se_message(void);
+
+/* The release, such as "0.1.0". */
+const char *h2se_version(void);
+
+/* One line for each library in use, and one for the SIMD level. */
+const char *h2se_libraries(void);
+
+/* Meshes: one unknown for each flat face. They are checked as the command checks them, with
+ * warnings in h2se_message(). A duplicate or a face without area gets zero in every result. */
+typedef struct h2se_mesh h2se_mesh;
+
+/* `faces` holds `corners` indices of vertices for each face. A face with fewer ends in -1s. */
+h2se_status h2se_mesh_create(int64_t vertex_count, const double *vertices, int64_t face_count,
+                             int64_t corners, const int64_t *faces, h2se_mesh **mesh);
+
+/* `name` is a mesh file, or one of "plate:n", "disk:n", "sphere:n" and "cube:n". */
+h2se_status h2se_mesh_read(const char *name, h2se_mesh **mesh);
+
+/* The number of faces; 0 for NULL. */
+int64_t h2se_mesh_size(const h2se_mesh *mesh);
+
+/* Writes 3n coordinates and n areas. Either array may be NULL. */
+h2se_status h2se_mesh_faces(const h2se_mesh *mesh, int64_t n, double *centres, double *areas);
+
+void h2se_mesh_free(h2se_mesh *mesh);
+
+/* Kernels: where a matrix's entries come from. */
+typedef struct h2se_kernel h2se_kernel;
+
+/* Writes A[rows[i], columns[j]] to block[i + j * row_count], and returns 0. Any other value ends
+ * the computation with H2SE_CALLBACK. It must not throw or jump out.
+ *
+ * It runs on h2se's threads and never on the caller's, on several at once unless H2SE_SERIAL is
+ * set, and only while a call of h2se is under way. Solves and products call it too, so `user` must
+ * last as long as any handle made from the kernel. */
+typedef int h2se_entries(int64_t row_count, const int64_t *rows, int64_t column_count,
+                         const int64_t *columns, double *block, void *user);
+typedef int h2se_entries_complex(int64_t row_count, const int64_t *rows, int64_t column_count,
+                                 const int64_t *columns, h2se_complex *block, void *user);
+
+enum {
+    H2SE_SYMMETRIC = 1, /* A equals its transpose, without conjugation; it halves time and memory */
+    H2SE_SERIAL = 2     /* no two calls of this kernel's callback overlap */
+};
+
+/* Row and column i belong to point i, which has `dimension` coordinates, from 1 to 3. `flags` is a
+ * sum of those above, or 0. `user` may be NULL. */
+h2se_status h2se_kernel_from_entries(int64_t n, int dimension, const double *points,
+                                     h2se_entries *entries, void *user, int flags,
+                                     h2se_kernel **kernel);
+h2se_status h2se_kernel_from_entries_complex(int64_t n, int dimension, const double *points,
+                                             h2se_entries_complex *entries, void *user, int flags,
+                                             h2se_kernel **kernel);
+
+/* `name` is "gaussian", "exponential", "matern32" or "matern52". */
+h2se_status h2se_kernel_on_points(int64_t n, int dimension, const double *points, const char *name,
+                                  double length_scale, double nugget, h2se_kernel **kernel);
+
+/* `name` is "laplace", "hypersingular" or "helmholtz". The last is complex; for the others the
+ * wavenumber must be 0. */
+h2se_status h2se_kernel_on_mesh(const h2se_mesh *mesh, const char *name, double wavenumber,
+                                h2se_kernel **kernel);
+
+void h2se_kernel_free(h2se_kernel *kernel);
+
+/* Compressed matrices. */
+typedef struct h2se_matrix h2se_matrix;
+
+/* Options: compression-tol, leaf-size, low-memory (0 or 1), max-memory (bytes), threads. */
+h2se_status h2se_matrix_create(const h2se_kernel *kernel, const char *options,
+                               h2se_matrix **matrix);
+
+/* The number of rows, and whether the entries are complex; 0 for NULL. */
+int64_t h2se_matrix_size(const h2se_matrix *matrix);
+int h2se_matrix_is_complex(const h2se_matrix *matrix);
+
+/* y = A x, or the same with the conjugate transpose, for `count` columns of n rows. x may be y. */
+h2se_status h2se_apply(const h2se_matrix *matrix, int64_t n, int64_t count, const double *x,
+                       double *y);
+h2se_status h2se_apply_adjoint(const h2se_matrix *matrix, int64_t n, int64_t count, const double *x,
+                               double *y);
+h2se_status h2se_apply_complex(const h2se_matrix *matrix, int64_t n, int64_t count,
+                               const h2se_complex *x, h2se_complex *y);
+h2se_status h2se_apply_adjoint_complex(const h2se_matrix *matrix, int64_t n, int64_t count,
+                                       const h2se_complex *x, h2se_complex *y);
+
+void h2se_matrix_free(h2se_matrix *matrix);
+
+/* Solvers: a matrix with the factors of one method. */
+typedef struct h2se_solver h2se_solver;
+typedef struct h2se_report h2se_report;
+
+/* Options: method, tol, max-iterations, svd-tol, drop-tol, schur-steps, fill-tol, form, and those
+ * of h2se_matrix_create. */
+h2se_status h2se_solver_create(const h2se_kernel *kernel, const char *options,
+                               h2se_solver **solver);
+
+/* Shares the matrix's storage. The options are as above, without the three of compression. */
+h2se_status h2se_solver_from_matrix(const h2se_matrix *matrix, const char *options,
+                                    h2se_solver **solver);
+
+/* A new handle to the solver's matrix, which the caller frees. */
+h2se_status h2se_solver_matrix(const h2se_solver *solver, h2se_matrix **matrix);
+
+/* Solves A x = b, or the same with the conjugate transpose, for `count` columns of n rows. b may be
+ * x. Unless `report` is NULL it receives a report for the caller to free, also when the iteration
+ * fell short. */
+h2se_status h2se_solve(const h2se_solver *solver, int64_t n, int64_t count, const double *b,
+                       double *x, h2se_report **report);
+h2se_status h2se_solve_adjoint(const h2se_solver *solver, int64_t n, int64_t count, const double *b,
+                               double *x, h2se_report **report);
+h2se_status h2se_solve_complex(const h2se_solver *solver, int64_t n, int64_t count,
+                               const h2se_complex *b, h2se_complex *x, h2se_report **report);
+h2se_status h2se_solve_adjoint_complex(const h2se_solver *solver, int64_t n, int64_t count,
+                                       const h2se_complex *b, h2se_complex *x,
+                                       h2se_report **report);
+
+/* det A = exp(log_modulus + i phase), from the methods direct, multilevel-direct and dense. For a
+ * real matrix the phase is 0 or pi. `phase` may be NULL. */
+h2se_status h2se_log_determinant(const h2se_solver *solver, double *log_modulus, double *phase);
+
+/* The files are those of the command's --save. A callback is not stored, and not needed to load.
+ * Options are as for h2se_solver_from_matrix, and replace the saved ones. */
+h2se_status h2se_solver_save(const h2se_solver *solver, const char *path);
+h2se_status h2se_solver_load(const char *path, const char *options, h2se_solver **solver);
+
+void h2se_solver_free(h2se_solver *solver);
+
+/* The report as one object with the fields of `h2se solve --json`; it lasts as long as the report.
+ * "" for NULL. */
+const char *h2se_report_json(const h2se_report *report);
+
+/* One of its numbers, such as "iterations", "residual" or "seconds.total". "converged" is 0 or 1,
+ * and what was not measured is NaN. */
+h2se_status h2se_report_number(const h2se_report *report, const char *name, double *value);
+
+void h2se_report_free(h2se_report *report);
+
+/* Acoustics. The right-hand side for a sound-soft surface in the wave exp(i k direction . x). */
+h2se_status h2se_plane_wave(const h2se_mesh *mesh, double wavenumber, const double direction[3],
+                            int64_t n, h2se_complex *b);
+
+/* For each of `count` directions, the f for which the density's wave tends to f exp(i k r) / r. */
+h2se_status h2se_far_field(const h2se_mesh *mesh, double wavenumber, int64_t n,
+                           const h2se_complex *density, int64_t count, const double *directions,
+                           h2se_complex *amplitudes);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

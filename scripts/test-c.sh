@@ -1,0 +1,36 @@
+#!/bin/sh
+# Builds and runs the C and Fortran programs against an installed copy; `make test-c` calls this.
+#
+#     scripts/test-c.sh PREFIX VALGRIND_COMMAND...
+# shellcheck disable=SC2046,SC2086 # flags are lists of words
+set -eu
+source=$(cd "$(dirname "$0")/.." && pwd)
+prefix=$(cd "$1" && pwd)
+shift
+export PKG_CONFIG_PATH="$prefix/lib/pkgconfig"
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+
+cc="${CC:-cc} -std=c11 -O1 -g -Wall -Wextra -Werror -pedantic $(pkg-config --cflags h2se)"
+shared="$(pkg-config --libs h2se) -Wl,-rpath,$prefix/lib -lm"
+static=$(pkg-config --static --libs h2se | sed 's/-lh2se/-l:libh2se.a/')
+$cc "$source/examples/c/solve.c" -o example $shared
+$cc "$source/capi/tests/interface.c" -o interface $shared
+$cc "$source/capi/tests/interface.c" -o interface-static $static
+${FC:-gfortran} -std=f2008 -Wall -Wextra -Werror -o fortran \
+    "$(pkg-config --variable=includedir h2se)/h2se.f90" "$source/examples/fortran/solve.f90" $shared
+${CXX:-c++} -Wall -Wextra -Werror -pedantic -fsyntax-only -x c++ "$prefix/include/h2se.h"
+
+# The library exports what the header declares, and nothing else.
+grep -o '\bh2se_[a-z_]*(' "$prefix/include/h2se.h" | tr -d '(' | grep -v '^h2se_entries' |
+    sort -u >declared
+nm -D --defined-only "$prefix/lib/libh2se.so" | cut -d ' ' -f 3 | sort | diff declared -
+if objdump -p interface-static | grep libh2se; then exit 1; fi
+
+"$prefix/bin/h2se" --version
+./fortran
+./interface-static
+"$@" ./example
+"$@" ./interface
+echo "The installed C interface works."
