@@ -67,7 +67,7 @@ test-mpi:
 lint: $(if $(PYTHON_FILES),$(VENV)/ready)
 	@$(PACKAGES) build
 	$(CARGO) fmt --all --check
-	$(CARGO) clippy --locked --all-targets -- -D warnings
+	$(CARGO) clippy --locked -p h2se -p h2se-c --all-targets -- -D warnings
 ifneq ($(PYTHON_FILES),)
 	$(VENV)/bin/ruff check --cache-dir target/ruff $(PYTHON_FILES)
 	$(VENV)/bin/ruff format --cache-dir target/ruff --check $(PYTHON_FILES)

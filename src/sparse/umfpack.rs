@@ -306,7 +306,7 @@ impl<T: Scalar> Lu<T> {
         let mut index_work = vec![0_i64; self.size];
         let mut value_work = vec![0.0; if T::IS_COMPLEX { 4 } else { 1 } * self.size];
         let (wi, w) = (index_work.as_mut_ptr(), value_work.as_mut_ptr());
-        let (system, lu, control) = (system.into(), self.numeric, self.control.as_ptr());
+        let (system, lu, control) = (system as _, self.numeric, self.control.as_ptr());
         for column in columns.chunks_exact_mut(self.size) {
             rhs.copy_from_slice(column);
             let (x, b) = (as_reals_mut(column).as_mut_ptr(), as_reals(&rhs).as_ptr());
@@ -379,7 +379,9 @@ fn arrays<T: Scalar>(matrix: &Csc<T>) -> (*const i64, *const i64, *const f64) {
     (matrix.offsets().as_ptr(), matrix.rows().as_ptr(), as_reals(matrix.values()).as_ptr())
 }
 
-fn check_status(status: i64, phase: &str, size: usize) -> Result<()> {
+/// The status has 64 bits up to SuiteSparse 5, and 32 after that.
+fn check_status(status: impl Into<i64>, phase: &str, size: usize) -> Result<()> {
+    let status = status.into();
     const OK: i32 = sys::UMFPACK_OK as i32;
     const SINGULAR: i32 = sys::UMFPACK_WARNING_singular_matrix as i32;
     let failed = |cause| Err(Error::Backend { library: "UMFPACK", cause });
