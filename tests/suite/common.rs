@@ -3,7 +3,12 @@
 use h2se::geometry::{Mesh, Point};
 use h2se::kernel::{self, Kernel};
 use h2se::sparse::{Csc, LogDeterminant};
-use h2se::{Complex64, Scalar};
+use h2se::{Complex64, Method, Scalar};
+
+/// Every method of a build without MPI.
+pub fn methods() -> impl Iterator<Item = Method> {
+    Method::all().filter(|&method| method != Method::Mumps)
+}
 
 /// The number `re + i im`; a real type drops `im`.
 pub fn number<T: Scalar>(re: f64, im: f64) -> T {

@@ -153,14 +153,14 @@ fn singular_pivot_blocks_are_delayed() {
 
 #[test]
 fn auto_tightens_its_tolerances_when_it_stalls_and_says_so() {
-    // An indefinite wave problem, on which the first, loose factors are of little use.
+    // An indefinite wave problem, that looks harmless leaf by leaf, so the first, loose factors are of little use.
     let points = sheet(1200);
     let at = points.clone();
     let kernel = entrywise(move |i, j| {
         if i == j {
-            20.0
+            30.0
         } else {
-            (60.0 * distance(at[i], at[j])).cos() / (distance(at[i], at[j]) + 0.05)
+            (60.0 * distance(at[i], at[j])).cos() / (distance(at[i], at[j]) + 0.3)
         }
     });
     let mut options = Options::default();

@@ -42,8 +42,7 @@ impl Dice {
     }
 
     fn options(&mut self) -> Options {
-        let methods: Vec<Method> =
-            Method::all().filter(|method| method.name() != "mumps").collect();
+        let methods: Vec<Method> = crate::common::methods().collect();
         let mut options = Options::with_method(self.pick(&methods));
         options.tolerance = self.pick(&[1e-4, 1e-8, 1e-11]);
         options.max_iterations = 150;

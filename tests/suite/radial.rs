@@ -156,7 +156,7 @@ fn every_method_names_a_missing_nugget() {
         (&distinct, Profile::Gaussian, "an eigenvalue under"),
     ];
     for (points, profile, sign) in cases {
-        for method in Method::all() {
+        for method in crate::common::methods() {
             let kernel = Model { profile, length: 0.3, nugget: 0.0 }.kernel(points);
             let error = Solver::build(points, kernel, &Options::with_method(method)).unwrap_err();
             let message = error.to_string();

@@ -31,7 +31,7 @@ fn plate_solver(n: usize, options: &Options) -> Solver<f64> {
 
 #[test]
 fn every_method_gives_the_same_answer_after_loading() {
-    for method in Method::all() {
+    for method in crate::common::methods() {
         let (solver, b) = (plate_solver(20, &Options::with_method(method)), random(1600, 1));
         let loaded = reload(&solver);
         let [before, after] = [&solver, &loaded].map(|solver| solver.solve(&b).unwrap());

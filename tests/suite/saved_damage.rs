@@ -112,7 +112,7 @@ fn wrong_content_under_a_right_checksum_never_panics() {
         )),
     ];
     let rounds = std::env::var("H2SE_MUTATIONS").map_or(600, |count| count.parse().unwrap());
-    let (methods, mut malformed, mut solved) = (Vec::from_iter(Method::all()), 0, 0);
+    let (methods, mut malformed, mut solved) = (Vec::from_iter(crate::common::methods()), 0, 0);
     for (bytes, seed) in files.iter().zip(0..) {
         let ranges = contents(bytes);
         for draws in random::<f64>(5 * rounds, seed).chunks(5) {
