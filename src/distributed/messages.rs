@@ -32,7 +32,9 @@ impl Messages {
         let mut lengths = vec![0usize; self.communicator.size() as usize];
         self.communicator.all_gather_into(&bytes.len(), &mut lengths[..]);
         let total: usize = lengths.iter().sum();
-        if total > self.piece_bytes {
+        // An empty slice of bytes has the address 1, which Open MPI takes for `MPI_IN_PLACE`.
+        let bytes = if bytes.is_empty() { &bytemuck::bytes_of(&total)[..0] } else { bytes };
+        if total == 0 || total > self.piece_bytes {
             let part = |(length, rank)| self.broadcast(bytes, length, rank);
             return lengths.into_iter().zip(0..).map(part).collect();
         }

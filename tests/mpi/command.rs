@@ -46,8 +46,9 @@ fn mumps_gives_the_solution_and_the_determinant_of_dense_elimination() {
 
 #[test]
 fn block_low_rank_factors_are_smaller_and_reach_the_same_solution() {
-    let (exact, expected) = solve(2, "plate:40 --method mumps");
-    let (report, x) = solve(2, "plate:40 --method mumps --blr-tol 1e-4");
+    // MUMPS compresses only fronts of about a thousand rows or more.
+    let (exact, expected) = solve(2, "plate:36 --leaf-size 1300 --method mumps");
+    let (report, x) = solve(2, "plate:36 --leaf-size 1300 --method mumps --blr-tol 1e-4");
     assert!(relative_error(&x, &expected) < 1e-5 && report.get("log_determinant").is_none());
     assert!(number(&report["factor_entries"]) < number(&exact["factor_entries"]));
 }

@@ -26,7 +26,7 @@ fn with_odd_rank(folder: &Path, line: &str, before: &str, flags: &str) -> Comman
 fn bad_input_and_usage_are_said_once() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("bad.obj"), "v 0 0 0\nf 1 2 3\n").unwrap();
-    std::fs::write(folder.path().join("twice.csv"), "0,0\n0,0\n1,1\n").unwrap();
+    std::fs::write(folder.path().join("twice.csv"), "0.5,0.5\n0.5,0.5\n1.5,1.5\n").unwrap();
     for (line, code, words) in [
         ("solve bad.obj -o x.npy", 2, "bad.obj"),
         ("capacitance absent.lst -o x.npy", 2, "absent.lst"),
@@ -71,7 +71,7 @@ fn a_fault_of_one_rank_ends_them_all() {
 fn an_allocation_that_the_system_refuses_aborts_the_job() {
     let folder = tempfile::tempdir().unwrap();
     // The second rank's points never end, and reading them keeps to no budget.
-    std::fs::write(folder.path().join("a.csv"), "0,0\n1,1\n").unwrap();
+    std::fs::write(folder.path().join("a.csv"), "0.5,0.5\n1.5,1.5\n").unwrap();
     let before = "mkdir own; cd own; ln -s /dev/stdin a.csv; ulimit -d 400000; yes 1,2,3 |";
     let mut command =
         with_odd_rank(folder.path(), "solve a.csv --kernel gaussian --threads 1", before, "");
