@@ -160,7 +160,7 @@ fn auto_tightens_its_tolerances_when_it_stalls_and_says_so() {
         if i == j {
             30.0
         } else {
-            (60.0 * distance(at[i], at[j])).cos() / (distance(at[i], at[j]) + 0.3)
+            (90.0 * distance(at[i], at[j])).cos() / (distance(at[i], at[j]) + 0.3)
         }
     });
     let mut options = Options::default();
