@@ -4,7 +4,7 @@ CARGO ?= cargo
 PACKAGES := scripts/packages.sh
 # A folder of public meshes, which the benchmarks use if it exists.
 SAMPLES ?= ../shared/samples
-VENV := target/lint-venv
+VENV := target/venv
 PYTHON_FILES := $(shell find . -name target -prune -o -name '.?*' -prune -o \
 	\( -name '*.py' -o -name '*.pyi' \) -print)
 # Tests need no annotations, and a stub speaks for the module beside it.
@@ -30,7 +30,8 @@ PAPER_METHODS ?= direct,se-block,se-ilut,schur-ilut,svd-se,multilevel,gmres
 PAPER_TIMEOUT ?= 600
 PAPER_DIR ?= target/paper
 
-.PHONY: demo install test test-c test-valgrind test-mpi lint bench bench-mpi paper
+.PHONY: demo install test test-c test-installs test-mpi test-python test-valgrind lint bench \
+	bench-mpi paper
 
 demo:
 	@$(PACKAGES) build
@@ -52,6 +53,20 @@ test:
 	@$(PACKAGES) build
 	$(CARGO) test --release --locked
 
+# The wheel links the library that `make test` has compiled, and the system's own libraries.
+test-python: $(VENV)/ready
+	@$(PACKAGES) build
+	rm -rf "$(TARGET)/wheels"
+	$(VENV)/bin/maturin build $(BUILD) --compatibility linux --auditwheel skip \
+		--interpreter $(VENV)/bin/python --out "$(TARGET)/wheels"
+	$(VENV)/bin/pip install --quiet --force-reinstall --no-deps "$(TARGET)"/wheels/*.whl
+	$(VENV)/bin/pytest --quiet
+	$(VENV)/bin/stubtest --mypy-config-file pyproject.toml h2se._h2se
+	$(VENV)/bin/python examples/python/gaussian_process.py
+
+test-installs:
+	scripts/check-installs.sh
+
 # The tests of the code that calls UMFPACK and SuperLU.
 test-valgrind:
 	@$(PACKAGES) build valgrind
@@ -67,7 +82,7 @@ test-mpi:
 lint: $(if $(PYTHON_FILES),$(VENV)/ready)
 	@$(PACKAGES) build
 	$(CARGO) fmt --all --check
-	$(CARGO) clippy --locked -p h2se -p h2se-c --all-targets -- -D warnings
+	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
 ifneq ($(PYTHON_FILES),)
 	$(VENV)/bin/ruff check --cache-dir target/ruff $(PYTHON_FILES)
 	$(VENV)/bin/ruff format --cache-dir target/ruff --check $(PYTHON_FILES)
@@ -99,8 +114,9 @@ target/baseline/hmat: $(addprefix benches/baseline/,hmat.c laplace.c laplace.h)
 	$(CC) $(BASELINE_FLAGS) -ffast-math $(CFLAGS) -c benches/baseline/laplace.c -o $(@D)/laplace.o
 	$(CC) $(BASELINE_FLAGS) $(CPPFLAGS) $(CFLAGS) $< $(@D)/laplace.o -o $@ $(LDFLAGS) -lhmat -lm
 
-$(VENV)/ready:
+$(VENV)/ready: Makefile
 	@$(PACKAGES) python
 	python3 -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet 'ruff==0.14.*' 'mypy==1.18.*' numpy
+	$(VENV)/bin/pip install --quiet 'ruff==0.14.*' 'mypy==1.18.*' 'maturin>=1.9.4,<2' \
+		pytest numpy 'scipy>=1.12' scikit-learn
 	touch $@

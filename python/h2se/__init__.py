@@ -1,0 +1,52 @@
+"""Fast solvers for boundary integral equations and kernel matrices.
+
+With ``block(rows, cols)`` returning those entries of a matrix as an array::
+
+    A = h2se.H2Matrix.from_entries(points, block, tol=1e-8)
+    x = A.factor().solve(b)
+"""
+
+from ._acoustics import far_field, plane_wave
+from ._capacitance import Capacitance, capacitance
+from ._errors import (
+    CompressionError,
+    ConvergenceError,
+    Error,
+    FormatError,
+    H2seWarning,
+    InputError,
+    MeshError,
+    OutOfMemoryError,
+    SingularError,
+)
+from ._factor import Factor, load
+from ._h2se import METHODS, __version__
+from ._matrix import H2Matrix
+from ._mesh import Mesh
+from ._process import libraries, set_threads
+from ._report import Report
+
+__all__ = [
+    "METHODS",
+    "Capacitance",
+    "CompressionError",
+    "ConvergenceError",
+    "Error",
+    "Factor",
+    "FormatError",
+    "H2Matrix",
+    "H2seWarning",
+    "InputError",
+    "Mesh",
+    "MeshError",
+    "OutOfMemoryError",
+    "Report",
+    "SingularError",
+    "__version__",
+    "capacitance",
+    "far_field",
+    "libraries",
+    "load",
+    "plane_wave",
+    "set_threads",
+]

@@ -1,0 +1,161 @@
+"""The Maxwell capacitance matrix of conductors among dielectrics."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _h2se, _options
+from ._arrays import Array, Doubles, coordinates, count, reals
+from ._errors import InputError, warn
+from ._mesh import MeshLike, sites_of
+from ._report import Report
+
+METRIC = {"km": 1e3, "m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
+UNITS = METRIC | {"pm": 1e-12, "ft": 0.3048, "in": 0.0254, "mil": 2.54e-5}
+
+
+class Capacitance:
+    """A capacitance matrix and the charges behind it.
+
+    Column j is the state with `driven[j]` at one volt and the other conductors at
+    zero. Values are complex only with lossy dielectrics.
+    """
+
+    conductors: list[str]
+    """The name of each row, in order of first appearance."""
+    driven: list[str]
+    """The name of each column."""
+    matrix: Array
+    """In farads, symmetrised."""
+    asymmetry: float
+    """max |C - C.T| / max |C| before that."""
+    estimated_error: float | None
+    """From refinement, as a part of each column's diagonal entry."""
+    converged: bool
+    """False if a budget stopped the refinement short of its tolerance."""
+    report: Report
+    """Of the last solve."""
+
+    def __init__(self, native: _h2se.Extraction) -> None:
+        fields = json.loads(native.json)
+        self._native = native
+        self.conductors, self.driven = fields["conductors"], fields["driven"]
+        self.matrix = np.array(fields["matrix"], dtype=float)
+        if "matrix_imag" in fields:
+            self.matrix = self.matrix + 1j * np.array(fields["matrix_imag"], float)
+        self.asymmetry = fields["asymmetry"]
+        self.estimated_error = fields.get("estimated_error")
+        self.converged = fields.get("refinement_stopped_by") is None
+        self.report = cast(Report, {key: fields[key] for key in Report.__annotations__})
+
+    def __repr__(self) -> str:
+        return f"<Capacitance of {self.conductors} in farads:\n{self.matrix}>"
+
+    def densities(self) -> Array:
+        """The charge density in C/m², with a row for each face of the input."""
+        return self._typed(self._native.densities()).reshape(len(self.driven), -1).T
+
+    def potential(self, voltages: ArrayLike, points: ArrayLike) -> Array:
+        """The volts at `points`, (m, 3), with one voltage for each driven conductor."""
+        return self._evaluate(voltages, points, is_field=False)
+
+    def field(self, voltages: ArrayLike, points: ArrayLike) -> Array:
+        """The electric field in V/m, (m, 3), otherwise as `potential`."""
+        return self._evaluate(voltages, points, is_field=True).reshape(-1, 3)
+
+    def _evaluate(
+        self, voltages: ArrayLike, points: ArrayLike, is_field: bool
+    ) -> Array:
+        if np.shape(points)[1:] != (3,):
+            raise InputError(
+                f"points must have the shape (m, 3), not {np.shape(points)}"
+            )
+        volts = reals("voltages", voltages).astype(float).ravel().tolist()
+        places = coordinates("points", points)
+        return self._typed(self._native.evaluate(volts, places, is_field))
+
+    def _typed(self, parts: Doubles) -> Array:
+        values = parts.view(np.complex128)
+        return values if np.iscomplexobj(self.matrix) else values.real.copy()
+
+
+def _parts(permittivity: complex) -> tuple[float, float]:
+    return complex(permittivity).real, complex(permittivity).imag
+
+
+def capacitance(
+    mesh: MeshLike,
+    *,
+    unit: str | float = "m",
+    refine: float | None = None,
+    max_panels: int = 500_000,
+    drive: str | Iterable[str] = (),
+    medium: complex = 1,
+    dielectrics: Mapping[str, complex] | None = None,
+    interfaces: Mapping[str, tuple[complex, complex]] | None = None,
+    conductors_in: Mapping[str, complex] | None = None,
+    by_parts: bool = False,
+    method: str = "auto",
+    compression_tol: float = 1e-6,
+    leaf_size: int | None = None,
+    low_memory: bool = False,
+    max_memory: float | None = None,
+    **parameters: Any,
+) -> Capacitance:
+    """The capacitance matrix of a mesh's groups, or without any, its connected parts.
+
+    A path may also be a FastCap or FasterCap list. Permittivities are relative, and
+    loss is a negative imaginary part.
+
+    unit
+        The mesh's unit of length: a name such as "um", or a number of metres.
+    refine, max_panels
+        Refines until each entry is within `refine` of its column's diagonal entry.
+    drive
+        The conductors whose columns are wanted; all by default.
+    medium
+        The permittivity outside all dielectric bodies.
+    dielectrics
+        The groups that enclose a dielectric, each with its permittivity.
+    interfaces
+        The groups that separate two media: the one that the normals point to, then
+        the one behind.
+    conductors_in
+        The conductors that touch a given medium, whatever surrounds them.
+    by_parts
+        Makes each connected part a conductor, whatever its groups.
+    method, parameters
+        As for `H2Matrix.factor`.
+    """
+    if isinstance(unit, str) and unit not in UNITS:
+        names = ", ".join(UNITS)
+        raise InputError(
+            f"the unit must be {names} or a number of metres, not {unit!r}"
+        )
+    sheets = (interfaces or {}).items()
+    request = {
+        "unit": float(UNITS[unit] if isinstance(unit, str) else unit),
+        "drive": [drive] if isinstance(drive, str) else list(map(str, drive)),
+        "refine": None if refine is None else float(refine),
+        "max_panels": count("max_panels", max_panels),
+        "by_parts": bool(by_parts),
+        "medium": _parts(medium),
+        "dielectrics": [(str(k), _parts(v)) for k, v in (dielectrics or {}).items()],
+        "interfaces": [(str(k), _parts(a), _parts(b)) for k, (a, b) in sheets],
+        "conductors_in": [
+            (str(k), _parts(v)) for k, v in (conductors_in or {}).items()
+        ],
+    }
+    native = _h2se.Extraction(
+        mesh if isinstance(mesh, str | os.PathLike) else sites_of(mesh),
+        request,
+        _options.method(method, **parameters),
+        _options.compression(compression_tol, leaf_size, low_memory, max_memory),
+    )
+    result = Capacitance(native)
+    warn(native.model_warnings + result.report["warnings"])
+    return result

@@ -1,0 +1,208 @@
+"""Compressed matrices."""
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from scipy.sparse import csc_array
+
+from . import _h2se, _options
+from ._arrays import Array, Indices, budget, coordinates
+from ._entries import Block, Entries
+from ._errors import InputError, warn
+from ._factor import Factor
+from ._mesh import Mesh, MeshLike, sites_of
+from ._operator import Operator
+
+# A call into Python costs as much as thousands of entries, so fewer blocks pay.
+CALLBACK_LEAF_SIZE = 128
+
+
+class H2Matrix(Operator):
+    """A compressed square matrix, and a SciPy LinearOperator.
+
+    Make one with `from_entries`, `from_points` or `from_mesh`. They all take:
+
+    tol
+        The relative error of a product with a random vector, from 1e-13 to 0.5.
+        CompressionError is raised unless it measures at most three times this.
+    leaf_size
+        The unknowns in a leaf of the cluster tree.
+    low_memory
+        Computes blocks again in each product, in place of storing them.
+    max_memory
+        The bytes that the whole process may use, here and in `factor`.
+    """
+
+    def __init__(
+        self,
+        native: _h2se.Matrix,
+        max_memory: float | None = None,
+        entries: Entries | None = None,
+    ) -> None:
+        if not isinstance(native, _h2se.Matrix):
+            raise TypeError("use H2Matrix.from_entries, from_points or from_mesh")
+        super().__init__(native)
+        self._native, self._entries = native, entries
+        self._max_memory = budget(max_memory)
+
+    @classmethod
+    def from_entries(
+        cls,
+        points: ArrayLike | Mesh,
+        block: Block,
+        tol: float = 1e-6,
+        *,
+        symmetric: bool = False,
+        dtype: DTypeLike | None = None,
+        leaf_size: int | None = None,
+        low_memory: bool = False,
+        max_memory: float | None = None,
+    ) -> "H2Matrix":
+        """Compresses the matrix A for which `block(rows, cols)` is A[ix_(rows, cols)].
+
+        Row and column i belong to `points[i]`, in one to three dimensions, or to
+        face i of a Mesh. The matrix is real or complex as the first block is, unless
+        `dtype` says. `symmetric` declares A = A.T, which halves the work.
+
+        `block` runs on the calling thread, and an exception from it comes back as
+        itself. Each solve calls it again to check its answer, so it must keep
+        returning the same entries.
+        """
+        if isinstance(points, Mesh):
+            sites = sites_of(points)
+        else:
+            sites = _h2se.Sites.from_points(coordinates("points", points))
+        if len(sites) == 0:
+            raise InputError("there are no points")
+        leaf_size = CALLBACK_LEAF_SIZE if leaf_size is None else leaf_size
+        options = _options.compression(tol, leaf_size, low_memory, max_memory)
+        entries = Entries(block, len(sites), options["tol"], dtype)
+        native = _h2se.Matrix.from_entries(
+            sites, entries, entries.is_complex, bool(symmetric), options
+        )
+        return cls(native, max_memory, entries)
+
+    @classmethod
+    def from_points(
+        cls,
+        points: ArrayLike,
+        kernel: str,
+        *,
+        length_scale: float = 1.0,
+        nugget: float = 0.0,
+        tol: float = 1e-6,
+        leaf_size: int | None = None,
+        low_memory: bool = False,
+        max_memory: float | None = None,
+    ) -> "H2Matrix":
+        """Compresses a covariance matrix with `nugget` added to its diagonal.
+
+        `kernel` is "gaussian", "exponential", "matern32" or "matern52", as
+        scikit-learn defines them.
+        """
+        sites = _h2se.Sites.from_points(coordinates("points", points))
+        options = _options.compression(tol, leaf_size, low_memory, max_memory)
+        native = _h2se.Matrix.from_points(sites, kernel, length_scale, nugget, options)
+        return cls(native, max_memory)
+
+    @classmethod
+    def from_mesh(
+        cls,
+        mesh: MeshLike,
+        kernel: str = "laplace",
+        *,
+        wavenumber: float | None = None,
+        tol: float = 1e-6,
+        leaf_size: int | None = None,
+        low_memory: bool = False,
+        max_memory: float | None = None,
+    ) -> "H2Matrix":
+        """Compresses a boundary integral operator, with a row for each face.
+
+        `kernel` is "laplace", "hypersingular", or "helmholtz" with a `wavenumber`.
+        The mesh is checked first: a repair draws a warning, and a fault with no
+        single repair raises MeshError.
+        """
+        options = _options.compression(tol, leaf_size, low_memory, max_memory)
+        sites = sites_of(mesh)
+        native, messages = _h2se.Matrix.from_mesh(sites, kernel, wavenumber, options)
+        warn(messages)
+        return cls(native, max_memory)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the matrix holds."""
+        return self._native.bytes
+
+    @property
+    def max_rank(self) -> int:
+        """The largest rank of a cluster's basis."""
+        return self._native.max_rank
+
+    @property
+    def compression_error(self) -> float | None:
+        """The relative error of a random product, on sampled exact rows."""
+        return self._native.compression_error
+
+    def shifted(self, shift: complex) -> "H2Matrix":
+        """This matrix plus `shift` times the identity, without compressing again."""
+        shift = complex(shift)
+        if shift.imag != 0 and self.dtype.kind != "c":
+            raise TypeError(f"a real matrix takes a real shift, not {shift}")
+        native = self._native.shifted(shift.real, shift.imag)
+        return H2Matrix(native, self._max_memory, self._entries)
+
+    def factor(
+        self,
+        method: str = "auto",
+        *,
+        tol: float = 1e-8,
+        max_iterations: int = 1000,
+        svd_tol: float | None = None,
+        drop_tol: float | None = None,
+        schur_steps: int | None = None,
+        fill_tol: float | None = None,
+        form: str | None = None,
+        max_memory: float | None = None,
+    ) -> Factor:
+        """Sets up one of `h2se.METHODS`, to solve to the relative residual `tol`.
+
+        The parameters are the command's flags of the same names. None takes the
+        method's default, and one that the method does not use draws a warning from
+        each solve. `form` is "extended" or "condensed".
+        """
+        options = _options.method(
+            method, tol, max_iterations, svd_tol, drop_tol, schur_steps, fill_tol, form
+        )
+        limit = budget(max_memory) or self._max_memory
+        return Factor(_h2se.Solver(self._native, options, limit, self._entries), self)
+
+    def se_form(self) -> csc_array:
+        """The sparse extended form H. The first n entries of H⁻¹ [b; 0] solve A x = b."""
+        values, rows, offsets = self._native.se_form(self._max_memory, self._entries)
+        size = len(offsets) - 1
+        form = csc_array((values.view(self.dtype), rows, offsets), shape=(size, size))
+        if self._kept is not None:
+            form = _with_dropped_rows(form, self._kept, self.shape[0])
+        # Some of SciPy's solvers take only 32-bit indices.
+        if max(form.nnz, *form.shape) < 2**31:
+            form.indices = form.indices.astype(np.int32)
+            form.indptr = form.indptr.astype(np.int32)
+        return form
+
+    def _apply(self, x: ArrayLike, adjoint: bool) -> Array:
+        return self._through(
+            "the vector", x, lambda x: self._native.apply(x, adjoint, self._entries)
+        )
+
+
+def _with_dropped_rows(form: csc_array, kept: Indices, rows: int) -> csc_array:
+    """Pairs each dropped row d with a new last unknown y: y = b[d] and x[d] = 0."""
+    dropped = np.setdiff1d(np.arange(rows), kept)
+    first_new = form.shape[0] + len(dropped)
+    places = np.append(kept, np.arange(rows, first_new))
+    new, old = first_new + np.arange(len(dropped)), form.tocoo()
+    i = np.concatenate([places[old.row], dropped, new])
+    j = np.concatenate([places[old.col], new, dropped])
+    values = np.append(old.data, np.ones(2 * len(dropped)))
+    size = first_new + len(dropped)
+    return csc_array((values, (i, j)), shape=(size, size))

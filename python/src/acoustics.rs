@@ -1,0 +1,39 @@
+//! The incident wave and the far field, on a mesh's own faces.
+
+use crate::arrays::{self, Input, Output};
+use crate::runner::run;
+use crate::sites::{Checked, Sites};
+use h2se::Complex64;
+use h2se::geometry::Point;
+use pyo3::prelude::*;
+
+#[pyfunction]
+pub fn plane_wave(
+    py: Python<'_>,
+    sites: Sites,
+    wavenumber: f64,
+    direction: Point,
+) -> PyResult<Output<'_>> {
+    let wave = move || h2se::kernel::plane_wave(sites.mesh()?, wavenumber, direction);
+    Ok(arrays::write(py, run(py, None, wave)?))
+}
+
+#[pyfunction]
+pub fn far_field<'py>(
+    sites: Sites,
+    wavenumber: f64,
+    density: Input<'py>,
+    directions: Input<'py>,
+) -> PyResult<Output<'py>> {
+    let (py, directions) = (density.py(), arrays::points(&directions)?);
+    let mut density: Vec<Complex64> = arrays::read(&density)?;
+    let amplitudes = run(py, None, move || {
+        let Checked { mesh, kept, .. } = sites.checked(false)?;
+        if let Some(kept) = kept {
+            let columns = density.chunks_exact(sites.count());
+            density = columns.flat_map(|column| kept.iter().map(|&face| column[face])).collect();
+        }
+        h2se::kernel::far_field(&mesh, wavenumber, &density, &directions)
+    })?;
+    Ok(arrays::write(py, amplitudes))
+}

@@ -1,0 +1,112 @@
+//! Capacitance extraction.
+
+use crate::arrays::{self, Input, Output};
+use crate::options::{Compression, Method};
+use crate::runner::run;
+use crate::sites::Sites;
+use h2se::Complex64;
+use h2se::capacitance::{Material, Materials, Model, Options};
+use h2se::geometry::Mesh;
+use pyo3::prelude::*;
+use serde_json::Value;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+#[derive(FromPyObject)]
+enum Source {
+    Mesh(Sites),
+    Name(PathBuf),
+}
+
+/// Each permittivity is its real and its imaginary part.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Request {
+    unit: f64,
+    drive: Vec<String>,
+    refine: Option<f64>,
+    max_panels: usize,
+    by_parts: bool,
+    medium: [f64; 2],
+    dielectrics: Vec<(String, [f64; 2])>,
+    interfaces: Vec<(String, [f64; 2], [f64; 2])>,
+    conductors_in: Vec<(String, [f64; 2])>,
+}
+
+impl Request {
+    fn materials(&self) -> Materials {
+        let number = |&[real, imaginary]: &[f64; 2]| Complex64::new(real, imaginary);
+        let mut materials = Materials::default();
+        (materials.medium, materials.by_parts) = (number(&self.medium), self.by_parts);
+        let mut add = |name: &String, material| materials.groups.push((name.clone(), material));
+        for (name, inside) in &self.dielectrics {
+            add(name, Material::Dielectric(number(inside)));
+        }
+        for (name, front, back) in &self.interfaces {
+            add(name, Material::Interface(number(front), number(back)));
+        }
+        for (name, around) in &self.conductors_in {
+            add(name, Material::ConductorIn(number(around)));
+        }
+        materials
+    }
+}
+
+#[pyclass(frozen, module = "h2se._h2se")]
+pub struct Extraction {
+    inner: Arc<h2se::capacitance::Extraction>,
+    /// The fields of `h2se capacitance --json`.
+    #[pyo3(get)]
+    json: String,
+    #[pyo3(get)]
+    model_warnings: Vec<String>,
+}
+
+#[pymethods]
+impl Extraction {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        source: Source,
+        request: Request,
+        method: Method,
+        compression: Compression,
+    ) -> PyResult<Self> {
+        run(py, None, move || {
+            let (materials, mut options) = (request.materials(), Options::default());
+            (options.unit, options.drive) = (request.unit, request.drive);
+            (options.refine, options.max_panels) = (request.refine, request.max_panels);
+            options.solver = method.native(compression.native())?;
+            let model = match source {
+                Source::Mesh(sites) => Model::new(sites.mesh()?.clone(), &materials)?,
+                Source::Name(name) => match name.to_str().and_then(Mesh::from_shape) {
+                    Some(shape) => Model::new(shape?, &materials)?,
+                    None => Model::read(name, &materials)?,
+                },
+            };
+            let inner = Arc::new(model.extract(&options)?);
+            let json = Value::from(inner.to_json()).to_string();
+            Ok(Self { inner, json, model_warnings: model.warnings().to_vec() })
+        })
+    }
+
+    fn densities<'py>(&self, py: Python<'py>) -> PyResult<Output<'py>> {
+        let inner = self.inner.clone();
+        Ok(arrays::write(py, run(py, None, move || Ok(inner.densities()))?))
+    }
+
+    /// The electric field if `is_field` is set, or else the potential.
+    fn evaluate<'py>(
+        &self,
+        voltages: Vec<f64>,
+        points: Input<'py>,
+        is_field: bool,
+    ) -> PyResult<Output<'py>> {
+        let (py, points, inner) = (points.py(), arrays::points(&points)?, self.inner.clone());
+        let values = run(py, None, move || match is_field {
+            true => Ok(inner.field(&voltages, &points)?.into_flattened()),
+            false => inner.potential(&voltages, &points),
+        })?;
+        Ok(arrays::write(py, values))
+    }
+}
