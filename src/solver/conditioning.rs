@@ -20,6 +20,8 @@ pub(super) struct Conditioning {
     pub rough: f64,
     /// An upper bound on the same in the worst leaf, where a few points may lie close together.
     pub roughest: f64,
+    /// Whether the kernel on points is nearly constant over a leaf, as a covariance is.
+    pub is_flat: bool,
     /// How it acts on a constant: large for a smoothing operator, and small if its rows cancel.
     pub smooth: f64,
 }
@@ -28,14 +30,16 @@ impl Conditioning {
     pub fn of<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Self> {
         let (tree, [rows, columns]) = (&matrix.tree, &matrix.scaling.0);
         let leaves = tree.leaves().step_by(tree.leaves().len().div_ceil(LEAVES));
-        let smallest =
+        let spectra =
             parallel::try_map(leaves.filter(|&leaf| tree.owns(leaf)), |scratch, leaf| {
-                Ok(left_singular(matrix.scaled_diagonal_block(leaf, scratch)?)?.1
-                    [tree.places(leaf).len() - 1])
+                let values = left_singular(matrix.scaled_diagonal_block(leaf, scratch)?)?.1;
+                Ok([values[values.len() - 1], values[0] / values.len() as f64])
             })?;
-        let mut smallest = tree.team().concat(smallest)?;
-        smallest.sort_by(f64::total_cmp);
-        let rough = smallest[smallest.len() / 2];
+        let spectra = tree.team().concat(spectra)?;
+        let [rough, flatness] = [0, 1].map(|k| {
+            let mut values: Vec<f64> = spectra.iter().map(|spectrum| spectrum[k]).collect();
+            *values.select_nth_unstable_by(spectra.len() / 2, f64::total_cmp).1
+        });
 
         // Faces cannot crowd as points can, and only faces are weighted.
         let leaves = if rows == columns { tree.own(&tree.leaves()) } else { 0..0 };
@@ -56,6 +60,7 @@ impl Conditioning {
         Ok(Self {
             rough: within(rough),
             roughest: within(roughest),
+            is_flat: rows == columns && flatness > 0.3,
             smooth: within(norm(&image) / norm(&constant)),
         })
     }

@@ -80,10 +80,8 @@ impl<T: Scalar> Solver<T> {
         }
         let team = &options.compression.resources.team;
         let compression = team.together(|| setup::compression_for::<T>(sites.count(), options))?;
-        Self::new(
-            &team.together(|| H2Matrix::shared_for_solving(sites, kernel, &compression))?,
-            options,
-        )
+        let matrix = team.together(|| H2Matrix::shared_for_solving(sites, kernel, &compression))?;
+        Self::prepare(&matrix, options, None)
     }
 
     /// Sets the method up on a matrix that is already compressed, and shares its storage.
@@ -91,7 +89,7 @@ impl<T: Scalar> Solver<T> {
     /// Fails if an option is out of range, if the matrix is singular, or if the factors do not
     /// fit in memory.
     pub fn new(matrix: &H2Matrix<T>, options: &Options) -> Result<Self> {
-        Self::prepare(matrix, options, None)
+        Self::prepare(matrix, &options.for_matrix(matrix), None)
     }
 
     /// As [`Solver::new`], with `backend` in place of UMFPACK or ILUT in the paper's methods.
@@ -100,7 +98,7 @@ impl<T: Scalar> Solver<T> {
         options: &Options,
         backend: &dyn Backend<T>,
     ) -> Result<Self> {
-        Self::prepare(matrix, options, Some(backend))
+        Self::prepare(matrix, &options.for_matrix(matrix), Some(backend))
     }
 
     fn prepare(

@@ -35,7 +35,7 @@ impl Plan {
 
         // Faces across a narrow gap, or slivers, nearly cancel each other.
         let is_narrow = seen.rough < 0.3;
-        let (svd, floor, fill) = if seen.rough < 0.025 && seen.smooth >= 0.5 {
+        let (svd, floor, fill) = if (seen.is_flat || seen.rough < 0.025) && seen.smooth >= 0.5 {
             // Rough vectors see little but a nugget, on every level: no error may be as large.
             let floor = 0.1 * seen.rough;
             ((floor / seen.smooth.max(1.0)).max(TIGHTEST), floor, Some(0.1))

@@ -176,6 +176,13 @@ impl Options {
         })
     }
 
+    /// The options for a matrix that the caller has compressed, and whose storage was so chosen.
+    pub(super) fn for_matrix<T: crate::Scalar>(&self, matrix: &crate::H2Matrix<T>) -> Self {
+        let mut options = self.clone();
+        options.compression.low_memory = matrix.recomputes();
+        options
+    }
+
     /// A warning for each parameter that is set and that the method does not use.
     pub(super) fn unused(&self) -> Vec<String> {
         use Method::*;

@@ -173,6 +173,26 @@ fn auto_tightens_its_tolerances_when_it_stalls_and_says_so() {
 }
 
 #[test]
+fn auto_needs_no_second_try_on_a_covariance_with_a_large_nugget() {
+    let points = sheet(3000);
+    for nugget in [0.1, 1.0] {
+        let at = points.clone();
+        let kernel =
+            entrywise(move |i, j| (-distance(at[i], at[j])).exp() + nugget * f64::from(i == j));
+        let mut compression = Compression::default();
+        compression.low_memory = nugget == 1.0;
+        let matrix = H2Matrix::new(&points, kernel, &compression).unwrap();
+        let report = Solver::new(&matrix, &Options::default())
+            .unwrap()
+            .solve(&random(3000, 11))
+            .unwrap()
+            .report;
+        assert!(report.iterations <= 12 && report.refactorisations == 0, "{report:?}");
+        assert!(!report.warnings.iter().any(|warning| warning.contains("memory")));
+    }
+}
+
+#[test]
 fn a_few_crowded_points_do_not_spoil_the_answer_unnoticed() {
     let mut points = sheet(2400);
     let (centre, offsets) = (points[0], random::<f64>(8, 9));
