@@ -71,7 +71,7 @@ pub(crate) fn span_first<F: Field>(vectors: &Matrix<F>) -> Matrix<F> {
 }
 
 /// The thin left singular vectors of `a`, and its singular values from the largest down.
-pub(crate) fn left_singular<F: Field>(mut a: Matrix<F>) -> Result<(Matrix<F>, Vec<f64>)> {
+pub(crate) fn left_singular<F: Field>(a: Matrix<F>) -> Result<(Matrix<F>, Vec<f64>)> {
     let (m, n) = (a.rows(), a.columns());
     let (mut vectors, mut values) = (Matrix::zeros(m, m.min(n)), vec![0.0; m.min(n)]);
     if values.is_empty() {
@@ -82,10 +82,15 @@ pub(crate) fn left_singular<F: Field>(mut a: Matrix<F>) -> Result<(Matrix<F>, Ve
     if !a.values().iter().all(|value| value.finite()) {
         return Err(failure("a block overflowed before its SVD"));
     }
-    let (u, mut work) = (vectors.values_mut(), workspace(m, n));
+    // OpenBLAS's complex gemv reads one stride past a vector, which here can be a row of either array.
+    let (mut a, mut work) = (a.into_vec(), workspace(m, n));
+    let used = work.len();
+    for array in [&mut a, &mut work] {
+        array.resize(array.len() + m + n, F::zero());
+    }
+    let (u, work) = (vectors.values_mut(), &mut work[..used]);
     // SAFETY: the sizes are those of the arrays.
-    match unsafe { (F::ROUTINES.gesvd)([m, n].map(int), a.values_mut(), &mut values, u, &mut work) }
-    {
+    match unsafe { (F::ROUTINES.gesvd)([m, n].map(int), &mut a, &mut values, u, work) } {
         0 => Ok((vectors, values)),
         _ => Err(failure("an SVD did not converge")),
     }
