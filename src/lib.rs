@@ -26,53 +26,37 @@
 //! the rayon pool from which it is called. The library neither prints nor panics on bad input.
 
 pub mod capacitance;
+pub mod geometry;
+pub mod io;
+pub mod kernel;
+pub mod picture;
+pub mod sparse;
 
 mod dense;
-
 #[cfg(feature = "mpi")]
 mod distributed;
-
 mod error;
-
-pub mod geometry;
-
 mod h2;
-
-pub mod io;
-
-pub mod kernel;
-
 mod krylov;
-
 mod libraries;
-
 mod parallel;
-
-pub mod picture;
-
 mod precompiled;
-
+mod report;
 mod runtime;
-
 mod saved;
-
 mod se;
-
 mod solver;
-
 mod team;
-
-pub mod sparse;
 
 pub use dense::Scalar;
 pub use error::{Error, Result};
 pub use h2::{Compression, H2Matrix, Sites};
-pub use krylov::StopReason;
 pub use libraries::libraries;
 /// The version of the `mpi` crate whose communicators [`Resources::distribute`] takes.
 #[cfg(feature = "mpi")]
 pub use mpi;
 pub use num_complex::Complex64;
-pub use runtime::{Phase, Progress, Resources};
+pub use report::{Method, Phase, RankStats, Report, Solution, StopReason};
+pub use runtime::{Progress, Resources};
 pub use saved::SavedSolver;
-pub use solver::{Form, Method, Options, RankStats, Report, Solution, Solver};
+pub use solver::{Form, Options, Solver};

@@ -13,8 +13,8 @@ pub struct ReportHandle {
 
 impl ReportHandle {
     pub fn new(report: &h2se::Report) -> Self {
-        let fields = Value::Object(report.to_json());
-        Self { text: c_text(&fields.to_string()), fields }
+        let text = report.to_json();
+        Self { fields: serde_json::from_str(&text).unwrap_or_default(), text: c_text(&text) }
     }
 }
 

@@ -8,7 +8,6 @@ use h2se::Complex64;
 use h2se::capacitance::{Material, Materials, Model, Options};
 use h2se::geometry::Mesh;
 use pyo3::prelude::*;
-use serde_json::Value;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -85,7 +84,7 @@ impl Extraction {
                 },
             };
             let inner = Arc::new(model.extract(&options)?);
-            let json = Value::from(inner.to_json()).to_string();
+            let json = inner.to_json();
             Ok(Self { inner, json, model_warnings: model.warnings().to_vec() })
         })
     }

@@ -8,7 +8,6 @@ use crate::sites::Sites;
 use crate::{Either, either};
 use h2se::{Complex64, SavedSolver};
 use pyo3::prelude::*;
-use serde_json::Value;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -80,8 +79,13 @@ impl Solver {
         let py = b.py();
         either!(self.inner.clone(), solver => {
             let b = arrays::read(&b)?;
-            let solution = run(py, block, move || solver.solve_either(&b, adjoint, check))?;
-            Ok((arrays::write(py, solution.x), Value::from(solution.report.to_json()).to_string()))
+            let solution = run(py, block, move || match (adjoint, check) {
+                (false, true) => solver.solve(&b),
+                (true, true) => solver.solve_adjoint(&b),
+                (false, false) => solver.solve_compressed(&b),
+                (true, false) => solver.solve_compressed_adjoint(&b),
+            })?;
+            Ok((arrays::write(py, solution.x), solution.report.to_json()))
         })
     }
 

@@ -4,7 +4,7 @@ use super::Extraction;
 use crate::geometry::Mesh;
 use crate::io::{VtuField, write_mesh_vtu, write_text};
 use crate::{Complex64, Error, Result};
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 use std::collections::HashSet;
 use std::path::Path;
 
@@ -13,8 +13,8 @@ const NODE_LETTERS: usize = 40;
 const COMMENT_LETTERS: usize = 200;
 
 impl Extraction {
-    /// The fields of `h2se capacitance --json`.
-    pub fn to_json(&self) -> Map<String, Value> {
+    /// The text of a JSON object with the fields of `h2se capacitance --json`.
+    pub fn to_json(&self) -> String {
         let (names, columns) = (self.conductors(), self.driven().len());
         let matrix = |part: fn(Complex64) -> f64| -> Value {
             let row = |i| Vec::from_iter((0..columns).map(|j| part(self.entry(i, j))));
@@ -32,7 +32,7 @@ impl Extraction {
             ("refinement_stopped_by", refinement.map(|r| json!(r.stopped_by.map(|b| b.name())))),
         ];
         let own = fields.into_iter().filter_map(|(name, value)| Some((name.into(), value?)));
-        own.chain(self.report().to_json()).collect()
+        Value::Object(own.chain(self.report().fields()).collect()).to_string()
     }
 
     /// Writes the matrix in farads, with names along the top and down the side. With lossy

@@ -40,8 +40,9 @@ impl<T: Scalar> Entries<T> {
         columns: &[usize],
         buffer: &'a mut Vec<T>,
     ) -> Result<&'a mut [T]> {
-        checked(rows, columns, buffer, &|block| {
-            self.kernel.fill_span(self.tolerance, rows, columns, block)
+        checked(rows, columns, buffer, &|block| match self.kernel.as_built_in() {
+            Some(kernel) => kernel.fill_span(self.tolerance, rows, columns, block),
+            None => self.kernel.fill_within(self.tolerance, rows, columns, block),
         })
     }
 

@@ -34,6 +34,7 @@ pub(crate) use scaled::Scaling;
 pub(crate) use tree::Tree;
 
 use crate::dense::Scalar;
+use crate::kernel::BuiltIn;
 use crate::runtime::Phase;
 use basis::Basis;
 use blocks::Blocks;
@@ -101,6 +102,17 @@ impl<T: Scalar> H2Matrix<T> {
         [&self.near, &self.couplings]
             .iter()
             .any(|blocks| matches!(blocks.source, blocks::Source::Computed(_)))
+    }
+
+    /// The kernel, if it is one of the crate's own.
+    pub(crate) fn built_in(&self) -> Option<&dyn BuiltIn<T>> {
+        self.entries.as_ref()?.kernel.as_built_in()
+    }
+
+    /// Whether this is the [`Hypersingular`](crate::kernel::Hypersingular) operator on a surface
+    /// with closed parts, so that products and the SE form include its terms of rank one.
+    pub fn is_regularised(&self) -> bool {
+        self.built_in().is_some_and(|kernel| kernel.floating_parts().is_some())
     }
 
     /// The largest rank of a cluster's basis.

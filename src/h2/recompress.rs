@@ -169,8 +169,7 @@ impl<T: Scalar> H2Matrix<T> {
             self.scaling.0[0].iter().zip(&self.scaling.0[1]).map(|(row, column)| row / column);
         let [least, most] = areas
             .fold([f64::INFINITY, 0.0], |[least, most], area| [area.min(least), area.max(most)]);
-        most < 10.0 * least
-            && self.entries.as_ref().is_some_and(|entries| entries.kernel.is_nearly_symmetric())
+        most < 10.0 * least && self.built_in().is_some_and(|kernel| kernel.is_nearly_symmetric())
     }
 
     /// `diag(parts of the children) E`, where a leaf has the identity in place of the parts.

@@ -1,6 +1,6 @@
 //! The built-in kernels as data, from which a saved solver makes its kernel again.
 //!
-//! To make one more kernel storable, implement [`Kernel::description`] for it, give it an arm in
+//! To make one more kernel storable, implement `BuiltIn` for it, give it an arm in
 //! [`Description::kernel`], and list it in `docs/saved-solvers.md`. Files keep the name and the
 //! parameters, so neither may change its meaning.
 

@@ -9,6 +9,7 @@
 //!
 //! The edges of neighbouring faces cancel, so a row's sum needs only the boundary of the surface.
 
+use super::built_in::{BuiltIn, Inside};
 use super::laplace::panels;
 use super::targets::{BATCH, Targets, Triple};
 use super::{Description, FloatingParts, Geometry, Kernel, Request};
@@ -79,16 +80,8 @@ impl Kernel<f64> for Hypersingular {
         Ok(())
     }
 
-    fn is_nearly_symmetric(&self) -> bool {
-        true
-    }
-
     fn size(&self) -> Option<usize> {
         Some(self.centres.len())
-    }
-
-    fn description(&self) -> Option<Description> {
-        Some(Description::new("hypersingular", Geometry::Mesh(self.mesh.clone()), &[]))
     }
 
     fn row_sums(&self) -> Option<Vec<f64>> {
@@ -105,6 +98,20 @@ impl Kernel<f64> for Hypersingular {
             floating.add_row_sums(&mut sums);
         }
         Some(sums)
+    }
+
+    fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<f64>> {
+        Some(self)
+    }
+}
+
+impl BuiltIn<f64> for Hypersingular {
+    fn description(&self) -> Description {
+        Description::new("hypersingular", Geometry::Mesh(self.mesh.clone()), &[])
+    }
+
+    fn is_nearly_symmetric(&self) -> bool {
+        true
     }
 
     fn floating_parts(&self) -> Option<&FloatingParts> {

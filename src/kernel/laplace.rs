@@ -2,6 +2,7 @@
 //!
 //! An entry costs 1 to 3 ns by quadrature and about 8 ns in closed form, with AVX-512.
 
+use super::built_in::{BuiltIn, Inside};
 use super::patch::{Node, Patch, Patches, Reach, Rules};
 use super::targets::{BATCH, Targets, Triple};
 use super::{Description, Geometry, Kernel, Request};
@@ -80,6 +81,20 @@ impl Kernel<f64> for Laplace {
         Ok(())
     }
 
+    fn size(&self) -> Option<usize> {
+        Some(self.centres.len())
+    }
+
+    fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<f64>> {
+        Some(self)
+    }
+}
+
+impl BuiltIn<f64> for Laplace {
+    fn description(&self) -> Description {
+        Description::new("laplace", Geometry::Mesh(self.mesh.clone()), &[])
+    }
+
     fn fill_span(
         &self,
         tolerance: f64,
@@ -95,14 +110,6 @@ impl Kernel<f64> for Laplace {
 
     fn is_nearly_symmetric(&self) -> bool {
         true
-    }
-
-    fn size(&self) -> Option<usize> {
-        Some(self.centres.len())
-    }
-
-    fn description(&self) -> Option<Description> {
-        Some(Description::new("laplace", Geometry::Mesh(self.mesh.clone()), &[]))
     }
 }
 

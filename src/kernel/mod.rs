@@ -3,6 +3,7 @@
 //! The built-in kernels on meshes put a constant density on each face and collocate at its
 //! centre, without a factor 4π.
 
+mod built_in;
 mod description;
 mod field;
 mod floating;
@@ -16,6 +17,7 @@ mod targets;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use built_in::BuiltIn;
 pub(crate) use description::{Description, Geometry, shared};
 pub(crate) use field::potential_and_field;
 pub(crate) use floating::FloatingParts;
@@ -27,6 +29,7 @@ pub(crate) use radial::check_nugget;
 pub use radial::{Profile, Radial};
 
 use crate::{Error, Result, Scalar};
+use built_in::Inside;
 
 /// A square matrix, given by its entries in the caller's own numbering.
 ///
@@ -66,42 +69,14 @@ pub trait Kernel<T: Scalar>: Send + Sync {
         None
     }
 
-    /// As [`Kernel::fill_within`], but a column may be replaced by that of a similar source, since
-    /// only the span of the columns is needed.
-    #[doc(hidden)]
-    fn fill_span(
-        &self,
-        tolerance: f64,
-        rows: &[usize],
-        columns: &[usize],
-        block: &mut [T],
-    ) -> Result<()> {
-        self.fill_within(tolerance, rows, columns, block)
-    }
-
-    /// Whether, on an even mesh, far blocks are symmetric to a few digits.
-    #[doc(hidden)]
-    fn is_nearly_symmetric(&self) -> bool {
-        false
-    }
-
-    #[doc(hidden)]
+    /// What the caller should know about this matrix. Every report repeats it.
     fn warning(&self) -> Option<&str> {
         None
     }
 
+    /// The argument's type has no name outside the crate, so only its own kernels implement this.
     #[doc(hidden)]
-    fn floating_parts(&self) -> Option<&FloatingParts> {
-        None
-    }
-
-    #[doc(hidden)]
-    fn radial(&self) -> Option<&Radial> {
-        None
-    }
-
-    #[doc(hidden)]
-    fn description(&self) -> Option<Description> {
+    fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<T>> {
         None
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! An entry costs one exponential and at most one square root.
 
+use super::built_in::{BuiltIn, Inside};
 use super::targets::{BATCH, Targets, Triple};
 use super::{Description, Geometry, Kernel, Request};
 use crate::dense::simd::math::{LEAST_EXPONENT, exp};
@@ -158,14 +159,20 @@ impl Kernel<f64> for Radial {
         true
     }
 
-    fn radial(&self) -> Option<&Radial> {
+    fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<f64>> {
         Some(self)
     }
+}
 
+impl BuiltIn<f64> for Radial {
     /// Without the nugget, which a compressed matrix holds by itself.
-    fn description(&self) -> Option<Description> {
+    fn description(&self) -> Description {
         let geometry = Geometry::Points(self.points.clone());
-        Some(Description::new(self.profile.name(), geometry, &[self.length_scale]))
+        Description::new(self.profile.name(), geometry, &[self.length_scale])
+    }
+
+    fn radial(&self) -> Option<&Radial> {
+        Some(self)
     }
 }
 

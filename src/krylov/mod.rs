@@ -7,6 +7,7 @@ pub(crate) mod vectors;
 pub(crate) use gmres::{Gmres, Outcome, System, largest};
 
 use crate::Result;
+pub(crate) use crate::report::StopReason;
 use crate::team::Team;
 
 /// A map from vectors to vectors of the same length: a matrix, a factorisation, or an inner
@@ -18,38 +19,5 @@ pub(crate) trait Operator<T> {
     /// The ranks among which the vectors' rows are shared.
     fn team(&self) -> Team {
         Team::default()
-    }
-}
-
-/// Why an iteration ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum StopReason {
-    /// The recomputed residual met the tolerance.
-    Converged,
-    /// The limit on iterations came first.
-    IterationLimit,
-    /// The residual stopped falling.
-    Stagnation,
-    /// The recurrence met the tolerance more than once, but the recomputed residual cannot: the
-    /// tolerance is below what double precision allows for this matrix.
-    Rounding,
-    /// The search space stopped growing, as it does for a singular matrix.
-    Breakdown,
-    /// The matrix or the preconditioner gave a NaN or an infinity.
-    NotFinite,
-}
-
-impl StopReason {
-    /// The reason in a word or two.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Converged => "converged",
-            Self::IterationLimit => "iteration limit",
-            Self::Stagnation => "stagnation",
-            Self::Rounding => "rounding errors",
-            Self::Breakdown => "breakdown",
-            Self::NotFinite => "not finite",
-        }
     }
 }

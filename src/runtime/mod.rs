@@ -5,6 +5,7 @@ mod allowance;
 mod cgroup;
 pub(crate) mod memory;
 
+pub(crate) use crate::report::Phase;
 use crate::{Error, Result};
 use allowance::Headroom;
 use std::ops::ControlFlow;
@@ -22,18 +23,6 @@ pub struct Progress {
     pub fraction: Option<f64>,
     /// During an iteration, its count and its relative residual.
     pub iteration: Option<(usize, f64)>,
-}
-
-/// A finished phase.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Phase {
-    /// What it did.
-    pub name: &'static str,
-    /// Its wall time.
-    pub seconds: f64,
-    /// The peak resident memory of the process up to its end.
-    pub peak_bytes: usize,
 }
 
 type Observer = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
@@ -85,8 +74,10 @@ impl Resources {
         self.notify(Progress { phase, fraction, iteration: None })
     }
 
-    /// Runs `work` and adds its time to the entry of that name in `phases`.
-    #[doc(hidden)]
+    /// Runs `work` as the library runs its own phases: tells the observer, and adds the time and
+    /// the peak memory to the entry of that name in `phases`.
+    ///
+    /// Fails if `work` does, or if the observer cancels.
     pub fn phase<R>(
         &self,
         phases: &mut Vec<Phase>,

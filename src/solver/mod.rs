@@ -3,28 +3,25 @@
 mod conditioning;
 mod dense;
 mod inverse;
-mod json;
 mod multilevel;
 mod nugget;
 mod options;
 mod paper;
-mod report;
+mod ranks;
 mod setup;
 mod solve;
 mod stored;
 
-pub use options::{Form, Method, Options};
-pub use report::{RankStats, Report, Solution};
+pub use options::{Form, Options};
 pub(crate) use stored::Factors;
 
-use crate::Result;
 use crate::dense::Scalar;
 use crate::h2::{H2Matrix, Sites};
 use crate::kernel::Kernel;
 use crate::parallel::{in_pool, lock};
 use crate::precompiled::precompiled;
-
 use crate::sparse::{Backend, FactorStats, LogDeterminant};
+use crate::{Method, Report, Result, Solution};
 use setup::Prepared;
 use std::sync::{Arc, Mutex};
 
@@ -140,9 +137,7 @@ impl<T: Scalar> Solver<T> {
     /// The determinant of the compressed matrix, from the direct methods. The hypersingular operator
     /// on a closed surface is singular, and has none.
     pub fn log_determinant(&self) -> Option<LogDeterminant<T>> {
-        let kernel = self.matrix.entries.as_ref().map(|entries| &entries.kernel);
-        let is_regular = kernel.is_none_or(|kernel| kernel.floating_parts().is_none());
-        self.prepared().inverse.log_determinant().filter(|_| is_regular)
+        self.prepared().inverse.log_determinant().filter(|_| !self.matrix.is_regularised())
     }
 }
 

@@ -34,10 +34,18 @@ impl<T: Scalar> Solver<T> {
         self.solve_either(b, true, true)
     }
 
-    /// Either solve. Without `check` it reads no exact rows, which spares the Python package a
-    /// kernel's cost when another iteration calls it at each step.
-    #[doc(hidden)]
-    pub fn solve_either(&self, b: &[T], adjoint: bool, check: bool) -> Result<Solution<T>> {
+    /// As [`Solver::solve`], without the check on exact rows: the kernel's cost is spared, and the
+    /// report has no exact residual. It suits a solver that another iteration calls at each step.
+    pub fn solve_compressed(&self, b: &[T]) -> Result<Solution<T>> {
+        self.solve_either(b, false, false)
+    }
+
+    /// Solves `Aᴴ x = b`, otherwise as [`Solver::solve_compressed`].
+    pub fn solve_compressed_adjoint(&self, b: &[T]) -> Result<Solution<T>> {
+        self.solve_either(b, true, false)
+    }
+
+    fn solve_either(&self, b: &[T], adjoint: bool, check: bool) -> Result<Solution<T>> {
         let solve = precompiled!(
             Solver::solve_columns as fn(&Solver<T>, &[T], bool, bool) -> Result<Solution<T>>
         );

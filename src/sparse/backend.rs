@@ -1,6 +1,6 @@
 //! The interface between the solvers and a sparse factorisation, exact or incomplete.
 
-use super::Csc;
+use super::{Csc, FactorStats};
 use crate::{Error, Result, Scalar};
 
 /// A way to factorise sparse matrices.
@@ -43,27 +43,6 @@ pub trait Factors<T>: Send + Sync {
     /// The determinant of A, where the factors are exact and can give it.
     fn log_determinant(&self) -> Option<LogDeterminant<T>> {
         None
-    }
-}
-
-/// The size of a factorisation.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct FactorStats {
-    /// The entries of L and U together, with the diagonal counted once.
-    pub entries: u64,
-    /// The bytes that the factors hold, indices and permutations included.
-    pub bytes: u64,
-    /// The most bytes that the backend held while factorising, by its own count.
-    pub peak_bytes: u64,
-    /// The zero pivots that an incomplete factorisation replaced with small numbers.
-    pub replaced_pivots: u64,
-}
-
-impl FactorStats {
-    /// Factors of the given size, with a peak of `bytes` and no replaced pivots.
-    pub fn new(entries: u64, bytes: u64) -> Self {
-        Self { entries, bytes, peak_bytes: bytes, replaced_pivots: 0 }
     }
 }
 

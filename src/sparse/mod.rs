@@ -27,7 +27,8 @@ mod superlu;
 mod tests;
 mod umfpack;
 
-pub use backend::{Backend, FactorStats, Factors, LogDeterminant};
+pub use crate::report::FactorStats;
+pub use backend::{Backend, Factors, LogDeterminant};
 pub use csc::Csc;
 #[cfg(feature = "mpi")]
 pub use mumps::Mumps;

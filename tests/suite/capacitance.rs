@@ -100,7 +100,7 @@ fn a_coated_sphere_stays_accurate_at_any_permittivity() {
         let error = error(&found, [0, 0], 1.0 / (0.5 / permittivity + 0.5));
         assert!(error < 0.015 && found.report().size == 1200, "{permittivity}: {error}");
         assert!(found.report().iterations <= 20 && found.report().warnings.is_empty());
-        assert_eq!(found.to_json().contains_key("matrix_imag"), imaginary != 0.0);
+        assert_eq!(found.to_json().contains("matrix_imag"), imaginary != 0.0);
     }
 }
 

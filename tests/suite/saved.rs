@@ -102,7 +102,7 @@ fn a_callback_leaves_its_blocks_in_the_file() {
     let loaded = saved.load::<Complex64>(&options).unwrap();
     let solution = loaded.solve_adjoint(&b).unwrap();
     assert!(relative_error(&solution.x, &solver.solve_adjoint(&b).unwrap().x) < 1e-12);
-    assert!(solution.report.to_json()["exact_residual"].is_null());
+    assert!(solution.report.to_json().contains(r#""exact_residual":null"#));
     assert_eq!(loaded.log_determinant(), solver.log_determinant());
 }
 

@@ -90,7 +90,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
 
     let (mut report, shortfall) = (extraction.report().clone(), extraction.shortfall());
     report.warnings.retain(|warning| Some(warning) != shortfall.as_ref());
-    let mut fields = extraction.to_json();
+    let mut fields = crate::outcome::parsed(&extraction.to_json());
     fields.insert("converged".into(), shortfall.is_none().into());
     let Answer { fields, text } = timeline.answer(&report, fields);
     let answer = Answer { fields, text: format!("{text}\n{}", describe(&extraction)) };

@@ -5,7 +5,7 @@ use crate::flags::{CompressionFlags, ResourceFlags};
 use crate::input::{self, Input};
 use crate::kernels::{KernelFlags, Task};
 use crate::outcome::{Answer, Outcome, fields};
-use crate::summary::{Timeline, phase_table};
+use crate::summary::{Timeline, phase_entry, phase_table};
 use crate::{outputs, table};
 use h2se::io::{write_matrix_market, write_text};
 use h2se::kernel::Kernel;
@@ -51,11 +51,6 @@ struct Job<'a> {
 impl Task for Job<'_> {
     fn run<T: Scalar>(self, kernel: impl Kernel<T> + 'static) -> Outcome {
         let options = self.arguments.compression.options(&self.timeline.resources);
-        if kernel.floating_parts().is_some() {
-            console::warn(
-                "on a closed surface, H gives a solution with a mean of zero only for a right-hand side without a constant part; otherwise subtract the mean on each closed part",
-            );
-        }
         let matrix = H2Matrix::for_solving(self.input.sites(), kernel, &options)?;
         self.export(&matrix)
     }
@@ -75,6 +70,11 @@ impl Task for Job<'_> {
 impl Job<'_> {
     fn export<T: Scalar>(mut self, matrix: &H2Matrix<T>) -> Outcome {
         let (arguments, rows, mut phases) = (self.arguments, self.input.rows(), Vec::new());
+        if matrix.is_regularised() {
+            console::warn(
+                "on a closed surface, H gives a solution with a mean of zero only for a right-hand side without a constant part; otherwise subtract the mean on each closed part",
+            );
+        }
         let resources = &self.timeline.resources;
         let form = resources.phase(&mut phases, "SE form", || {
             let form = matrix.se_form_within(resources)?;
@@ -94,7 +94,7 @@ impl Job<'_> {
         })?;
 
         let (size, entries) = (form.size(), form.values().len());
-        let phases = matrix.phases().iter().chain(&phases).map(|phase| phase.to_json("build"));
+        let phases = matrix.phases().iter().chain(&phases).map(|phase| phase_entry("build", phase));
         let mut fields = fields(json!({
             "n": rows,
             "size": size,

@@ -30,6 +30,11 @@ pub fn fields(object: Value) -> Fields {
     }
 }
 
+/// The members of the object that the library wrote as `json`.
+pub fn parsed(json: &str) -> Fields {
+    serde_json::from_str(json).unwrap_or_default()
+}
+
 /// The exit codes other than success.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Code {

@@ -124,7 +124,8 @@ impl Job<'_> {
         let solution = solver.solve(&self.input.restrict(b.values));
         let Solution { x, report, .. } = solution.map_err(|error| self.timeline.failure(error))?;
         let x = self.input.expand(x);
-        let mut extra = solver.log_determinant().map(|value| value.to_json()).unwrap_or_default();
+        let mut extra =
+            solver.log_determinant().map(crate::summary::determinant).unwrap_or_default();
         let (arguments, input) = (self.arguments, self.input);
         // The solution goes last, so that no other failure comes after it is replaced.
         extra.extend(self.timeline.write(|| {

@@ -1,7 +1,8 @@
 //! The report of a solve, as JSON fields and as the text that is made from them.
 
-use crate::outcome::{Answer, Failure, Fields, Outcome};
+use crate::outcome::{Answer, Failure, Fields, Outcome, parsed};
 use crate::{console, process, table};
+use h2se::sparse::LogDeterminant;
 use h2se::{Error, Phase, Report, Resources, Scalar};
 use serde_json::{Value, json};
 
@@ -35,7 +36,7 @@ impl Timeline {
     /// Turns the library's account in `fields` into that of the whole process.
     pub fn complete(&self, fields: &mut Fields) {
         let rows =
-            |phases: &[Phase], stage| Vec::from_iter(phases.iter().map(|p| p.to_json(stage)));
+            |phases: &[Phase], stage| Vec::from_iter(phases.iter().map(|p| phase_entry(stage, p)));
         let inner = fields.get("phases").and_then(Value::as_array).cloned().unwrap_or_default();
         let phases = [rows(&self.before, "input"), inner, rows(&self.after, "output")].concat();
         let reported = fields.get("bytes").map(|bytes| &bytes["peak"]);
@@ -50,7 +51,7 @@ impl Timeline {
     /// The answer for `report`, with the `extra` fields. Says the report's warnings.
     pub fn answer(&self, report: &Report, extra: Fields) -> Answer {
         report.warnings.iter().for_each(console::warn);
-        let mut fields = report.to_json();
+        let mut fields = parsed(&report.to_json());
         fields.extend(extra);
         self.complete(&mut fields);
         Answer { text: format!("{}\n{}", phase_table(&fields), results(&fields)), fields }
@@ -64,6 +65,18 @@ impl Timeline {
         };
         Failure::from(error).with(partial)
     }
+}
+
+/// An entry of the field `phases`.
+pub fn phase_entry(stage: &str, Phase { name, seconds, peak_bytes, .. }: &Phase) -> Value {
+    json!({ "stage": stage, "name": name, "seconds": seconds, "peak_bytes": peak_bytes })
+}
+
+/// The fields of a determinant.
+pub fn determinant<T: Scalar>(value: LogDeterminant<T>) -> Fields {
+    let mut fields = per_column("log_determinant", &[value.log_modulus]);
+    fields.extend(per_column("determinant_sign", &[value.sign]));
+    fields
 }
 
 /// The field `name`, and `name_imag` for complex values: a number for one value, else a list.

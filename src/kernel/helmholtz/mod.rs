@@ -12,6 +12,7 @@ mod tests;
 
 pub use scattering::{far_field, plane_wave};
 
+use super::built_in::{BuiltIn, Inside};
 use super::laplace::panels;
 use super::patch::{Node, Patch, Patches};
 use super::targets::{BATCH, Targets, Triple};
@@ -136,12 +137,18 @@ impl Kernel<Complex64> for Helmholtz {
         Some(self.centres.len())
     }
 
-    fn description(&self) -> Option<Description> {
-        Some(Description::new("helmholtz", Geometry::Mesh(self.mesh.clone()), &[self.wavenumber]))
-    }
-
     fn warning(&self) -> Option<&str> {
         self.warning.as_deref()
+    }
+
+    fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<Complex64>> {
+        Some(self)
+    }
+}
+
+impl BuiltIn<Complex64> for Helmholtz {
+    fn description(&self) -> Description {
+        Description::new("helmholtz", Geometry::Mesh(self.mesh.clone()), &[self.wavenumber])
     }
 }
 

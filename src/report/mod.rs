@@ -1,11 +1,13 @@
-//! What a solve tells about itself.
+//! What a solve tells about itself. These are plain values, which every other folder may use.
 
-use super::Method;
-use crate::Result;
-use crate::krylov::StopReason;
-use crate::runtime::Phase;
-use crate::sparse::FactorStats;
-use crate::team::Team;
+mod cost;
+mod json;
+mod method;
+mod reason;
+
+pub use cost::{FactorStats, Phase, RankStats};
+pub use method::Method;
+pub use reason::StopReason;
 
 /// The answer to a solve.
 #[derive(Clone, Debug)]
@@ -58,48 +60,7 @@ pub struct Report {
     pub warnings: Vec<String>,
 }
 
-/// What one MPI rank holds and has sent.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct RankStats {
-    /// The memory of its part of the compressed matrix, with the tree that every rank keeps.
-    pub operator_bytes: u64,
-    /// The memory of its part of the factors.
-    pub factor_bytes: u64,
-    /// The peak resident memory of its process so far.
-    pub peak_bytes: u64,
-    /// What it has sent to neighbouring ranks so far, without the sums and lists that go to all.
-    pub sent_bytes: u64,
-}
-
 impl Report {
-    /// Turns one rank's sizes into those of the whole team. If each rank holds the whole problem, the
-    /// sizes do not add up.
-    pub(super) fn take_in_ranks(&mut self, team: &Team, is_replicated: bool) -> Result<()> {
-        let (factors, [operator, peak]) =
-            (&mut self.factors, [self.operator_bytes, self.peak_bytes].map(|bytes| bytes as u64));
-        let all = team.concat(vec![[
-            operator,
-            factors.bytes,
-            factors.entries,
-            factors.peak_bytes,
-            peak,
-            team.sent_bytes(),
-        ]])?;
-        if !is_replicated {
-            let [operator, bytes, entries, peak] =
-                [0, 1, 2, 3].map(|k| all.iter().map(|sizes| sizes[k]).sum::<u64>());
-            (self.operator_bytes, factors.bytes, factors.entries, factors.peak_bytes) =
-                (operator as usize, bytes, entries, peak);
-        }
-        self.peak_bytes = all.iter().map(|sizes| sizes[4]).max().unwrap_or(peak) as usize;
-        let stats = |[operator_bytes, factor_bytes, _, _, peak_bytes, sent_bytes]: [u64; 6]| {
-            RankStats { operator_bytes, factor_bytes, peak_bytes, sent_bytes }
-        };
-        self.ranks = all.into_iter().map(stats).collect();
-        Ok(())
-    }
-
     /// Whether the recomputed residual met the tolerance.
     pub fn converged(&self) -> bool {
         self.reason == StopReason::Converged
