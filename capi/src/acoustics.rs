@@ -20,7 +20,7 @@ unsafe extern "C" fn h2se_plane_wave(
         rows.check(n)?;
         let wave = plane_wave(repaired.mesh(), wavenumber, *required(direction, "the direction")?)?;
         // SAFETY: the shape is that in the header.
-        unsafe { Output::new(b, [n, 1], "b") }?.write(&rows.expand(wave));
+        unsafe { Output::new(b, [n, 1], "b") }?.write(&rows.map.expand(wave)?);
         Ok(())
     })
 }
@@ -41,7 +41,7 @@ unsafe extern "C" fn h2se_far_field(
         // SAFETY: the shapes are those in the header.
         let (density, directions, amplitudes) = unsafe {
             (
-                rows.restrict(array(density, [n, 1], "the density")?),
+                rows.map.restrict(array(density, [n, 1], "the density")?)?,
                 points(directions, count, 3, "directions")?,
                 Output::new(amplitudes, [count, 1], "amplitudes")?,
             )

@@ -5,7 +5,7 @@ use crate::callback::{Callback, Entries};
 use crate::mesh::{Given, MeshHandle, Rows};
 use crate::status::{Status, create};
 use crate::{Either, free};
-use h2se::geometry::{Point, Repaired};
+use h2se::geometry::{Point, Repaired, RowMap};
 use h2se::kernel::{Helmholtz, Hypersingular, Kernel, Laplace, Radial};
 use h2se::{Complex64, Compression, H2Matrix, Options, Result, Scalar, Sites, Solver};
 use std::ffi::{c_int, c_void};
@@ -38,7 +38,8 @@ pub struct KernelHandle {
 
 impl KernelHandle {
     fn on_points(points: Vec<Point>, source: AnySource) -> Self {
-        let rows = Rows { given: Given::Points(points.into()), kept: None };
+        let rows =
+            Rows { map: RowMap::identity(points.len()), given: Given::Points(points.into()) };
         Self { source, rows, repaired: None }
     }
 

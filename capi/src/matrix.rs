@@ -37,8 +37,8 @@ impl Setting {
                 Output::new(output, shape, "the output array")?,
             )
         };
-        let result = self.pool.install(|| work(&self.rows.restrict(input)))?;
-        output.write(&self.rows.expand(result));
+        let result = self.pool.install(|| work(&self.rows.map.restrict(input)?))?;
+        output.write(&self.rows.map.expand(result)?);
         Ok(())
     }
 }
@@ -67,7 +67,7 @@ extern "C" fn h2se_matrix_create(
 
 #[unsafe(no_mangle)]
 extern "C" fn h2se_matrix_size(matrix: Option<&MatrixHandle>) -> i64 {
-    matrix.map_or(0, |matrix| matrix.setting.rows.count() as i64)
+    matrix.map_or(0, |matrix| matrix.setting.rows.map.rows() as i64)
 }
 
 #[unsafe(no_mangle)]

@@ -3,9 +3,8 @@
 use crate::arguments::{Out, Output, Text, array, invalid, points, required};
 use crate::free;
 use crate::status::{Status, create, guard};
-use h2se::geometry::{Mesh, Point, Repaired};
-use h2se::{Result, Scalar, Sites};
-use std::borrow::Cow;
+use h2se::geometry::{Mesh, Point, Repaired, RowMap};
+use h2se::{Result, Sites};
 use std::sync::Arc;
 
 /// What the caller's rows stand for.
@@ -13,15 +12,14 @@ use std::sync::Arc;
 pub enum Given {
     Mesh(Arc<Mesh>),
     Points(Arc<[Point]>),
-    /// Only their number, as for a solver that was saved without its sites.
-    Count(usize),
+    /// As for a solver that was saved without its sites.
+    Unknown,
 }
 
 #[derive(Clone)]
 pub struct Rows {
     pub given: Given,
-    /// The row of each unknown, if some rows have none.
-    pub kept: Option<Arc<[usize]>>,
+    pub map: RowMap,
 }
 
 impl Rows {
@@ -29,38 +27,16 @@ impl Rows {
         match &self.given {
             Given::Mesh(mesh) => Some(Sites::Faces(mesh)),
             Given::Points(points) => Some(Sites::Points(points)),
-            Given::Count(_) => None,
-        }
-    }
-
-    pub fn count(&self) -> usize {
-        match &self.given {
-            Given::Mesh(mesh) => mesh.face_count(),
-            Given::Points(points) => points.len(),
-            Given::Count(count) => *count,
+            Given::Unknown => None,
         }
     }
 
     /// Fails unless the caller's arrays have this many rows.
     pub fn check(&self, n: i64) -> Result<()> {
-        match self.count() {
+        match self.map.rows() {
             count if n == count as i64 => Ok(()),
             count => invalid(format!("n is {n}, but there are {count} rows")),
         }
-    }
-
-    pub fn restrict<'a, T: Scalar>(&self, block: &'a [T]) -> Cow<'a, [T]> {
-        let Some(kept) = &self.kept else { return block.into() };
-        block.chunks(self.count()).flat_map(|column| kept.iter().map(|&row| column[row])).collect()
-    }
-
-    pub fn expand<T: Scalar>(&self, block: Vec<T>) -> Vec<T> {
-        let Some(kept) = &self.kept else { return block };
-        let mut whole = vec![T::zero(); block.len() / kept.len() * self.count()];
-        for (from, to) in block.chunks(kept.len()).zip(whole.chunks_mut(self.count())) {
-            kept.iter().zip(from).for_each(|(&row, &value)| to[row] = value);
-        }
-        whole
     }
 }
 
@@ -75,8 +51,8 @@ impl MeshHandle {
         let health = mesh.check();
         let (repaired, given) = (Arc::new(health.repaired()?), Arc::new(mesh));
         warnings.extend(health.problems.into_iter().map(|problem| problem.message));
-        let kept = (repaired.kept().len() < given.face_count()).then(|| repaired.kept().into());
-        Ok(Self { rows: Rows { given: Given::Mesh(given.clone()), kept }, given, repaired })
+        let rows = Rows { given: Given::Mesh(given.clone()), map: repaired.row_map() };
+        Ok(Self { given, repaired, rows })
     }
 }
 
@@ -120,7 +96,7 @@ extern "C" fn h2se_mesh_read(name: Text, mesh: Out<Option<Box<MeshHandle>>>) -> 
 
 #[unsafe(no_mangle)]
 extern "C" fn h2se_mesh_size(mesh: Option<&MeshHandle>) -> i64 {
-    mesh.map_or(0, |mesh| mesh.rows.count() as i64)
+    mesh.map_or(0, |mesh| mesh.rows.map.rows() as i64)
 }
 
 #[unsafe(no_mangle)]

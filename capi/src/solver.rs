@@ -147,7 +147,7 @@ extern "C" fn h2se_solver_save(solver: Option<&SolverHandle>, path: Text) -> Sta
         let (path, rows) = (path.path()?, &setting.rows);
         setting.pool.install(|| {
             either!(solver, solver => match rows.sites() {
-                Some(sites) => solver.save_with_sites(path, sites, rows.kept.as_deref()),
+                Some(sites) => solver.save_with_sites(path, sites, rows.map.kept()),
                 None => solver.save(path),
             })
         })
@@ -167,9 +167,9 @@ extern "C" fn h2se_solver_load(path: Text, options: Text, solver: NewSolver) -> 
         let given = match saved.sites() {
             Some(Sites::Faces(mesh)) => Given::Mesh(mesh.clone().into()),
             Some(Sites::Points(points)) => Given::Points(points.into()),
-            _ => Given::Count(saved.size()),
+            _ => Given::Unknown,
         };
-        let rows = Rows { given, kept: saved.kept().map(Into::into) };
+        let rows = Rows { given, map: saved.row_map() };
         Ok(SolverHandle { solver, setting: Setting { rows, pool } })
     })
 }

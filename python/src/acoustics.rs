@@ -26,14 +26,10 @@ pub fn far_field<'py>(
     directions: Input<'py>,
 ) -> PyResult<Output<'py>> {
     let (py, directions) = (density.py(), arrays::points(&directions)?);
-    let mut density: Vec<Complex64> = arrays::read(&density)?;
+    let density: Vec<Complex64> = arrays::read(&density)?;
     let amplitudes = run(py, None, move || {
-        let Checked { mesh, kept, .. } = sites.checked(false)?;
-        if let Some(kept) = kept {
-            let columns = density.chunks_exact(sites.count());
-            density = columns.flat_map(|column| kept.iter().map(|&face| column[face])).collect();
-        }
-        h2se::kernel::far_field(&mesh, wavenumber, &density, &directions)
+        let Checked { mesh, map, .. } = sites.checked(false)?;
+        h2se::kernel::far_field(&mesh, wavenumber, &map.restrict(&density)?, &directions)
     })?;
     Ok(arrays::write(py, amplitudes))
 }

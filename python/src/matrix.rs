@@ -6,11 +6,11 @@ use crate::options::Compression;
 use crate::runner::{Callback, resources, run};
 use crate::sites::{Checked, Sites};
 use crate::{Either, either};
+use h2se::geometry::RowMap;
 use h2se::kernel::{Helmholtz, Hypersingular, Laplace, Radial};
 use h2se::{Complex64, Error, H2Matrix, Scalar};
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use std::sync::Arc;
 
 /// The function that computes the entries, if Python does.
 pub type Block<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
@@ -20,8 +20,7 @@ pub type Block<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
 pub struct Matrix {
     pub inner: Either<H2Matrix<f64>, H2Matrix<Complex64>>,
     pub sites: Option<Sites>,
-    /// The site of each unknown, if some sites have none.
-    pub kept: Option<Arc<[usize]>>,
+    pub map: RowMap,
     pub options: h2se::Compression,
 }
 
@@ -41,7 +40,7 @@ impl Matrix {
                 false => Either::Real(H2Matrix::new(sites.native(), kernel, &options)?),
                 true => Either::Complex(H2Matrix::new(sites.native(), kernel, &options)?),
             };
-            Ok(Self { inner, sites: Some(sites), kept: None, options })
+            Ok(Self { inner, map: sites.identity(), sites: Some(sites), options })
         })
     }
 
@@ -58,7 +57,7 @@ impl Matrix {
             let kernel = Radial::new(sites.points(), kernel.parse()?, length_scale)?;
             let (kernel, options) = (kernel.with_nugget(nugget)?, options.native());
             let inner = Either::Real(H2Matrix::new(sites.native(), kernel, &options)?);
-            Ok(Self { inner, sites: Some(sites), kept: None, options })
+            Ok(Self { inner, map: sites.identity(), sites: Some(sites), options })
         })
     }
 
@@ -72,7 +71,7 @@ impl Matrix {
         options: Compression,
     ) -> PyResult<(Self, Vec<String>)> {
         run(py, None, move || {
-            let Checked { mesh, kept, warnings } = sites.checked(kernel == "hypersingular")?;
+            let Checked { mesh, map, warnings } = sites.checked(kernel == "hypersingular")?;
             let (mesh, options) = (&mesh, &options.native());
             let inner = match (kernel.as_str(), wavenumber) {
                 ("laplace", None) => {
@@ -92,21 +91,19 @@ impl Matrix {
                     )));
                 }
             };
-            let (kept, options) = (kept.map(Arc::from), options.clone());
-            Ok((Self { inner, sites: Some(sites), kept, options }, warnings))
+            Ok((Self { inner, sites: Some(sites), map, options: options.clone() }, warnings))
         })
     }
 
     /// The rows that the caller sees.
     #[getter]
     fn rows(&self) -> usize {
-        let unknowns = either!(&self.inner, matrix => matrix.size());
-        self.sites.as_ref().map_or(unknowns, Sites::count)
+        self.map.rows()
     }
 
     #[getter]
     fn kept<'py>(&self, py: Python<'py>) -> Option<Output<'py, isize>> {
-        self.kept.as_ref().map(|kept| arrays::indices(py, kept))
+        self.map.kept().map(|kept| arrays::indices(py, kept))
     }
 
     #[getter]

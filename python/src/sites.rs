@@ -3,7 +3,7 @@
 use crate::arrays::{self, Input, Output};
 use crate::errors::exception;
 use crate::runner::run;
-use h2se::geometry::{Mesh, Point};
+use h2se::geometry::{Mesh, Point, RowMap};
 use h2se::{Error, Result};
 use pyo3::prelude::*;
 use std::path::PathBuf;
@@ -25,8 +25,7 @@ enum Kind {
 /// A mesh fit to solve on.
 pub struct Checked {
     pub mesh: Mesh,
-    /// The given face of each of its faces, if some were dropped.
-    pub kept: Option<Vec<usize>>,
+    pub map: RowMap,
     pub warnings: Vec<String>,
 }
 
@@ -48,6 +47,11 @@ impl Sites {
             Kind::Points(points) => points.into(),
             Kind::Faces { mesh, .. } => mesh.into(),
         }
+    }
+
+    /// The map in which each site has an unknown.
+    pub fn identity(&self) -> RowMap {
+        RowMap::identity(self.count())
     }
 
     pub fn count(&self) -> usize {
@@ -74,14 +78,14 @@ impl Sites {
     pub fn checked(&self, oriented: bool) -> Result<Checked> {
         let given = self.mesh()?;
         if let Kind::Faces { is_sound: true, .. } = *self.0 {
-            return Ok(Checked { mesh: given.clone(), kept: None, warnings: Vec::new() });
+            return Ok(Checked { mesh: given.clone(), map: self.identity(), warnings: Vec::new() });
         }
         let health = Mesh::new(given.vertices().to_vec(), given.faces())?.check();
         let (repaired, problems) = (health.repaired()?, health.problems.into_iter());
         let problems = problems.filter(|problem| oriented || !problem.kind.concerns_orientation());
         Ok(Checked {
             mesh: repaired.mesh().clone(),
-            kept: Some(repaired.kept().to_vec()).filter(|kept| kept.len() < given.face_count()),
+            map: repaired.row_map(),
             warnings: problems.map(|problem| problem.message).collect(),
         })
     }

@@ -51,7 +51,7 @@ impl Solver {
             let matrix = Matrix {
                 inner: either!(map &inner, solver => solver.matrix().clone()),
                 sites: saved.sites().and_then(Sites::copy_of),
-                kept: saved.kept().map(Arc::from),
+                map: saved.row_map(),
                 options: options.compression,
             };
             Ok(Self { inner, matrix })
@@ -59,10 +59,10 @@ impl Solver {
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf, block: Block) -> PyResult<()> {
-        let Self { inner, matrix: Matrix { sites, kept, .. } } = self.clone();
+        let Self { inner, matrix: Matrix { sites, map, .. } } = self.clone();
         run(py, block, move || {
             either!(inner, solver => match &sites {
-                Some(sites) => solver.save_with_sites(path, sites.native(), kept.as_deref()),
+                Some(sites) => solver.save_with_sites(path, sites.native(), map.kept()),
                 None => solver.save(path),
             })
         })

@@ -8,6 +8,7 @@ mod fixtures;
 pub(crate) mod health;
 mod mesh;
 pub(crate) mod polygon;
+mod row_map;
 mod seams;
 pub(crate) mod sets;
 mod shapes;
@@ -17,6 +18,7 @@ mod weld;
 
 pub use health::{Health, Problem, ProblemKind, Repaired, Severity};
 pub use mesh::Mesh;
+pub use row_map::RowMap;
 
 /// A position or a direction in space.
 pub type Point = [f64; 3];

@@ -185,9 +185,13 @@ impl SavedSolver {
         given.or(self.kernel.as_ref().map(|kernel| &kernel.geometry)).map(sites_of)
     }
 
-    /// For each unknown its index among the sites, if only some of them have one.
-    pub fn kept(&self) -> Option<&[usize]> {
-        self.given.as_ref()?.kept.as_deref()
+    /// The map between the sites and the unknowns, of which there may be fewer.
+    pub fn row_map(&self) -> crate::geometry::RowMap {
+        use crate::geometry::RowMap;
+        match (self.sites(), self.given.as_ref().and_then(|given| given.kept.as_deref())) {
+            (Some(sites), Some(kept)) => RowMap::new(sites.count(), kept),
+            _ => RowMap::identity(self.size()),
+        }
     }
 
     /// The solver with `options`, of whose compression only the resources count.

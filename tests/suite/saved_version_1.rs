@@ -39,7 +39,7 @@ fn assert_solves<T: Scalar>(solver: &Solver<T>, exact: &Dense<T>) -> Report {
 fn real_multilevel_factors_with_a_dropped_face() {
     let (saved, solver) = (SavedSolver::open(path("laplace")).unwrap(), load("laplace"));
     assert!(matches!(saved.sites(), Some(Sites::Faces(mesh)) if mesh.face_count() == 97));
-    assert_eq!(saved.kept().unwrap()[..3], [0, 2, 3]);
+    assert_eq!(saved.row_map().kept().unwrap()[..3], [0, 2, 3]);
     let report = assert_solves(&solver, &Dense::from_kernel(96, &Laplace::new(&strip()).unwrap()));
     // Factors that were misread would still converge, but slowly.
     assert!(report.method == Method::Multilevel && report.iterations <= 6, "{report:?}");

@@ -2,9 +2,9 @@
 
 use crate::console;
 use crate::outcome::{Failure, Outcome};
-use h2se::geometry::{Mesh, Point, Repaired};
+use h2se::geometry::{Mesh, Point, Repaired, RowMap};
 use h2se::io::{VtuField, read_mesh_with_warnings, read_table, write_mesh_vtu, write_points_vtu};
-use h2se::{Error, Result, SavedSolver, Scalar, Sites};
+use h2se::{Error, Result, SavedSolver, Sites};
 use std::borrow::Cow;
 use std::path::Path;
 
@@ -18,8 +18,8 @@ pub const MATRIX_HELP: &str = "A mesh file (Gmsh, STL, OBJ, PLY, VTK, FastCap), 
 enum Given {
     Mesh(Mesh),
     Points(Vec<Point>),
-    /// Only their number is known, as for a solver that was saved with a callback.
-    Rows(usize),
+    /// Nothing that is known, as for a solver that was saved with a callback.
+    Rows,
 }
 
 /// A mesh, points or a saved solver as it was given, and as it is solved on.
@@ -28,6 +28,7 @@ pub struct Input {
     /// For a mesh file. A built-in shape is sound by construction.
     repaired: Option<Repaired>,
     saved: Option<SavedSolver>,
+    pub map: RowMap,
 }
 
 fn has_extension(name: &Path, extensions: &[&str]) -> bool {
@@ -90,13 +91,11 @@ impl Input {
     /// unsaid unless the equation is `oriented`.
     pub fn load(name: &Path, oriented: bool) -> Outcome<Self> {
         if let Some(shape) = shape(name) {
-            return Ok(Self { given: Given::Mesh(shape?), repaired: None, saved: None });
+            let mesh = shape?;
+            return Ok(Self::as_given(mesh.face_count(), Given::Mesh(mesh)));
         } else if has_extension(name, POINTS) {
-            return Ok(Self {
-                given: Given::Points(read_points(name)?),
-                repaired: None,
-                saved: None,
-            });
+            let points = read_points(name)?;
+            return Ok(Self::as_given(points.len(), Given::Points(points)));
         } else if has_extension(name, SAVED) {
             return Self::open(name);
         }
@@ -110,7 +109,12 @@ impl Input {
                 console::warn(problem.message);
             }
         }
-        Ok(Self { given: Given::Mesh(given), repaired: Some(repaired), saved: None })
+        let map = repaired.row_map();
+        Ok(Self { given: Given::Mesh(given), repaired: Some(repaired), saved: None, map })
+    }
+
+    fn as_given(rows: usize, given: Given) -> Self {
+        Self { given, repaired: None, saved: None, map: RowMap::identity(rows) }
     }
 
     fn open(name: &Path) -> Outcome<Self> {
@@ -119,9 +123,9 @@ impl Input {
         let given = match saved.sites() {
             Some(Sites::Faces(mesh)) => Given::Mesh(mesh.clone()),
             Some(Sites::Points(points)) => Given::Points(points.to_vec()),
-            _ => Given::Rows(saved.size()),
+            _ => Given::Rows,
         };
-        Ok(Self { given, repaired: None, saved: Some(saved) })
+        Ok(Self { given, repaired: None, map: saved.row_map(), saved: Some(saved) })
     }
 
     pub fn saved(&self) -> Option<&SavedSolver> {
@@ -133,7 +137,7 @@ impl Input {
         match &self.given {
             Given::Mesh(mesh) => Some(mesh.into()),
             Given::Points(points) => Some(points.into()),
-            Given::Rows(_) => None,
+            Given::Rows => None,
         }
     }
 
@@ -158,11 +162,7 @@ impl Input {
 
     /// The rows of a right-hand side or an output.
     pub fn rows(&self) -> usize {
-        match &self.given {
-            Given::Mesh(mesh) => mesh.face_count(),
-            Given::Points(points) => points.len(),
-            Given::Rows(count) => *count,
-        }
+        self.map.rows()
     }
 
     pub fn unknowns(&self) -> usize {
@@ -171,8 +171,7 @@ impl Input {
 
     /// The row of each unknown, if some rows have none.
     pub fn kept(&self) -> Option<&[usize]> {
-        let kept = self.repaired.as_ref().map(Repaired::kept).or_else(|| self.saved()?.kept());
-        kept.filter(|kept| kept.len() < self.rows())
+        self.map.kept()
     }
 
     /// The weight of each row in the total charge, which only a mesh has.
@@ -180,27 +179,11 @@ impl Input {
         if let Given::Mesh(mesh) = &self.given { Some(mesh.areas()) } else { None }
     }
 
-    /// From the input's rows to the unknowns.
-    pub fn restrict<T: Scalar>(&self, block: Vec<T>) -> Vec<T> {
-        let Some(kept) = self.kept() else { return block };
-        block.chunks(self.rows()).flat_map(|column| kept.iter().map(|&row| column[row])).collect()
-    }
-
-    /// From the unknowns to the input's rows. A row without an unknown gets zero.
-    pub fn expand<T: Scalar>(&self, block: Vec<T>) -> Vec<T> {
-        let Some(kept) = self.kept() else { return block };
-        let mut whole = vec![T::zero(); block.len() / kept.len() * self.rows()];
-        for (at, value) in block.into_iter().enumerate() {
-            whole[at / kept.len() * self.rows() + kept[at % kept.len()]] = value;
-        }
-        whole
-    }
-
     pub fn write_vtu(&self, path: &Path, fields: &[VtuField]) -> Result<()> {
         match &self.given {
             Given::Mesh(mesh) => write_mesh_vtu(path, mesh, fields),
             Given::Points(points) => write_points_vtu(path, points, fields),
-            Given::Rows(_) => Err(Error::InvalidInput(format!(
+            Given::Rows => Err(Error::InvalidInput(format!(
                 "{}: the solver was saved without its mesh or points; write .npy, .csv or .mtx",
                 path.display()
             ))),

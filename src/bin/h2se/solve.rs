@@ -121,9 +121,9 @@ impl Job<'_> {
     }
 
     fn solve<T: Scalar>(mut self, solver: &Solver<T>, b: RightHandSides<T>) -> Outcome {
-        let solution = solver.solve(&self.input.restrict(b.values));
+        let solution = solver.solve(&self.input.map.restrict(&b.values)?);
         let Solution { x, report, .. } = solution.map_err(|error| self.timeline.failure(error))?;
-        let x = self.input.expand(x);
+        let x = self.input.map.expand(x)?;
         let mut extra =
             solver.log_determinant().map(crate::summary::determinant).unwrap_or_default();
         let (arguments, input) = (self.arguments, self.input);

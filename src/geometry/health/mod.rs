@@ -63,7 +63,7 @@ impl Mesh {
     ///
     /// let repaired = health.repaired()?;
     /// assert_eq!(repaired.mesh().face_count(), 1);
-    /// assert_eq!(repaired.expand(&[3.0])?, [3.0, 0.0]);
+    /// assert_eq!(repaired.row_map().expand(vec![3.0])?, [3.0, 0.0]);
     /// # Ok::<(), h2se::Error>(())
     /// ```
     pub fn check(&self) -> Health {

@@ -1,7 +1,6 @@
 //! A repaired mesh, and the map between its faces and the rows that the caller sees.
 
-use crate::geometry::Mesh;
-use crate::{Error, Result, Scalar};
+use crate::geometry::{Mesh, RowMap};
 
 /// A mesh fit to solve on, whose faces are some of the input's, in the same order.
 #[derive(Clone, Debug)]
@@ -26,40 +25,8 @@ impl Repaired {
         &self.kept
     }
 
-    /// Takes a column-major block with one row for each input face, such as right-hand sides,
-    /// and leaves out the rows of dropped faces.
-    ///
-    /// Fails unless the block is a whole number of columns.
-    pub fn restrict<T: Scalar>(&self, block: &[T]) -> Result<Vec<T>> {
-        let columns = columns(block, self.input_faces, "input")?;
-        Ok(columns.flat_map(|column| self.kept.iter().map(|&face| column[face])).collect())
+    /// The map between the input's faces and those of the repaired mesh.
+    pub fn row_map(&self) -> RowMap {
+        RowMap::new(self.input_faces, &self.kept)
     }
-
-    /// Takes a column-major block with one row for each repaired face, such as solutions, and
-    /// gives one with a row for each input face. A dropped face gets zero, so the sum of density
-    /// times area is unchanged.
-    ///
-    /// Fails unless the block is a whole number of columns.
-    pub fn expand<T: Scalar>(&self, block: &[T]) -> Result<Vec<T>> {
-        let columns = columns(block, self.kept.len(), "repaired")?;
-        let mut expanded = vec![T::zero(); columns.len() * self.input_faces];
-        for (from, to) in columns.zip(expanded.chunks_exact_mut(self.input_faces)) {
-            self.kept.iter().zip(from).for_each(|(&face, &value)| to[face] = value);
-        }
-        Ok(expanded)
-    }
-}
-
-fn columns<'a, T>(
-    block: &'a [T],
-    rows: usize,
-    which: &str,
-) -> Result<impl ExactSizeIterator<Item = &'a [T]> + use<'a, T>> {
-    if !block.len().is_multiple_of(rows) {
-        return Err(Error::InvalidInput(format!(
-            "{} values do not make whole columns for the {rows} faces of the {which} mesh",
-            block.len()
-        )));
-    }
-    Ok(block.chunks_exact(rows))
 }

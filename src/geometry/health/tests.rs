@@ -234,10 +234,11 @@ fn rows_follow_the_input_and_groups_survive() {
     let mesh = mesh.with_groups(vec!["a".into(), "b".into()], vec![0, 0, 0, 1]).unwrap();
     let repaired = mesh.check().repaired().unwrap();
     assert_eq!((repaired.kept(), repaired.mesh().groups()), (&[0, 3][..], &[0, 1][..]));
-    assert_eq!(repaired.restrict(&[1., 2., 3., 4., 5., 6., 7., 8.]).unwrap(), [1., 4., 5., 8.]);
+    let map = repaired.row_map();
+    assert_eq!(*map.restrict(&[1., 2., 3., 4., 5., 6., 7., 8.]).unwrap(), [1., 4., 5., 8.]);
     let (i, zero) = (Complex64::I, Complex64::ZERO);
-    assert_eq!(repaired.expand(&[i, -i, -i, i]).unwrap(), [i, zero, zero, -i, -i, zero, zero, i]);
-    assert!(repaired.restrict(&[1.0; 6]).is_err() && repaired.expand(&[1.0; 3]).is_err());
+    assert_eq!(map.expand(vec![i, -i, -i, i]).unwrap(), [i, zero, zero, -i, -i, zero, zero, i]);
+    assert!(map.restrict(&[1.0; 6]).is_err() && map.expand(vec![1.0; 3]).is_err());
 }
 
 #[test]
