@@ -19,7 +19,7 @@ enum { ILUT_OK, ILUT_NO_MEMORY, ILUT_SINGULAR, ILUT_TOO_LARGE, ILUT_FAILED };
 enum { ORDER_COLAMD, ORDER_NATURAL };
 
 typedef struct {
-    double drop_tolerance, pivot_threshold, fill_factor;
+    double drop_tolerance;
     uint64_t max_bytes, max_allocations;
     int32_t ordering;
     bool symmetric_mode;
@@ -107,18 +107,19 @@ static int run(h2se_guard *guard, void (*body)(void *), void *call, h2se_ilut_re
     return singular ? ILUT_SINGULAR : ILUT_FAILED;
 }
 
-static void set_options(superlu_options_t *options, const h2se_ilut_options *from, double entries) {
+static void set_options(superlu_options_t *options, const h2se_ilut_options *from,
+                        double fill_factor, double entries) {
     ilu_set_default_options(options);
     /* The default needs MC64, which distributions remove for its licence. */
     options->RowPerm = NOROWPERM;
     options->ColPerm = from->ordering == ORDER_NATURAL ? NATURAL : COLAMD;
     options->SymmetricMode = from->symmetric_mode ? YES : NO;
-    options->DiagPivotThresh = from->pivot_threshold;
+    options->DiagPivotThresh = 0.1;
     options->ILU_DropTol = from->drop_tolerance;
     /* No cap on fill: it would override the tolerance, and its ?qselect loops on a NaN. */
     options->ILU_DropRule = DROP_BASIC;
     /* The first allocation has this many times the matrix's entries, counted in an int. */
-    options->ILU_FillFactor = fmin(from->fill_factor, 0.99 * INT_MAX / entries);
+    options->ILU_FillFactor = fmin(fill_factor, 0.99 * INT_MAX / entries);
 }
 
 /* The widest panel whose workspaces, which SuperLU measures in bytes in an int, do not overflow. */
@@ -221,8 +222,9 @@ static int factor(factor_call *call, const h2se_ilut_options *options, h2se_ilut
 
 /* Factorises a valid CSC matrix, which it only reads. On ILUT_OK, *result is for h2se_ilut_free. */
 int h2se_ilut_factor(int64_t size, const int64_t *offsets, const int64_t *rows,
-                     const double *values, int is_complex, const h2se_ilut_options *options,
-                     h2se_ilut **result, h2se_ilut_report *report) {
+                     const double *values, int is_complex, double fill_factor,
+                     const h2se_ilut_options *options, h2se_ilut **result,
+                     h2se_ilut_report *report) {
     int64_t entries = offsets[size];
     int panel_size = widest_panel(size, is_complex ? sizeof(doublecomplex) : sizeof(double));
     /* COLAMD's workspace, also counted in an int, is the largest multiple of the input. */
@@ -241,7 +243,7 @@ int h2se_ilut_factor(int64_t size, const int64_t *offsets, const int64_t *rows,
                         .rows = narrow(rows, entries),
                         .tree = calloc((size_t)size + 1, sizeof(int)),
                         .values = (void *)values};
-    set_options(&call.options, options, (double)entries);
+    set_options(&call.options, options, fill_factor, (double)entries);
     int allocated = ilut->column_order && ilut->row_order && call.offsets && call.rows && call.tree;
     int status = allocated ? factor(&call, options, report) : ILUT_NO_MEMORY;
     free(call.offsets);

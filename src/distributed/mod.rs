@@ -59,8 +59,10 @@ impl Resources {
         Ok(())
     }
 
-    /// Runs `work` on every rank. If it fails on one, the others' next collective call fails too.
-    #[doc(hidden)]
+    /// Runs `work`, which may hold collective calls of h2se among steps of your own, on every rank.
+    ///
+    /// If it fails on one rank, as in reading a file, it fails on all with that message, and none
+    /// is left waiting in a collective call. It also fails once MPI has been finalised.
     pub fn together<R>(&self, work: impl FnOnce() -> Result<R>) -> Result<R> {
         self.team.together(work)
     }

@@ -34,5 +34,5 @@ pub use csc::Csc;
 pub use mumps::Mumps;
 pub use superlu::Ilut;
 pub(crate) use superlu::IlutOrdering;
-pub(crate) use umfpack::Plan;
-pub use umfpack::{Ordering, Strategy, Umfpack};
+pub use umfpack::Umfpack;
+pub(crate) use umfpack::{Plan, Strategy};

@@ -29,31 +29,27 @@ pub(crate) enum IlutOrdering {
 #[repr(C)] // `h2se_ilut_options` in the shim
 pub struct Ilut {
     pub(crate) drop_tolerance: f64,
-    /// The diagonal is the pivot if it is at least this fraction of its column's largest entry.
-    pub(crate) pivot_threshold: f64,
-    /// The room first allocated for each factor, in multiples of the matrix's entries. At least 2.
-    pub(crate) fill_factor: f64,
     /// The most that SuperLU may hold at once.
     pub(crate) max_bytes: u64,
     /// How many of SuperLU's allocations may succeed.
     pub(super) max_allocations: u64,
     pub(crate) ordering: IlutOrdering,
-
     /// Whether the elimination tree comes from A + Aᵀ and the order is left as it is.
     pub(crate) symmetric_mode: bool,
 }
 
 impl Ilut {
+    /// The room first allocated for each factor, in multiples of the matrix's entries. SuperLU grows
+    /// an array by half, rounded down, so one of length 1 would never grow.
+    pub(crate) const FILL_FACTOR: usize = 2;
+
     /// Drops entries below `drop_tolerance`, between 0 and 1, relative to their column.
     pub fn new(drop_tolerance: f64) -> Self {
         Self {
             drop_tolerance,
-            pivot_threshold: 0.1,
-            fill_factor: 2.0,
             max_bytes: u64::MAX,
             max_allocations: u64::MAX,
             ordering: IlutOrdering::Colamd,
-
             symmetric_mode: false,
         }
     }
@@ -76,6 +72,7 @@ impl Ilut {
                 a.rows().as_ptr(),
                 as_reals(a.values()).as_ptr(),
                 T::IS_COMPLEX.into(),
+                Self::FILL_FACTOR as f64,
                 self,
                 &mut handle,
                 &mut report,
@@ -95,12 +92,6 @@ impl<T: Scalar> Backend<T> for Ilut {
 
     fn factor(&self, matrix: &Csc<T>) -> Result<Box<dyn Factors<T>>> {
         check_fraction("drop tolerance", self.drop_tolerance)?;
-        check_fraction("pivot threshold", self.pivot_threshold)?;
-        // SuperLU grows an array by half, rounded down, so one of length 1 would never grow.
-        if !(2.0..).contains(&self.fill_factor) {
-            let fill = self.fill_factor;
-            return Err(Error::InvalidInput(format!("the fill factor is {fill}, not 2 or more")));
-        }
         check_matrix(matrix, &Team::default())?;
         check_structural_rank(matrix)?;
         self.factor_unchecked(matrix)
@@ -232,6 +223,7 @@ unsafe extern "C" {
         rows: *const i64,
         values: *const f64,
         is_complex: c_int,
+        fill_factor: f64,
         options: &Ilut,
         result: &mut *mut c_void,
         report: &mut Report,

@@ -3,7 +3,7 @@
 //! All calls go to the 64-bit interface, since the 32-bit one stops at 2 GB. Iterative refinement
 //! is off, so the factors do not keep the matrix. Complex values are passed packed.
 
-use super::checks::{check_condition, check_fraction, check_matrix, check_right_hand_sides};
+use super::checks::{check_condition, check_matrix, check_right_hand_sides};
 use super::{Backend, Csc, FactorStats, Factors, LogDeterminant};
 use crate::dense::{as_reals, as_reals_mut};
 use crate::team::Team;
@@ -19,40 +19,24 @@ const BLANK_INFO: Info = [0.0; sys::UMFPACK_INFO as usize];
 /// How far UMFPACK's bound on its peak lay above the real one, on extended forms.
 const BOUND_OVER_PEAK: f64 = 2.9;
 
-/// Where UMFPACK looks for its pivots.
+/// Where UMFPACK looks for its pivots. It is never left to choose, as its rule varies between
+/// versions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Strategy {
-    /// Orders A + Aᵀ and prefers the diagonal. Best for a nearly symmetric pattern.
+pub(crate) enum Strategy {
+    /// Orders A + Aᵀ by AMD and prefers the diagonal. Best for a nearly symmetric pattern.
     #[default]
     Symmetric,
-    /// Orders the columns of A and chooses rows freely. Best where the diagonal has zeros.
+    /// Orders the columns by COLAMD and chooses rows freely. Best where the diagonal has zeros.
     Unsymmetric,
-}
-
-/// How UMFPACK orders the unknowns to limit fill.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Ordering {
-    /// AMD under the symmetric strategy, COLAMD under the unsymmetric one.
-    #[default]
-    MinimumDegree,
-    /// METIS, which SuiteSparse must have been built with.
-    NestedDissection,
-    /// The order given.
-    Natural,
 }
 
 /// The exact backend: sparse LU by UMFPACK, with adjoint solves and the determinant.
 ///
-/// A matrix whose condition number, after its rows and columns are scaled, is estimated above
-/// 4.5e14 counts as singular.
-#[derive(Clone, Debug)]
+/// It orders A + Aᵀ by minimum degree and prefers pivots on the diagonal. A matrix whose condition
+/// number, after its rows and columns are scaled, is estimated above 4.5e14 counts as singular.
+#[derive(Clone, Debug, Default)]
 pub struct Umfpack {
     strategy: Strategy,
-    ordering: Ordering,
-    pivot_tolerance: f64,
-    diagonal_tolerance: f64,
     max_bytes: Option<u64>,
     plan: Option<Plan>,
 }
@@ -66,38 +50,10 @@ pub(crate) struct Plan {
     pub peak_bytes: u64,
 }
 
-impl Default for Umfpack {
-    fn default() -> Self {
-        Self {
-            strategy: Strategy::default(),
-            ordering: Ordering::default(),
-            pivot_tolerance: 0.1,
-            diagonal_tolerance: 0.001,
-            max_bytes: None,
-            plan: None,
-        }
-    }
-}
-
 impl Umfpack {
-    /// Sets the strategy. UMFPACK is never left to choose, as its rule varies between versions.
     #[must_use]
-    pub fn strategy(self, strategy: Strategy) -> Self {
+    pub(crate) fn strategy(self, strategy: Strategy) -> Self {
         Self { strategy, ..self }
-    }
-
-    /// Sets the ordering.
-    #[must_use]
-    pub fn ordering(self, ordering: Ordering) -> Self {
-        Self { ordering, ..self }
-    }
-
-    /// Sets how small a pivot may be, relative to the largest entry of its column: `general` for
-    /// any entry (default 0.1), and `diagonal` for one that the symmetric strategy prefers
-    /// (default 0.001). Both lie between 0 and 1; larger values trade fill for stability.
-    #[must_use]
-    pub fn pivot_tolerances(self, general: f64, diagonal: f64) -> Self {
-        Self { pivot_tolerance: general, diagonal_tolerance: diagonal, ..self }
     }
 
     /// Makes `factor` stop before its numeric phase if the estimated peak is above `max_bytes`.
@@ -114,7 +70,7 @@ impl Umfpack {
 
     /// Orders the matrix and predicts the cost of its factorisation.
     pub(crate) fn analyse<'a, T: Scalar>(&self, matrix: &'a Csc<T>) -> Result<Analysis<'a, T>> {
-        let control = self.control()?;
+        let control = self.control();
         check_matrix(matrix, &Team::default())?;
         let plan = self.plan.as_ref().filter(|plan| plan.order.len() == matrix.size());
         let (order, planned_peak) =
@@ -155,30 +111,22 @@ impl Umfpack {
         Ok(analysis)
     }
 
-    fn control(&self) -> Result<Control> {
-        check_fraction("pivot tolerance", self.pivot_tolerance)?;
-        check_fraction("diagonal pivot tolerance", self.diagonal_tolerance)?;
+    fn control(&self) -> Control {
         let strategy = match self.strategy {
             Strategy::Symmetric => sys::UMFPACK_STRATEGY_SYMMETRIC,
             Strategy::Unsymmetric => sys::UMFPACK_STRATEGY_UNSYMMETRIC,
-        };
-        let ordering = match self.ordering {
-            Ordering::MinimumDegree => sys::UMFPACK_ORDERING_AMD,
-            Ordering::NestedDissection => sys::UMFPACK_ORDERING_METIS,
-            Ordering::Natural => sys::UMFPACK_ORDERING_NONE,
         };
         let mut control = [0.0; sys::UMFPACK_CONTROL as usize];
         // SAFETY: `control` has UMFPACK's length. Real and complex defaults are the same.
         unsafe { sys::umfpack_dl_defaults(control.as_mut_ptr()) };
         control[sys::UMFPACK_STRATEGY as usize] = strategy.into();
-        control[sys::UMFPACK_ORDERING as usize] = ordering.into();
-        control[sys::UMFPACK_PIVOT_TOLERANCE as usize] = self.pivot_tolerance;
-        control[sys::UMFPACK_SYM_PIVOT_TOLERANCE as usize] = self.diagonal_tolerance;
+        // The other orderings can call METIS, which ends the process when memory runs out.
+        control[sys::UMFPACK_ORDERING as usize] = sys::UMFPACK_ORDERING_AMD.into();
         control[sys::UMFPACK_IRSTEP as usize] = 0.0;
         // AMD leaves rows that it takes for dense unordered, and counts them as full. By default
         // those of the largest clusters would be among them.
         control[sys::UMFPACK_AMD_DENSE as usize] = 100.0;
-        Ok(control)
+        control
     }
 }
 
@@ -384,17 +332,22 @@ fn check_status(status: impl Into<i64>, phase: &str, size: usize) -> Result<()> 
     let status = status.into();
     const OK: i32 = sys::UMFPACK_OK as i32;
     const SINGULAR: i32 = sys::UMFPACK_WARNING_singular_matrix as i32;
-    let failed = |cause| Err(Error::Backend { library: "UMFPACK", cause });
+    // By the manual, these come even where the exponent is given apart, and so is right.
+    const UNDERFLOW: i32 = sys::UMFPACK_WARNING_determinant_underflow as i32;
+    const OVERFLOW: i32 = sys::UMFPACK_WARNING_determinant_overflow as i32;
     match status as i32 {
-        OK => Ok(()),
+        OK | UNDERFLOW | OVERFLOW => Ok(()),
         SINGULAR => Err(Error::Singular("UMFPACK met a zero pivot".into())),
-        sys::UMFPACK_ERROR_out_of_memory => Err(Error::OutOfMemory {
-            phase: format!("UMFPACK's {phase}"),
-            detail: format!("an allocation failed, for a matrix of {size} rows"),
-        }),
-        sys::UMFPACK_ERROR_ordering_failed => {
-            failed("the ordering ran out of memory, or needs METIS and this build lacks it".into())
+        // On a valid matrix, only a lack of memory stops AMD and COLAMD.
+        sys::UMFPACK_ERROR_out_of_memory | sys::UMFPACK_ERROR_ordering_failed => {
+            Err(Error::OutOfMemory {
+                phase: format!("UMFPACK's {phase}"),
+                detail: format!("an allocation failed, for a matrix of {size} rows"),
+            })
         }
-        _ => failed(format!("its {phase} returned status {status}")),
+        _ => Err(Error::Backend {
+            library: "UMFPACK",
+            cause: format!("its {phase} returned status {status}"),
+        }),
     }
 }

@@ -204,7 +204,7 @@ impl<'a> Settings<'a> {
         // The room that SuperLU starts with, which is enough at the default tolerance on the
         // condensed form. Fill beyond it is known only when it comes, and meets `max_bytes` then.
         let mut ilut = Ilut::new(self.drop_tolerance);
-        let room = ilut.fill_factor as usize * sparse.values().len();
+        let room = Ilut::FILL_FACTOR * sparse.values().len();
         let bytes = 2 * room * (size_of::<T>() + size_of::<i32>());
         self.resources.reserve("ILUT", bytes, "try a larger drop tolerance, or the method auto")?;
         ilut.max_bytes = max_bytes;

@@ -1,17 +1,14 @@
 //! What every built-in backend promises.
 
 use super::{Random, distance, eliminate, from_rows, matrix, needs_pivoting, solve_error};
-use crate::sparse::{Backend, Ilut, IlutOrdering, Ordering, Strategy, Umfpack};
+use crate::sparse::{Backend, Ilut, IlutOrdering, Strategy, Umfpack};
 use crate::{Complex64, Error, Scalar};
 
 /// Both backends under each of their choices, with nothing dropped.
 fn exact_backends<T: Scalar>() -> Vec<Box<dyn Backend<T>>> {
     let mut backends: Vec<Box<dyn Backend<T>>> = Vec::new();
     for strategy in [Strategy::Symmetric, Strategy::Unsymmetric] {
-        for ordering in [Ordering::MinimumDegree, Ordering::NestedDissection, Ordering::Natural] {
-            let umfpack = Umfpack::default().strategy(strategy).ordering(ordering);
-            backends.push(Box::new(umfpack.pivot_tolerances(0.5, 0.1)));
-        }
+        backends.push(Box::new(Umfpack::default().strategy(strategy)));
     }
     for (ordering, symmetric_mode) in [(IlutOrdering::Colamd, false), (IlutOrdering::Natural, true)]
     {
@@ -107,16 +104,9 @@ fn faulty_right_hand_sides_are_refused() {
 }
 
 #[test]
-fn options_out_of_range_are_refused() {
-    let backends: [&dyn Backend<f64>; 6] = [
-        &Umfpack::default().pivot_tolerances(1.5, 0.1),
-        &Umfpack::default().pivot_tolerances(0.1, f64::NAN),
-        &Ilut::new(-1.0),
-        &Ilut::new(f64::NAN),
-        &Ilut { pivot_threshold: 2.0, ..Ilut::new(0.1) },
-        &Ilut { fill_factor: 1.0, ..Ilut::new(0.1) },
-    ];
-    for backend in backends {
-        assert!(matches!(backend.factor(&needs_pivoting(2)), Err(Error::InvalidInput(_))));
+fn a_drop_tolerance_out_of_range_is_refused() {
+    for tolerance in [-1.0, 1.5, f64::NAN] {
+        let result = Ilut::new(tolerance).factor(&needs_pivoting::<f64>(2));
+        assert!(matches!(result, Err(Error::InvalidInput(_))));
     }
 }
