@@ -54,7 +54,7 @@ def declaration(kind: str, code: str, parts: dict[str, str]) -> Iterator[str]:
             yield "is dyn compatible"
     elif kind in ("struct", "enum"):
         is_open = "non_exhaustive" in head or "private fields" in code
-        yield head.replace("#[non_exhaustive]", "") if is_open else code
+        yield head.replace("#[non_exhaustive]", "").strip() if is_open else code
     else:
         yield without_names(code)
 

@@ -119,6 +119,21 @@ impl Double for Complex64 {
 }
 
 /// The type of a matrix's entries: `f64` or [`Complex64`]. No other type can implement it.
+///
+/// Generic code has the arithmetic operators, `Copy`, `T::IS_COMPLEX`, `T::from_parts(re, im)`, and
+/// the methods `real`, `imag`, `conjugate` and `modulus`. The rest of the supertraits is not part of
+/// the interface.
+///
+/// ```
+/// use h2se::{Complex64, Scalar};
+///
+/// fn describe<T: Scalar>(re: f64, im: f64) -> (bool, f64, f64, f64) {
+///     let z = T::from_parts(re, im);
+///     (T::IS_COMPLEX, (z * z.conjugate()).real(), (-z + z / z - z).imag(), z.modulus())
+/// }
+/// assert_eq!(describe::<Complex64>(3.0, 4.0), (true, 25.0, -8.0, 5.0));
+/// assert_eq!(describe::<f64>(3.0, 4.0), (false, 9.0, 0.0, 3.0));
+/// ```
 pub trait Scalar: Double {}
 
 impl Scalar for f64 {}

@@ -3,15 +3,16 @@
 //! Stored blocks lie in one arena, in the order in which the product reads them. A symmetric
 //! matrix stores each pair once. Without a store, blocks are computed again whenever they are needed.
 
-use super::Tree;
-use super::basis::Scratch;
+use super::basis::{Basis, Scratch};
 use super::entries::{Entries, SINGLE_RANGE};
 use super::partition::Graph;
+use super::{Partition, Tree};
 use crate::Result;
 use crate::dense::{Block, Field, Matrix, Scalar, Store, borrow, largest_part};
 use crate::parallel;
 use crate::runtime::Resources;
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 /// The rows, or the columns, of the blocks.
@@ -301,4 +302,32 @@ impl<T: Scalar> Blocks<T> {
             (Source::Stored(_), None) => Ok(&[]),
         }
     }
+}
+
+pub(crate) fn near_blocks<T: Scalar>(
+    tree: &Tree,
+    partition: &Partition,
+    symmetric: bool,
+    source: Source<T>,
+) -> Blocks<T> {
+    let clusters = 0..tree.clusters.len();
+    let graph = Graph::new(
+        clusters.clone().map(|t| if tree.is_leaf(t) { partition.near.of(t) } else { &[] }),
+    );
+    let starts = clusters.map(|t| if tree.is_leaf(t) { tree.places(t).start } else { 0 });
+    let axis = Axis { starts: starts.chain([tree.size()]).collect(), sites: tree.order.clone() };
+    Blocks::new(tree, graph, [axis.clone(), axis], symmetric, source)
+}
+
+pub(crate) fn coupling_blocks<T: Scalar>(
+    tree: &Tree,
+    partition: &Partition,
+    bases: &[Arc<Basis<T>>; 2],
+    symmetric: bool,
+    source: Source<T>,
+) -> Blocks<T> {
+    let axes = bases
+        .each_ref()
+        .map(|basis| Axis { starts: basis.starts.clone(), sites: basis.skeleton.clone() });
+    Blocks::new(tree, partition.far.clone(), axes, symmetric, source)
 }

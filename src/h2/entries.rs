@@ -56,6 +56,19 @@ impl<T: Scalar> Entries<T> {
         width: usize,
         adjoint: bool,
     ) -> Result<Vec<T>> {
+        // The partial sums of all groups are held at once, so many rows go a slab at a time.
+        let slabs = places.chunks(1024).map(|places| self.slab(tree, places, x, width, adjoint));
+        Ok(slabs.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    fn slab(
+        &self,
+        tree: &Tree,
+        places: &[usize],
+        x: &[T],
+        width: usize,
+        adjoint: bool,
+    ) -> Result<Vec<T>> {
         const COLUMNS: usize = 128;
         const GROUP: usize = 8 * COLUMNS;
         let exact = Self { kernel: self.kernel.clone(), tolerance: 0.0 };

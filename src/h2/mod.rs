@@ -12,6 +12,9 @@
 pub(crate) mod basis;
 pub(crate) mod blocks;
 mod build;
+mod check;
+mod compression;
+mod conditioning;
 pub(crate) mod entries;
 mod interpolation;
 pub(crate) mod partition;
@@ -22,11 +25,15 @@ mod scaled;
 mod share;
 mod sites;
 pub(crate) mod tree;
+mod weights;
 
-pub use build::Compression;
+pub use compression::Compression;
 pub use sites::Sites;
 
-pub(crate) use build::{check_tolerance, coupling_blocks, near_blocks};
+pub(crate) use blocks::{coupling_blocks, near_blocks};
+pub(crate) use check::{CHECKED_ROWS, checked_places};
+pub(crate) use compression::check_tolerance;
+pub(crate) use conditioning::Conditioning;
 pub(crate) use partition::{Admissibility, Partition};
 pub(crate) use product::{Product, batch_width};
 pub(crate) use recompress::Truncation;
@@ -39,7 +46,7 @@ use crate::runtime::Phase;
 use basis::Basis;
 use blocks::Blocks;
 use entries::Entries;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// A compressed square matrix. Clones share its storage.
 ///
@@ -73,6 +80,8 @@ pub struct H2Matrix<T: Scalar> {
     pub(crate) tolerance: f64,
     pub(crate) error: Option<f64>,
     pub(crate) phases: Vec<Phase>,
+    /// Measured when it is first needed.
+    pub(crate) conditioning: OnceLock<Conditioning>,
 }
 
 impl<T: Scalar> std::fmt::Debug for H2Matrix<T> {
@@ -146,7 +155,8 @@ impl<T: Scalar> H2Matrix<T> {
             )));
         }
         let diagonal = Arc::new(self.diagonal.iter().map(|&entry| entry + shift).collect());
-        Ok(Self { diagonal, shift: self.shift + shift, ..self.clone() })
+        let (shift, conditioning) = (self.shift + shift, OnceLock::new());
+        Ok(Self { diagonal, shift, conditioning, ..self.clone() })
     }
 
     /// This matrix with `nugget` on its diagonal, in place of a [`Radial`](crate::kernel::Radial)

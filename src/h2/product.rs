@@ -1,5 +1,6 @@
 //! The product with vectors: up the tree with `Vᵀ`, across with `S`, down with `U`, plus `C`.
 //!
+//! It reads each stored entry once, for O(N k), so one vector waits for memory and many do not.
 //! Each cluster writes only its own part of a vector, so the bits do not depend on the threads.
 
 use super::H2Matrix;

@@ -21,6 +21,14 @@ impl Scaling {
         Self([scales(|weight, root| weight / root), scales(|weight, root| 1.0 / (weight * root))])
     }
 
+    /// The area of the largest face over that of the smallest; one on points.
+    pub fn area_ratio(&self) -> f64 {
+        let areas = self.0[0].iter().zip(&self.0[1]).map(|(row, column)| row / column);
+        let [least, most] = areas
+            .fold([f64::INFINITY, 0.0], |[least, most], area| [area.min(least), area.max(most)]);
+        most / least
+    }
+
     /// The logarithm of `det R × det C`.
     pub fn log_determinant(&self) -> f64 {
         self.0[0].iter().zip(&self.0[1]).map(|(r, c)| (r * c).ln()).sum()

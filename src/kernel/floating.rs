@@ -56,8 +56,9 @@ impl FloatingParts {
         }
     }
 
-    /// Takes the mean off each closed part of the solution `x`, and returns `‖λ 1ₚ‖` over them all.
-    pub(crate) fn remove_means<T: Scalar>(&self, x: &mut [T]) -> f64 {
+    /// Takes the mean off each closed part of the solution `x`, and returns `unit × ‖λ 1ₚ‖` over
+    /// them all.
+    pub(crate) fn remove_means<T: Scalar>(&self, x: &mut [T], unit: f64) -> f64 {
         let mut integrals = vec![T::zero(); self.closed_areas.len()];
         for ((&part, &area), value) in self.part_of.iter().zip(&self.areas).zip(&*x) {
             integrals[part] += value.times(area);
@@ -67,7 +68,7 @@ impl FloatingParts {
             let Some(total) = self.closed_areas[part] else { continue };
             let mean = integrals[part].times(1.0 / total);
             *value -= mean;
-            square += Field::modulus_squared(mean) * STIFFNESS * STIFFNESS / total;
+            square += Field::modulus_squared(mean.times(unit * STIFFNESS / total.sqrt()));
         }
         square.sqrt()
     }

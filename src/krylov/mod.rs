@@ -1,5 +1,6 @@
 //! Krylov iteration on anything that applies to vectors.
 
+mod cycle;
 mod gmres;
 mod hessenberg;
 pub(crate) mod vectors;

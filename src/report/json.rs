@@ -48,6 +48,7 @@ impl Report {
             ("iterations", json!(self.iterations)),
             ("residual", json!(self.residual)),
             ("exact_residual", json!(self.exact_residual)),
+            ("checked_rows", json!(self.checked_rows)),
             ("compression_error", json!(self.compression_error)),
             ("seconds", json!({ "build": build, "setup": setup, "solve": solve, "total": total })),
             ("bytes", bytes),

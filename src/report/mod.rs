@@ -36,6 +36,8 @@ pub struct Report {
     pub residual: f64,
     /// The same, estimated from sampled rows of the exact matrix; `None` without a kernel.
     pub exact_residual: Option<f64>,
+    /// The number of rows in that sample. If it is [`size`](Self::size), the residual is no estimate.
+    pub checked_rows: usize,
     /// See [`H2Matrix::compression_error`](crate::H2Matrix::compression_error).
     pub compression_error: Option<f64>,
     /// The residual at the start and after each iteration.

@@ -1,6 +1,5 @@
 //! The methods, composed from the parts below: set up once, then solve for any right-hand sides.
 
-mod conditioning;
 mod dense;
 mod inverse;
 mod multilevel;
@@ -11,6 +10,7 @@ mod ranks;
 mod setup;
 mod solve;
 mod stored;
+mod verdict;
 
 pub use options::{Form, Options};
 pub(crate) use stored::Factors;

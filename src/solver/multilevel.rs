@@ -1,10 +1,9 @@
 //! The multilevel methods, and the tolerances that they and `auto` choose.
 
-use super::conditioning::Conditioning;
 use super::inverse::Inverse;
 use crate::Result;
 use crate::dense::Scalar;
-use crate::h2::{H2Matrix, Truncation};
+use crate::h2::{Conditioning, H2Matrix, Truncation};
 use crate::krylov::Operator;
 use crate::runtime::{Phase, Resources};
 use crate::se::multilevel::{Elimination, Multilevel, Sweeps};

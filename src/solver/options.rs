@@ -92,6 +92,7 @@ impl Options {
         if self.method == Method::Mumps && !cfg!(feature = "mpi") {
             return Err(without_mumps());
         }
+        self.compression.check()?;
         if !(self.tolerance > 0.0 && self.tolerance < 1.0) {
             return Err(Error::InvalidInput(format!(
                 "the tolerance must be between 0 and 1, not {:e}",

@@ -251,3 +251,41 @@ fn an_observer_can_cancel_the_build() {
         Err(Error::Cancelled)
     ));
 }
+
+#[test]
+fn the_check_sees_errors_at_any_scale_of_the_entries() {
+    // Not symmetric, though it says so.
+    let points = crate::common::sheet(300);
+    for unit in [1e-200, 1.0, 1e200] {
+        let kernel =
+            h2se::kernel::from_fn(move |rows: &[usize], columns: &[usize], block: &mut [f64]| {
+                for (k, entry) in block.iter_mut().enumerate() {
+                    *entry = unit
+                        * if rows[k % rows.len()] < columns[k / rows.len()] { 1.0 } else { 2.0 };
+                }
+            });
+        let result = H2Matrix::new(&points, kernel.symmetric(), &Compression::default());
+        assert!(matches!(result, Err(Error::Compression { .. })), "{unit:e}: {result:?}");
+    }
+}
+
+#[test]
+fn a_check_on_every_row_finds_one_odd_entry_in_a_large_matrix() {
+    let size = 2500;
+    let points = Vec::from_iter((0..size).map(|k| [k as f64, 0.0, 0.0]));
+    let entry = move |i: usize, j: usize| match (i, j) {
+        (7, 2001) => 5.0,
+        _ => 1.0 / (0.1 + i.abs_diff(j) as f64),
+    };
+    let kernel =
+        h2se::kernel::from_fn(move |rows: &[usize], columns: &[usize], block: &mut [f64]| {
+            let pairs = columns.iter().flat_map(|&j| rows.iter().map(move |&i| entry(i, j)));
+            block.iter_mut().zip(pairs).for_each(|(to, value)| *to = value);
+        });
+    let mut options = h2se::Options::default();
+    options.compression.checked_rows = Some(usize::MAX);
+    let solution = h2se::Solver::build(&points, kernel, &options).unwrap().solve(&vec![1.0; size]);
+    let h2se::Solution { x, report, .. } = solution.unwrap();
+    let odd_row: f64 = x.iter().enumerate().map(|(j, x)| entry(7, j) * x).sum();
+    assert!((odd_row - 1.0).abs() < 1e-5 && report.checked_rows == size, "{odd_row}");
+}

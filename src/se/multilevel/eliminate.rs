@@ -1,4 +1,6 @@
-//! The elimination of one level, colour by colour.
+//! The elimination of one level, colour by colour: `N −= C D⁻¹ R` for each cluster.
+//!
+//! With `g` unknowns that go and `w` in all the neighbours, a step costs about `g w²` multiply-adds.
 
 use super::level::Level;
 use super::pivot::{Panels, Verdict, fill_directions};

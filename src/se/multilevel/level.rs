@@ -1,4 +1,6 @@
 //! The block-sparse system of one level, assembled from the near field or from the level below.
+//!
+//! Each block `B` becomes `Qᵢᴴ B Qⱼ`, for O(k³) on clusters of `k` unknowns.
 
 use super::schedule::{Schedule, sorted_set};
 use crate::Result;

@@ -1,6 +1,8 @@
 //! Solving with the factors: forward from the leaves to the root, then back.
 //!
-//! The adjoint runs the same sweeps with the two panels of each step exchanged.
+//! For each step, forward is `g := D⁻¹ g` and `n −= C g`, and backward is `g −= D⁻¹R n`, where `g`
+//! holds the unknowns that go and `n` their neighbours. A solve reads each factor once. The adjoint
+//! runs the same sweeps with the two panels of each step exchanged.
 
 use super::{Multilevel, Stage, Step, with_loans};
 use crate::Result;

@@ -1,10 +1,10 @@
 //! A cheap look at the scaled matrix, from which the multilevel methods choose their tolerances.
 //!
-//! It costs a look at the leaves' diagonal blocks and a few rows of one product. It can misjudge a matrix,
-//! which costs time but not accuracy: the iteration has the last word.
+//! It costs a look at the leaves' diagonal blocks and a few rows of one product. It can misjudge a
+//! matrix, which costs time but not accuracy: the iteration has the last word.
 
+use super::{CHECKED_ROWS, Compression, H2Matrix, Sites, checked_places};
 use crate::dense::{BlasThreads, Lu, Scalar, left_singular, norm};
-use crate::h2::{Compression, H2Matrix, Sites};
 use crate::kernel::Kernel;
 use crate::precompiled::precompiled;
 use crate::runtime::{Phase, memory};
@@ -14,7 +14,7 @@ use std::sync::Arc;
 const LEAVES: usize = 15;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Conditioning {
+pub(crate) struct Conditioning {
     /// A typical smallest singular value of a leaf's diagonal block: how the matrix acts on rough
     /// vectors. A kernel matrix has its nugget here.
     pub rough: f64,
@@ -28,6 +28,13 @@ pub(super) struct Conditioning {
 
 impl Conditioning {
     pub fn of<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Self> {
+        if let Some(&known) = matrix.conditioning.get() {
+            return Ok(known);
+        }
+        Self::measure(matrix).map(|seen| *matrix.conditioning.get_or_init(|| seen))
+    }
+
+    fn measure<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Self> {
         let (tree, [rows, columns]) = (&matrix.tree, &matrix.scaling.0);
         let leaves = tree.leaves().step_by(tree.leaves().len().div_ceil(LEAVES));
         let spectra =
@@ -51,7 +58,7 @@ impl Conditioning {
         })?;
         let roughest = tree.team().concat(bounds)?.into_iter().fold(rough, f64::min);
 
-        let places = H2Matrix::<T>::checked_places(matrix.size(), 4);
+        let places = checked_places(matrix.size(), CHECKED_ROWS, 4);
         let sums = matrix.some_rows(&places, &vec![T::one(); tree.own_places().len()], 1)?;
         let image: Vec<T> =
             sums.iter().zip(&places).map(|(sum, &place)| sum.times(rows[place])).collect();
@@ -83,7 +90,7 @@ impl<T: Scalar> H2Matrix<T> {
         Self::shared_for_solving(sites.into(), Arc::new(kernel), options)
     }
 
-    pub(super) fn shared_for_solving(
+    pub(crate) fn shared_for_solving(
         sites: Sites,
         kernel: Arc<dyn Kernel<T>>,
         options: &Compression,
@@ -111,7 +118,7 @@ impl<T: Scalar> H2Matrix<T> {
 
 /// The tighter tolerance that a kernel matrix needs, if the error of its compression would leave a
 /// residual of more than 10,000 tolerances on the exact matrix.
-pub(super) fn needed_tolerance<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Option<f64>> {
+fn needed_tolerance<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Option<f64>> {
     if matrix.entries.as_ref().is_some_and(|entries| entries.tolerance == 0.0) {
         return Ok(None);
     }

@@ -1,0 +1,89 @@
+//! The options of compression.
+
+use super::Admissibility;
+use super::blocks::Blocks;
+use crate::dense::{Scalar, Store};
+use crate::runtime::Resources;
+use crate::{Error, Result};
+
+/// How to compress a matrix.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Compression {
+    /// The relative error of a product with a random vector, in the 2-norm: from 1e-13 to 0.5, and
+    /// 1e-6 by default. The build fails unless it measures at most three times this.
+    pub tolerance: f64,
+    /// The number of sites that a leaf should hold. By default the tolerance decides.
+    pub leaf_size: Option<usize>,
+    /// Computes near and coupling blocks again in each product, in place of storing them.
+    pub low_memory: bool,
+    /// The least number of exact rows on which the build and each solve check themselves. By
+    /// default they read all rows up to a size of 2,048, and a sample of some hundred above it.
+    ///
+    /// No sample can see a kernel that is irregular at a few far entries only. `usize::MAX` reads
+    /// every row, so that nothing escapes, and costs N² entries each time.
+    pub checked_rows: Option<usize>,
+    /// The memory budget and the observer.
+    pub resources: Resources,
+    pub(crate) admissibility: Admissibility,
+    /// Falls back on computing blocks again where storing them would leave no room for factors.
+    pub(crate) fit_memory: bool,
+}
+
+impl Default for Compression {
+    fn default() -> Self {
+        Self {
+            tolerance: 1e-6,
+            leaf_size: None,
+            low_memory: false,
+            checked_rows: None,
+            fit_memory: false,
+            resources: Resources::default(),
+            admissibility: Admissibility::Strong(4.0),
+        }
+    }
+}
+
+impl Compression {
+    /// The defaults, with another tolerance.
+    pub fn with_tolerance(tolerance: f64) -> Self {
+        Self { tolerance, ..Self::default() }
+    }
+
+    pub(super) fn should_store<T: Scalar>(
+        &self,
+        blocks: &Blocks<T>,
+        near: &Blocks<T>,
+        single: bool,
+    ) -> bool {
+        // The bases, the factors and the iteration's vectors are still to come.
+        let near_entries = near.entry_count() * if near.symmetric { 2 } else { 1 };
+        let to_come = 3 * near_entries * Store::<T>::entry_bytes(true);
+        let bytes = blocks.entry_count() * Store::<T>::entry_bytes(single);
+        !self.low_memory && (!self.fit_memory || bytes + to_come <= self.resources.available())
+    }
+
+    /// Fails if an option is out of range.
+    pub(crate) fn check(&self) -> Result<()> {
+        check_tolerance("the compression tolerance", self.tolerance)?;
+        if self.leaf_size == Some(0) || self.checked_rows == Some(0) {
+            return Err(Error::InvalidInput(
+                "the leaf size and the number of checked rows must be at least 1".into(),
+            ));
+        }
+        Ok(())
+    }
+
+    pub(super) fn leaf_size(&self) -> usize {
+        self.leaf_size.unwrap_or(if self.tolerance < 1e-7 { 48 } else { 32 })
+    }
+}
+
+pub(crate) fn check_tolerance(name: &str, tolerance: f64) -> Result<()> {
+    match (1e-13..=0.5).contains(&tolerance) {
+        true => Ok(()),
+        false => {
+            Err(Error::InvalidInput(format!("{name} must be from 1e-13 to 0.5, not {tolerance:e}")))
+        }
+    }
+}
