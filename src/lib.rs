@@ -29,7 +29,6 @@ pub mod capacitance;
 pub mod geometry;
 pub mod io;
 pub mod kernel;
-pub mod picture;
 pub mod sparse;
 
 mod dense;
@@ -50,7 +49,7 @@ mod team;
 
 pub use dense::Scalar;
 pub use error::{Error, Result};
-pub use h2::{Compression, H2Matrix, Sites};
+pub use h2::{Block, Compression, H2Matrix, Sites};
 pub use libraries::libraries;
 /// The version of the `mpi` crate whose communicators [`Resources::distribute`] takes.
 #[cfg(feature = "mpi")]

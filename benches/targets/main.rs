@@ -4,6 +4,9 @@
 
 mod inputs;
 mod peer;
+#[allow(dead_code, unused_imports, reason = "the benchmarks draw only charts")]
+#[path = "../../src/bin/h2se/picture/mod.rs"]
+mod picture;
 mod ranks;
 mod run;
 mod solver;

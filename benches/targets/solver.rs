@@ -1,7 +1,7 @@
 //! h2se against itself: iterations, growth with N, threads and right-hand sides.
 
+use crate::picture::{Chart, charts};
 use crate::run::{Bench, Run, table};
-use h2se::picture::{Chart, charts};
 use std::path::Path;
 
 const PLATE: &str = "plate:222";

@@ -137,7 +137,7 @@ fn groups(
         let pair = |[a, b]: [usize; 2]| format!("{:?} with {:?}", names[a], names[b]);
         format!(
             "conductors touch or cross ({}), so no capacitance between them is finite; part them, \
-             mark any dielectric, or take the conductors from connected parts (--parts)",
+             mark any dielectric, or take the conductors from connected parts (--parts, by_parts)",
             abridge(&contacts, |contact| pair(contact.labels))
         )
     });

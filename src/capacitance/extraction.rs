@@ -54,8 +54,8 @@ impl Extraction {
         result
     }
 
-    /// The message for a refinement that its budget stopped.
-    #[doc(hidden)]
+    /// In words, why the refinement did not reach its tolerance. `None` if it did, or if none was
+    /// asked for.
     pub fn shortfall(&self) -> Option<String> {
         let Refinement { error, stopped_by, .. } = self.refinement.as_ref()?;
         let state = error.map_or("before it could estimate the error".into(), |error| {

@@ -109,8 +109,11 @@ fn check(permittivities: &[Complex64], owner: impl FnOnce() -> String) -> Result
     let is_sound = |e: &&Complex64| (1e-30..1e30).contains(&e.re) && e.im.abs() < 1e30;
     permittivities.iter().find(|e| !is_sound(e)).map_or(Ok(()), |wrong| {
         Err(Error::InvalidInput(format!(
-            "the permittivity of {} is {wrong}; it must be finite, with a positive real part",
-            owner()
+            "the permittivity of {} is {:e}{:+e}j; its real part must be from 1e-30 to 1e30, and \
+             its imaginary part within ±1e30",
+            owner(),
+            wrong.re,
+            wrong.im
         )))
     })
 }

@@ -4,6 +4,12 @@
 //! conductor the potential at the panel's centre is given. Through a panel of an interface, the
 //! flux of `ε E` is the same on both sides. One set-up and one blocked solve give every column.
 //!
+//! ```text
+//! C[i, j] = Σ ε σⱼ · area over the panels of conductor i,   with conductor j at one volt
+//! ```
+//!
+//! For N panels and m conductors, that costs one set-up of a [`Solver`](crate::Solver) and O(m N).
+//!
 //! ```
 //! use h2se::capacitance::{Materials, Model, Options};
 //! use h2se::geometry::Mesh;
@@ -21,6 +27,7 @@ mod assemble;
 mod cell;
 mod estimate;
 mod extraction;
+mod inspection;
 mod junctions;
 mod materials;
 mod media;
@@ -37,7 +44,8 @@ mod system;
 mod write;
 
 pub use extraction::Extraction;
+pub use inspection::Inspection;
 pub use materials::{Material, Materials};
-pub use model::{Inspection, Model};
+pub use model::Model;
 pub use options::Options;
 pub use refine::{Budget, Refinement};

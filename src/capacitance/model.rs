@@ -74,7 +74,8 @@ impl Model {
             let parts = Topology::of(&model.panels.mesh).closed.len();
             model.warnings.extend((parts > 1).then(|| {
                 format!(
-                    "the one group is one conductor, of {parts} parts; --parts takes them apart"
+                    "the one group is one conductor, of {parts} parts; \
+                     --parts (by_parts) takes them apart"
                 )
             }));
         }
@@ -121,7 +122,7 @@ impl Model {
 }
 
 /// The model, if one could be put together, and its problems in either case.
-type Examined = (Result<Model>, Vec<Problem>);
+pub(super) type Examined = (Result<Model>, Vec<Problem>);
 
 fn examine(input: Arc<Mesh>, kinds: &[Kind], materials: &Materials) -> Examined {
     let mut notes = Notes { mesh: &input, problems: Vec::new() };
@@ -150,7 +151,7 @@ fn examine(input: Arc<Mesh>, kinds: &[Kind], materials: &Materials) -> Examined 
 }
 
 /// As [`examine`], with the file and the line of each problem's first face.
-fn examine_file(file: &PanelModel, materials: &Materials) -> Result<Examined> {
+pub(super) fn examine_file(file: &PanelModel, materials: &Materials) -> Result<Examined> {
     let kinds = materials.of_panels(file)?;
     let (model, mut problems) = examine(Arc::new(file.mesh.clone()), &kinds, materials);
     for problem in &mut problems {
@@ -159,38 +160,4 @@ fn examine_file(file: &PanelModel, materials: &Materials) -> Result<Examined> {
             &format!("; face {} is {}, line {line}", problem.faces[0], path.display());
     }
     Ok((model, problems))
-}
-
-/// A mesh file with what `h2se check` says of it beyond [`Mesh::check`].
-#[doc(hidden)]
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Inspection {
-    pub mesh: Mesh,
-    pub warnings: Vec<String>,
-    /// For a file that tells conductors from interfaces, the problems of their contacts and sides.
-    pub problems: Option<Vec<Problem>>,
-}
-
-impl Inspection {
-    /// Whether it takes a knowledge of conductors and interfaces to judge such a problem.
-    pub fn covers(problem: &Problem) -> bool {
-        match problem.kind {
-            ProblemKind::Duplicate => problem.severity == Severity::Fatal,
-            kind => {
-                [ProblemKind::TouchingGroups, ProblemKind::InterfaceSide, ProblemKind::OnInterface]
-                    .contains(&kind)
-            }
-        }
-    }
-
-    pub fn of(path: &Path) -> Result<Self> {
-        let file = match MeshFile::read(path)? {
-            MeshFile::Plain(mesh, warnings) => return Ok(Self { mesh, warnings, problems: None }),
-            MeshFile::Panels(file) => file,
-        };
-        let (_, mut problems) = examine_file(&file, &Materials::default())?;
-        problems.retain(Self::covers);
-        Ok(Self { mesh: file.mesh, warnings: file.warnings, problems: Some(problems) })
-    }
 }

@@ -2,6 +2,7 @@
 
 use crate::Complex64;
 use crate::geometry::Mesh;
+use crate::geometry::vector::Bounds;
 
 /// What a panel is. The pieces of a split panel inherit it.
 #[derive(Clone, Copy, Debug)]
@@ -61,5 +62,5 @@ impl Panels {
 
 /// About the shortest way across a face.
 pub(super) fn width(mesh: &Mesh, face: usize) -> f64 {
-    mesh.panel(face).area / crate::geometry::vector::Bounds::around(mesh.corners(face)).diameter()
+    mesh.panel(face).area / Bounds::around(mesh.corners(face)).diameter()
 }

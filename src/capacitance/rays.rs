@@ -1,7 +1,7 @@
 //! What a straight line meets among some faces, in about O(log n) for each line.
 
 use crate::geometry::box_tree::BoxTree;
-use crate::geometry::polygon::unit;
+use crate::geometry::polygon::tangents;
 use crate::geometry::vector::{Bounds, add, cross, dot, scale, sub};
 use crate::geometry::{Mesh, Point};
 use std::cell::Cell;
@@ -23,9 +23,8 @@ impl Ray {
     /// Successive values of `turn` spread evenly round the normal.
     pub fn leaving(from: Point, normal: Point, side: usize, sine: f64, turn: usize) -> Self {
         const GOLDEN_ANGLE: f64 = 2.399_963_229_728_653;
-        let helper = if normal[0].abs() < 0.7 { [1.0, 0.0, 0.0] } else { [0.0, 1.0, 0.0] };
-        let east = unit(cross(helper, normal)).unwrap_or(helper);
-        let (north, (y, x)) = (cross(normal, east), (GOLDEN_ANGLE * (turn + 1) as f64).sin_cos());
+        let [east, north] = tangents(normal);
+        let (y, x) = (GOLDEN_ANGLE * (turn + 1) as f64).sin_cos();
         let level = scale(add(scale(east, x), scale(north, y)), (1.0 - sine * sine).sqrt());
         let direction = add(level, scale(normal, if side == 0 { sine } else { -sine }));
         Self { from, direction, reach: f64::INFINITY }

@@ -38,8 +38,7 @@ impl Extraction {
     /// Writes the matrix in farads, with names along the top and down the side. With lossy
     /// dielectrics, columns of imaginary parts follow.
     ///
-    /// Like the other writers, it fails and leaves any existing file as it was if the system cannot
-    /// write the file.
+    /// Fails, and leaves any existing file as it was, if the system cannot write the file.
     pub fn write_csv(&self, path: impl AsRef<Path>) -> Result<()> {
         let (names, parts) = (self.conductors(), 1 + usize::from(self.is_lossy()));
         let columns = (0..parts).flat_map(|part| (0..self.driven().len()).map(move |j| (part, j)));
@@ -63,7 +62,7 @@ impl Extraction {
     /// Writes the SPICE subcircuit `capacitance`. Its ports are the conductors and then `infinity`,
     /// with a capacitor between each pair. Loss depends on the frequency, and is left out.
     ///
-    /// Fails unless every conductor was driven.
+    /// Fails unless every conductor was driven, and as [`Extraction::write_csv`] does.
     pub fn write_spice(&self, path: impl AsRef<Path>) -> Result<()> {
         let names = self.conductors();
         if self.driven().len() < names.len() {
@@ -96,6 +95,8 @@ impl Extraction {
 
     /// Writes the input's faces as a VTU file, with the [densities](Extraction::densities) as
     /// `density NAME` and the number of each face's conductor, from 1, as `conductor`.
+    ///
+    /// Fails as [`Extraction::write_csv`] does.
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<()> {
         let mut owners = vec![None; self.input.face_count()];
         self.solved.panels.roles.iter().for_each(|role| owners[role.face] = role.conductor());

@@ -95,6 +95,14 @@ pub(super) fn has_width([a, b, c]: [Point; 3], noise: f64) -> bool {
     magnitude(cross(u, v)) > noise * dot(u, u).max(dot(v, v)).max(dot(w, w)).sqrt()
 }
 
+/// Two unit vectors that make a right-handed frame with the unit vector `normal`.
+pub(crate) fn tangents(normal: Point) -> [Point; 2] {
+    let helper = if normal[0].abs() < 0.7 { [1.0, 0.0, 0.0] } else { [0.0, 1.0, 0.0] };
+    let first = cross(helper, normal);
+    let first = scale(first, 1.0 / length(first));
+    [first, cross(normal, first)]
+}
+
 /// Coordinates in a plane, in which a turn about its normal is counter-clockwise.
 pub(super) struct Plane {
     origin: Point,
@@ -103,10 +111,7 @@ pub(super) struct Plane {
 
 impl Plane {
     pub fn new(origin: Point, normal: Point) -> Self {
-        let helper = if normal[0].abs() < 0.7 { [1.0, 0.0, 0.0] } else { [0.0, 1.0, 0.0] };
-        let first = cross(helper, normal);
-        let first = scale(first, 1.0 / length(first));
-        Self { origin, axes: [first, cross(normal, first)] }
+        Self { origin, axes: tangents(normal) }
     }
 
     pub fn project(&self, point: Point) -> [f64; 2] {

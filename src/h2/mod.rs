@@ -17,6 +17,7 @@ mod compression;
 mod conditioning;
 pub(crate) mod entries;
 mod interpolation;
+mod outline;
 pub(crate) mod partition;
 mod product;
 mod recompress;
@@ -28,6 +29,7 @@ pub(crate) mod tree;
 mod weights;
 
 pub use compression::Compression;
+pub use outline::Block;
 pub use sites::Sites;
 
 pub(crate) use blocks::{coupling_blocks, near_blocks};

@@ -67,15 +67,11 @@ fn bad_input_is_an_error_and_writes_nothing() {
 
 #[test]
 fn the_blocks_of_a_deep_tree_tile_the_matrix_in_a_small_picture() {
-    use h2se::{Compression, H2Matrix, kernel, picture};
-    let points = Vec::from_iter((0..6000).map(|k| [f64::from(k), 0.0, 0.0]));
-    let kernel = kernel::from_fn(|rows: &[usize], columns: &[usize], block: &mut [f64]| {
-        let distances = columns.iter().flat_map(|j| rows.iter().map(|i| i.abs_diff(*j) as f64));
-        block.iter_mut().zip(distances).for_each(|(entry, r)| *entry = 1.0 / (1.0 + r));
-    });
-    let mut options = Compression::with_tolerance(1e-3);
-    options.leaf_size = Some(4);
-    let text = picture::blocks(&H2Matrix::new(&points, kernel, &options).unwrap());
+    let desk = Desk::new();
+    desk.write("line.csv", &String::from_iter((0..6000).map(|k| format!("{k}\n"))));
+    let flags = "--kernel exponential --leaf-size 4 --method gmres --draw-blocks b.svg";
+    desk.json(&format!("solve line.csv {flags}"), 0);
+    let text = desk.read("b.svg");
     let paths = text.lines().filter(|line| line.contains(r#"stroke="white""#));
     let rectangles = paths.flat_map(|line| line.split('"').nth(1).unwrap().split_terminator('z'));
     let area = |data: &str| {
@@ -86,6 +82,7 @@ fn the_blocks_of_a_deep_tree_tile_the_matrix_in_a_small_picture() {
             .product::<f64>()
     };
     let panels = rectangles.map(area).sum::<f64>() / (640.0 * 640.0);
-    assert!((panels - 2.0).abs() < 0.01, "{panels}");
+    // The first panel leaves one of its 256 diagonals to the finer blocks.
+    assert!((panels - (2.0 - 1.0 / 256.0)).abs() < 0.01, "{panels}");
     assert!(text.len() < 200_000 && text.contains("finer blocks"));
 }

@@ -18,21 +18,14 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Outcome {
     process::threads::start(arguments.threads)?;
-    let (mesh, by_role) = match input::shape(&arguments.input) {
-        Some(shape) => (shape?, None),
+    let (health, mesh) = match input::shape(&arguments.input).transpose()? {
+        Some(shape) => (shape.check(), shape),
         None => {
-            let Inspection { mesh, warnings, problems, .. } = Inspection::of(&arguments.input)?;
+            let Inspection { mesh, warnings, health, .. } = Inspection::of(&arguments.input)?;
             warnings.into_iter().for_each(console::warn);
-            (mesh, problems)
+            (health, mesh)
         }
     };
-    let mut health = mesh.check();
-    if let Some(problems) = by_role {
-        // An interface may touch anything, so only the contacts of conductors count.
-        health.problems.retain(|problem| !Inspection::covers(problem));
-        health.problems.extend(problems);
-        health.problems.sort_by_key(|problem| std::cmp::Reverse(problem.severity));
-    }
     // A fault of the groups alone stops the extraction of capacitance, but not `solve`.
     let obstacle = match health.problems.iter().any(|problem| problem.severity == Severity::Fatal) {
         true => input::ungrouped(&mesh)?.check().repaired().err(),

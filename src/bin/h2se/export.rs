@@ -1,16 +1,15 @@
 //! `h2se export`.
 
-use crate::console;
 use crate::flags::{CompressionFlags, ResourceFlags};
 use crate::input::{self, Input};
 use crate::kernels::{KernelFlags, Task};
 use crate::outcome::{Answer, Outcome, fields};
 use crate::summary::{Timeline, phase_entry, phase_table};
-use crate::{outputs, table};
+use crate::{console, outputs, picture, table};
 use h2se::io::{write_matrix_market, write_text};
 use h2se::kernel::Kernel;
 use h2se::sparse::Csc;
-use h2se::{H2Matrix, SavedSolver, Scalar, picture};
+use h2se::{H2Matrix, SavedSolver, Scalar};
 use serde_json::json;
 use std::path::PathBuf;
 

@@ -12,6 +12,7 @@ mod input;
 mod kernels;
 mod outcome;
 mod outputs;
+mod picture;
 mod process;
 mod rhs;
 mod solve;

@@ -4,13 +4,13 @@ use crate::flags::{ResourceFlags, SolverFlags, require_one_rank};
 use crate::input::{self, Input};
 use crate::kernels::{KernelFlags, Task};
 use crate::outcome::{Fields, Outcome};
+use crate::picture::{self, Chart};
 use crate::rhs::{self, RightHandSides};
 use crate::summary::{Timeline, per_column};
 use crate::waves::{FarFieldFlags, IncidentFlags, Waves};
 use crate::{console, outputs};
 use h2se::io::write_text;
 use h2se::kernel::Kernel;
-use h2se::picture::{self, Chart};
 use h2se::{Method, Report, SavedSolver, Scalar, Solution, Solver};
 use std::path::PathBuf;
 

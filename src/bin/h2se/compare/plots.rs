@@ -1,7 +1,7 @@
 //! The comparison as pictures.
 
 use super::run::{Run, Status};
-use h2se::picture::{Chart, charts};
+use crate::picture::{Chart, charts};
 
 /// Time and memory against N, with a line for each method through its converged runs.
 pub fn costs(runs: &[Run]) -> String {

@@ -1,8 +1,8 @@
 //! The pattern of a sparse matrix. Entries are counted in square bins, in one pass.
 
 use super::svg::{Anchor, SHADES, Svg, grouped, rectangle};
-use crate::Scalar;
-use crate::sparse::Csc;
+use h2se::Scalar;
+use h2se::sparse::Csc;
 
 const SIDE: f64 = 720.0;
 const CORNER: [f64; 2] = [24.0, 44.0];
@@ -18,7 +18,11 @@ pub fn pattern<T: Scalar>(matrix: &Csc<T>, unknowns: usize) -> String {
     let width = size.div_ceil(MOST_BINS);
     let bins = size.div_ceil(width);
     let mut counts = vec![0_usize; bins * bins];
-    matrix.entries().for_each(|(row, column, _)| counts[row / width * bins + column / width] += 1);
+    for (column, ends) in matrix.offsets().windows(2).enumerate() {
+        for &row in &matrix.rows()[ends[0] as usize..ends[1] as usize] {
+            counts[row as usize / width * bins + column / width] += 1;
+        }
+    }
 
     let shade = |&count: &usize| {
         let percentage = 100.0 * count as f64 / (width * width) as f64;

@@ -41,7 +41,7 @@ impl Chart {
     }
 
     /// The residual against the iteration, for each name and its
-    /// [`history`](crate::Report::history).
+    /// [`history`](h2se::Report::history).
     pub fn convergence<'a>(
         title: &str,
         histories: impl IntoIterator<Item = (&'a str, &'a [f64])>,

@@ -1,0 +1,13 @@
+//! Pictures as SVG text: a matrix's blocks, a sparse pattern, and line charts.
+//!
+//! The size of a picture is bounded however large the matrix is.
+
+mod axis;
+mod blocks;
+mod chart;
+mod pattern;
+mod svg;
+
+pub use blocks::blocks;
+pub use chart::{Chart, charts};
+pub use pattern::pattern;
