@@ -54,6 +54,8 @@ fn a_run_that_meets_a_limit_is_marked_and_the_rest_go_on() {
     let report = desk.json("compare slow.obj --methods auto,gmres --timeout 0.1 --plot p.svg", 0);
     assert_eq!(column(&report, "status"), ["timed out"; 2]);
     assert!(desk.read("p.svg").ends_with("</svg>\n"));
+    let report = desk.json("compare plate:2 --methods dense --timeout 1e-9", 0);
+    assert_eq!(column(&report, "status"), ["timed out"]);
 }
 
 #[test]
@@ -82,7 +84,7 @@ fn the_blocks_of_a_deep_tree_tile_the_matrix_in_a_small_picture() {
             .product::<f64>()
     };
     let panels = rectangles.map(area).sum::<f64>() / (640.0 * 640.0);
-    // The first panel leaves one of its 256 diagonals to the finer blocks.
-    assert!((panels - (2.0 - 1.0 / 256.0)).abs() < 0.01, "{panels}");
+    // On a line a cluster is near its two neighbours, so three of 256 diagonals are left finer.
+    assert!((panels - (2.0 - 3.0 / 256.0)).abs() < 0.01, "{panels}");
     assert!(text.len() < 200_000 && text.contains("finer blocks"));
 }

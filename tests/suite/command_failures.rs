@@ -1,9 +1,7 @@
 //! Each way in which the command can fail gives its exit code and leaves old outputs whole.
 
 use crate::command::{Desk, mentions, object};
-use std::io::{BufRead, BufReader};
-use std::os::unix::process::ExitStatusExt;
-use std::process::{Command, Output, Stdio};
+use std::process::{Command, Output};
 
 fn desk_with_old_output() -> Desk {
     let desk = Desk::new();
@@ -12,7 +10,7 @@ fn desk_with_old_output() -> Desk {
 }
 
 /// Runs the command under the shell's `ulimit` with the given flag and value.
-fn limited(desk: &Desk, limit: &str, line: &str) -> Output {
+pub fn limited(desk: &Desk, limit: &str, line: &str) -> Output {
     let script = format!("ulimit {limit} && exec \"$0\" {line} --json");
     let mut shell = Command::new("sh");
     shell.current_dir(desk.path("")).args(["-c", &script, env!("CARGO_BIN_EXE_h2se")]);
@@ -87,48 +85,27 @@ fn a_limit_on_address_space_gives_an_answer_or_exit_code_3() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn a_full_disk_is_an_error() {
-    let desk = desk_with_old_output();
-    assert!(mentions(&desk.json("solve plate:2 -o /dev/full", 2)["error"], "No space"));
-    object(limited(&desk, "-f 1", "solve plate:10 -o x.csv"), 2);
-    assert_eq!((desk.read("x.csv").as_str(), desk.file_count()), ("old", 1));
-    let full = || std::fs::File::create("/dev/full").unwrap();
-    let output = desk.command("solve plate:2").stdout(full()).output().unwrap();
-    assert_eq!(output.status.code(), Some(2));
-    assert!(String::from_utf8_lossy(&output.stderr).contains("cannot print"));
-    assert!(desk.command("solve plate:2").stderr(full()).output().unwrap().status.success());
-}
-
-#[test]
-fn closed_pipes_do_not_stop_the_solve() {
-    let desk = desk_with_old_output();
-    let closed = || std::io::pipe().unwrap().1;
-    let status = desk.command("solve plate:2 -o x.csv").stdout(closed()).stderr(closed()).status();
-    assert!(status.unwrap().success());
-    assert_eq!(desk.read("x.csv").lines().count(), 8);
-}
-
-#[test]
-fn a_signal_ends_the_run_with_one_object_and_no_new_file() {
-    let desk = desk_with_old_output();
-    for signal in [libc::SIGINT, libc::SIGTERM] {
-        let mut command =
-            desk.command("solve plate:300 --method gmres --low-memory -o x.csv --json");
-        // SAFETY: the call takes numbers only. It undoes what a shell does to a background job.
-        unsafe {
-            std::os::unix::process::CommandExt::pre_exec(&mut command, move || {
-                libc::signal(signal, libc::SIG_DFL);
-                Ok(())
-            })
-        };
-        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        BufReader::new(child.stderr.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
-        // SAFETY: the call takes numbers only, and the child has not been waited for.
-        unsafe { libc::kill(child.id() as i32, signal) };
-        let output = child.wait_with_output().unwrap();
-        assert_eq!(output.status.signal(), Some(signal));
-        let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-        assert!(mentions(&report["error"], "stopped by SIG"));
-        assert_eq!((desk.read("x.csv").as_str(), desk.file_count()), ("old", 1));
+fn the_budget_holds_for_an_input_that_no_estimate_covers() {
+    for subcommand in ["solve", "export", "capacitance"] {
+        let line = format!("{subcommand} plate:2000 --max-memory 20M -o x.mtx");
+        assert!(mentions(&Desk::new().json(&line, 3)["error"], "grew to"), "{line}");
     }
+}
+
+#[test]
+fn a_usage_error_is_json_however_the_flag_is_written() {
+    let output = Desk::new().command("solve plate:2 --json=yes").output().unwrap();
+    assert!(mentions(&object(output, 2)["error"], "--json"));
+}
+
+#[test]
+fn a_direction_may_have_any_length() {
+    let wave = "solve plate:2 --kernel helmholtz --wavenumber 1 --rhs plane-wave --far-field f.csv";
+    let [plain, huge, tiny] =
+        ["1,1,1", "1.7e308,1.7e308,1.7e308", "5e-324,5e-324,5e-324"].map(|d| {
+            let desk = Desk::new();
+            desk.json(&format!("{wave} --direction {d}"), 0);
+            desk.read("f.csv")
+        });
+    assert!(huge == plain && tiny == plain);
 }

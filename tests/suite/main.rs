@@ -8,6 +8,7 @@ mod command_compare;
 mod command_failures;
 #[cfg(not(feature = "mpi"))]
 mod command_launch;
+mod command_outputs;
 mod command_points;
 mod command_saved;
 mod common;

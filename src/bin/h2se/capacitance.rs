@@ -2,13 +2,14 @@
 
 use crate::capacitance_flags::{MaterialFlags, unit};
 use crate::flags::{self, ResourceFlags, SolverFlags};
+use crate::input::extension;
 use crate::outcome::{Answer, Code, Failure, Outcome};
 use crate::summary::Timeline;
 use crate::{console, input, outputs, table};
 use h2se::Complex64;
 use h2se::capacitance::{Extraction, Model, Options};
 use h2se::io::write_table;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 const SPICE: [&str; 5] = ["cir", "sp", "spice", "subckt", "lib"];
 
@@ -16,7 +17,7 @@ const SPICE: [&str; 5] = ["cir", "sp", "spice", "subckt", "lib"];
 pub struct Arguments {
     #[arg(help = input::HELP)]
     input: PathBuf,
-    /// The input's unit of length: m, cm, mm, um, nm, pm, km, in, mil, ft, or a number of metres
+    /// The input's unit of length: m, km, dm, cm, mm, um, nm, pm, in, mil, ft, or a number of metres
     #[arg(long, default_value = "m", value_parser = unit)]
     unit: f64,
     /// Refine the mesh until each entry is within TOL of its column's diagonal entry
@@ -41,10 +42,6 @@ pub struct Arguments {
     solver: SolverFlags,
     #[command(flatten)]
     resources: ResourceFlags,
-}
-
-fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
 impl Arguments {

@@ -80,7 +80,7 @@ pub fn unit(text: &str) -> Result<f64, &'static str> {
         "in" | "inch" => 0.0254,
         "mil" => 2.54e-5,
         number => number.parse().map_err(
-            |_| "it must be m, cm, mm, um, nm, pm, km, in, mil, ft or a number of metres",
+            |_| "it must be m, km, dm, cm, mm, um, nm, pm, in, mil, ft or a number of metres",
         )?,
     })
 }

@@ -5,6 +5,7 @@ use crate::{console, process};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use h2se::{Compression, Form, Method, Options, Resources};
+use std::ffi::OsStr;
 use std::ops::ControlFlow;
 
 #[derive(Args)]
@@ -22,6 +23,7 @@ impl ResourceFlags {
     /// Starts the threads, and gives the budget with the display of progress attached.
     pub fn start(&self) -> Outcome<Resources> {
         process::threads::start_with_blas(self.threads)?;
+        self.max_memory.map_or(Ok(()), process::memory::watch)?;
         let mut resources = process::ranks::resources();
         resources.max_memory = self.max_memory;
         resources.observe(|progress| {
@@ -149,6 +151,11 @@ impl ParameterFlags {
         options.form = self.form.or(options.form);
         options
     }
+}
+
+/// A word of the command line, without any `=` and value.
+pub fn name(word: &OsStr) -> String {
+    word.to_string_lossy().split('=').next().unwrap_or_default().into()
 }
 
 /// Warns of each of `flags` that was given. `when` ends the sentence.

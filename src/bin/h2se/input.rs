@@ -12,7 +12,7 @@ pub const HELP: &str = "A mesh file (Gmsh, STL, OBJ, PLY, VTK, FastCap), or plat
 
 /// For the subcommands that work on a matrix.
 pub const MATRIX_HELP: &str = "A mesh file (Gmsh, STL, OBJ, PLY, VTK, FastCap), points (.npy, .csv), \
-    a saved solver (.h2se), or plate:n, disk:n, sphere:n or cube:n";
+    a saved solver (.h2se), or plate:n, disk:n, sphere:n, cube:n or bus:n";
 
 /// What the rows stand for.
 enum Given {
@@ -31,8 +31,13 @@ pub struct Input {
     pub map: RowMap,
 }
 
+/// In lower case, and empty if there is none.
+pub fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
 fn has_extension(name: &Path, extensions: &[&str]) -> bool {
-    name.extension().is_some_and(|found| extensions.iter().any(|e| found.eq_ignore_ascii_case(e)))
+    extensions.contains(&extension(name).as_str())
 }
 
 const POINTS: &[&str] = &["npy", "csv"];

@@ -59,8 +59,9 @@ enum Command {
 fn main() -> ExitCode {
     process::start();
     // A usage error must also come out as JSON, so this flag cannot wait for the parser.
-    let mut flags = std::env::args_os().skip(1).take_while(|word| word != "--");
-    console::set_json(flags.any(|word| word == "--json"));
+    let flags = std::env::args_os().skip(1).take_while(|word| word != "--");
+    let mut names = flags.map(|word| flags::name(&word));
+    console::set_json(names.any(|name| name == "--json"));
     let code = console::finish(ranks::share(|| process::catch_panics(run)));
     ranks::end();
     code

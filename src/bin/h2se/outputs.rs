@@ -1,12 +1,13 @@
 //! The files that a subcommand writes.
 
 use crate::console;
-use crate::input::Input;
+use crate::input::{Input, extension};
 use crate::outcome::{Failure, Outcome};
 use crate::process::launch;
 use h2se::Scalar;
 use h2se::io::{VtuField, check_output, write_table};
 use std::fs::{File, Metadata};
+use std::io::ErrorKind;
 use std::os::fd::AsFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -25,15 +26,18 @@ pub fn check(inputs: &[&Path], outputs: &[(&Option<PathBuf>, &[&str])]) -> Outco
         let Some(path) = path else { continue };
         check_output(path, extensions)?;
         let refuse = |cause| Err(Failure::usage(format!("{}: {cause}", path.display())));
-        if is_stdout(path) && console::is_json() {
-            return refuse("this is stdout, which --json needs for itself");
-        } else if is_stdout(path) {
-            console::leave_stdout_to_a_file();
-        } else if let Some(file) = resolve(path) {
+        if let Some(file) = resolve(path) {
             if taken.contains(&file) {
                 return refuse("this output would replace an input or another output");
             }
             taken.push(file);
+        }
+        match is_stdout(path) {
+            true if console::is_json() => {
+                return refuse("this is stdout, which --json needs for itself");
+            }
+            true => console::leave_stdout_to_a_file(),
+            false => {}
         }
     }
     Ok(())
@@ -44,9 +48,13 @@ fn resolve(path: &Path) -> Option<PathBuf> {
     match path.canonicalize() {
         Ok(found) => found.is_file().then_some(found),
         Err(_) if path.exists() => None,
+        Err(error) if error.kind() != ErrorKind::NotFound => None,
         Err(_) => {
             let folder = std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?;
-            Some(folder.join(path.file_name()?))
+            match path.read_link() {
+                Ok(target) => resolve(&folder.join(target)),
+                Err(_) => Some(folder.join(path.file_name()?)),
+            }
         }
     }
 }
@@ -61,7 +69,7 @@ fn is_stdout(path: &Path) -> bool {
 /// Writes columns that have one value for each row of `input`.
 pub fn write_solution<T: Scalar>(path: &Path, input: &Input, x: &[T]) -> h2se::Result<()> {
     let columns = x.len() / input.rows();
-    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("vtu")) {
+    if extension(path) != "vtu" {
         return write_table(path, x, columns);
     }
     let name = |k| if columns == 1 { "solution".into() } else { format!("solution_{k}") };

@@ -42,7 +42,10 @@ fn angle(text: &str) -> Result<f64, &'static str> {
 fn direction(text: &str) -> Result<Point, &'static str> {
     let parts = text.split(',').map(angle).collect::<Result<Vec<_>, _>>().unwrap_or_default();
     let point = Point::try_from(parts).ok().filter(|&point| point != [0.0; 3]);
-    point.ok_or("it must be three numbers, not all zero, such as 0,0,1")
+    let point = point.ok_or("it must be three numbers, not all zero, such as 0,0,1")?;
+    // Its length must be a number too.
+    let largest = point.map(f64::abs).into_iter().fold(0.0, f64::max);
+    Ok(point.map(|part| part / largest))
 }
 
 /// The acoustic side of a solve.

@@ -1,13 +1,11 @@
 //! Running a process within limits, and measuring it as the system does.
 
+use crate::process::memory::{POLL, resident};
 use std::io::{self, Read};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
-
-/// How often the limits are looked at. The end of the process is noticed at once.
-const POLL: Duration = Duration::from_millis(25);
 
 #[derive(Clone, Copy)]
 pub struct Limits {
@@ -34,7 +32,8 @@ pub fn watch(command: &mut Command, limits: Limits) -> io::Result<Ended> {
     let (stdout, stderr) = (drain(child.stdout.take())?, drain(child.stderr.take())?);
     let mut timed_out = false;
     let stdout = loop {
-        match stdout.recv_timeout(POLL) {
+        let left = limits.time.map_or(POLL, |limit| limit.saturating_sub(start.elapsed()));
+        match stdout.recv_timeout(left.min(POLL)) {
             Err(RecvTimeoutError::Timeout) => {}
             ended => break ended.unwrap_or_default(),
         }
@@ -58,13 +57,6 @@ fn drain(pipe: Option<impl Read + Send + 'static>) -> io::Result<Receiver<String
         sender.send(String::from_utf8_lossy(&bytes).into_owned()).ok()
     })?;
     Ok(receiver)
-}
-
-fn resident(process: u32) -> Option<usize> {
-    let sizes = std::fs::read_to_string(format!("/proc/{process}/statm")).ok()?;
-    // SAFETY: the call takes a number and touches no memory.
-    let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
-    Some(sizes.split(' ').nth(1)?.parse::<usize>().ok()? * page)
 }
 
 /// Waits for the process, and gives its status and its peak.

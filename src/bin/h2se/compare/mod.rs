@@ -33,7 +33,7 @@ pub struct Arguments {
     #[arg(value_name = "INPUT", required = true, help = input::MATRIX_HELP)]
     inputs: Vec<PathBuf>,
     /// The methods to compare
-    #[arg(long, alias = "method", value_name = "A,B", value_delimiter = ',')]
+    #[arg(long, visible_alias = "method", value_name = "A,B", value_delimiter = ',')]
     #[arg(value_parser = flags::method(), default_value = METHODS)]
     methods: Vec<Method>,
     /// Stop a run after this time

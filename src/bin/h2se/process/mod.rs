@@ -1,11 +1,12 @@
 //! The process as a whole: its clock, its threads, and the ways in which it can be cut short.
 //!
-//! A panic, a failed allocation and a signal each end with one message, and under `--json` with
+//! A panic, a lack of memory and a signal each end with one message, and under `--json` with
 //! one object. Whichever ending comes first claims the right to print.
 
 mod allocator;
 mod blas;
 pub mod launch;
+pub mod memory;
 #[cfg_attr(not(feature = "mpi"), path = "no_ranks.rs")]
 pub mod ranks;
 mod signals;
@@ -19,6 +20,8 @@ use std::time::{Duration, Instant};
 
 /// Enough time for one rank to print and for the launcher to stop the others.
 const TURN: Duration = Duration::from_secs(3);
+/// How long a process that is cut short waits to get its message out.
+const PATIENCE: Duration = Duration::from_millis(200);
 
 static START: OnceLock<Instant> = OnceLock::new();
 static PANIC: OnceLock<String> = OnceLock::new();
@@ -86,13 +89,21 @@ fn last_words(message: std::fmt::Arguments, on_stderr: bool) {
     h2se::io::remove_drafts();
     if ENDING.swap(true, Ordering::SeqCst) {
         // The other ending needs a moment to print, but may itself be what is stuck.
-        return std::thread::sleep(Duration::from_millis(200));
+        return std::thread::sleep(PATIENCE);
     }
     let send = |descriptor, text: std::fmt::Arguments| {
+        let mut ready = libc::pollfd { fd: descriptor, events: libc::POLLOUT, revents: 0 };
+        // A reader that has stalled must not keep the process alive.
+        // SAFETY: the call reads and writes the one structure that it is given.
+        if unsafe { libc::poll(&mut ready, 1, PATIENCE.as_millis() as _) } != 1 {
+            return;
+        }
         let mut buffer = std::io::Cursor::new([0; 512]);
         buffer.write_fmt(text).ok();
         // SAFETY: the call reads the bytes that the cursor has written, which are in its array.
-        unsafe { libc::write(descriptor, buffer.get_ref().as_ptr().cast(), buffer.position() as _) }
+        unsafe {
+            libc::write(descriptor, buffer.get_ref().as_ptr().cast(), buffer.position() as _)
+        };
     };
     // SAFETY: the call takes a number and touches no memory.
     let erase_bar = if unsafe { libc::isatty(libc::STDERR_FILENO) } == 1 { "\r\x1b[K" } else { "" };

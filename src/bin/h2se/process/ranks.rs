@@ -11,7 +11,6 @@ use h2se::mpi::topology::SimpleCommunicator;
 use h2se::mpi::traits::{Communicator, CommunicatorCollectives, Root};
 use h2se::mpi::{self, Threading};
 use h2se::{Error, Resources};
-use std::ffi::OsString;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::OnceLock;
 
@@ -121,9 +120,8 @@ fn all_values(own: u64) -> Vec<u64> {
 /// Ranks with different problems would wait for each other at different calls.
 fn check_commands_agree() -> Outcome<()> {
     let (mut words, mut hasher) = (std::env::args_os().skip(1), DefaultHasher::new());
-    let name = |word: &OsString| word.to_string_lossy().split('=').next().map(String::from);
     while let Some(word) = words.next() {
-        match OWN_FLAGS.iter().find(|&&flag| name(&word).is_some_and(|name| name == flag)) {
+        match OWN_FLAGS.iter().find(|&&flag| crate::flags::name(&word) == flag) {
             Some(&flag) if word == flag => drop(words.next()),
             Some(_) => {}
             None => word.hash(&mut hasher),

@@ -6,6 +6,8 @@ use crate::outcome::{Code, Failure, Outcome};
 
 /// The most threads that may be inside OpenBLAS at once, as distributions build it.
 const MOST: usize = 64;
+/// With more threads than this on each processor, those of OpenBLAS mostly spin for each other.
+const MOST_SHARING: usize = 4;
 
 /// Starts the pool for work that calls BLAS.
 pub fn start_with_blas(asked: Option<usize>) -> Outcome<()> {
@@ -23,6 +25,9 @@ fn count(asked: Option<usize>) -> usize {
     let wanted = asked.unwrap_or_else(allowed).min(MOST);
     if asked > Some(MOST) {
         console::warn(format!("--threads is lowered to {MOST}, the most that OpenBLAS allows"));
+    }
+    if wanted > MOST_SHARING * processors() {
+        console::warn(format!("{wanted} threads on {} processors will be slow", processors()));
     }
     let count = blas::affordable(wanted);
     if count < wanted {
@@ -47,7 +52,10 @@ fn start_pool(count: usize) -> Outcome<()> {
 fn allowed() -> usize {
     let variables = ["SLURM_CPUS_PER_TASK", "RAYON_NUM_THREADS"].into_iter();
     let limits = variables.filter_map(|name| std::env::var(name).ok()?.trim().parse().ok());
-    let system = std::thread::available_parallelism().map_or(1, usize::from);
-    let system = (system / ranks::processor_sharers()).max(1);
+    let system = (processors() / ranks::processor_sharers()).max(1);
     limits.filter(|&limit| limit > 0).fold(system, usize::min)
+}
+
+fn processors() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
