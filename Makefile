@@ -67,11 +67,12 @@ test-python: $(VENV)/ready
 test-installs:
 	scripts/check-installs.sh
 
-# The tests of the code that calls UMFPACK and SuperLU.
+# The tests of the code that calls UMFPACK, SuperLU, BLAS and LAPACK.
 test-valgrind:
 	@$(PACKAGES) build valgrind
 	$(CARGO) test --release --locked --lib \
-		--config 'target."cfg(all())".runner = "$(VALGRIND)"' -- sparse:: --test-threads=1
+		--config 'target."cfg(all())".runner = "$(VALGRIND)"' -- sparse:: dense::native_tests:: \
+		--test-threads=1
 
 # Ranks on this one machine. The dev profile keeps the extra build short.
 test-mpi:

@@ -270,7 +270,7 @@ static void solve_body(void *data) {
 
 /* Solves in place for `columns` columns. It only reads `ilut`, so threads may share one. */
 int h2se_ilut_solve(h2se_ilut *ilut, int adjoint, double *x, int64_t columns,
-                    h2se_ilut_report *report) {
+                    uint64_t max_allocations, h2se_ilut_report *report) {
     /* SuperLU allocates a copy of each batch, and indexes it with an int. */
     int batch = SUPERLU_MIN(32, INT_MAX / ilut->size);
     for (int64_t done = 0; done < columns; done += batch) {
@@ -278,7 +278,7 @@ int h2se_ilut_solve(h2se_ilut *ilut, int adjoint, double *x, int64_t columns,
                            .operation = !adjoint ? NOTRANS : ilut->is_complex ? CONJ : TRANS,
                            .columns = (int)SUPERLU_MIN(batch, columns - done),
                            .x = (char *)x + (size_t)done * (size_t)ilut->size * value_size(ilut)};
-        h2se_guard guard = {.max_bytes = UINT64_MAX, .max_allocations = UINT64_MAX};
+        h2se_guard guard = {.max_bytes = UINT64_MAX, .max_allocations = max_allocations};
         int status = run(&guard, solve_body, &call, report);
         if (status != ILUT_OK) return status;
         if (call.info) return ILUT_FAILED;

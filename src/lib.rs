@@ -40,6 +40,7 @@ mod krylov;
 mod libraries;
 mod parallel;
 mod precompiled;
+mod process;
 mod report;
 mod runtime;
 mod saved;
@@ -55,6 +56,7 @@ pub use libraries::libraries;
 #[cfg(feature = "mpi")]
 pub use mpi;
 pub use num_complex::Complex64;
+pub use process::available_threads;
 pub use report::{Method, Phase, RankStats, Report, Solution, StopReason};
 pub use runtime::{Progress, Resources};
 pub use saved::SavedSolver;

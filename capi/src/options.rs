@@ -68,11 +68,7 @@ fn count(word: &str) -> Result<usize> {
 
 /// A pool for one matrix and its solvers: by default, of the processors that the process may use.
 pub fn start_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
-    let variables = ["SLURM_CPUS_PER_TASK", "RAYON_NUM_THREADS"].into_iter();
-    let limits = variables.filter_map(|name| std::env::var(name).ok()?.trim().parse().ok());
-    let system = std::thread::available_parallelism().map_or(1, usize::from);
-    let allowed = limits.filter(|&limit| limit > 0).fold(system, usize::min);
-    let count = threads.unwrap_or(allowed).min(MOST_THREADS);
+    let count = threads.unwrap_or_else(h2se::available_threads).min(MOST_THREADS);
     let pool = ThreadPoolBuilder::new().num_threads(count).stack_size(STACK).build();
     pool.map(Arc::new).map_err(|error| {
         Error::InvalidInput(format!("cannot start {count} threads: {error}; set fewer threads"))

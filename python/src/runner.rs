@@ -76,13 +76,8 @@ fn with_pools<R>(_: Python<'_>, work: impl FnOnce(&mut Pools) -> R) -> R {
 }
 
 fn thread_count() -> usize {
-    let allowed = || {
-        let variables = ["SLURM_CPUS_PER_TASK", "RAYON_NUM_THREADS"].into_iter();
-        let limits = variables.filter_map(|name| std::env::var(name).ok()?.trim().parse().ok());
-        let system = std::thread::available_parallelism().map_or(1, usize::from);
-        limits.filter(|&limit| limit > 0).fold(system, usize::min)
-    };
-    Some(THREADS.load(SeqCst)).filter(|&count| count > 0).unwrap_or_else(allowed).min(MOST_THREADS)
+    let asked = Some(THREADS.load(SeqCst)).filter(|&count| count > 0);
+    asked.unwrap_or_else(h2se::available_threads).min(MOST_THREADS)
 }
 
 impl Pool {

@@ -3,8 +3,11 @@
 mod arena;
 mod blas;
 mod block;
+mod buffers;
 mod lu;
 mod matrix;
+#[cfg(test)]
+mod native_tests;
 mod orthogonal;
 mod random;
 mod routines;
@@ -28,4 +31,4 @@ pub(crate) use orthogonal::{complete_basis, left_singular, span_first};
 pub(crate) use random::Random;
 pub(crate) use scalar::{Field, as_reals, as_reals_mut};
 pub(crate) use skeleton::{Skeleton, Wide};
-pub(crate) use threads::{BlasThreads, with_blas_threads};
+pub(crate) use threads::{BlasThreads, seat_for_library, with_blas_threads};

@@ -78,8 +78,9 @@ pub(crate) fn left_singular<F: Field>(a: Matrix<F>) -> Result<(Matrix<F>, Vec<f6
         return Ok((vectors, values));
     }
     let failure = |cause: &str| Error::Backend { library: "LAPACK", cause: cause.into() };
-    // LAPACK reports a NaN as a bad argument of an inner routine, by printing.
-    if !a.values().iter().all(|value| value.finite()) {
+    // LAPACK reports a NaN as a bad argument of an inner routine, by printing. A modulus that
+    // overflows would lead to one.
+    if !a.values().iter().all(|value| value.times(2.0).finite()) {
         return Err(failure("a block overflowed before its SVD"));
     }
     // OpenBLAS's complex gemv reads one stride past a vector, which here can be a row of either array.
@@ -91,7 +92,8 @@ pub(crate) fn left_singular<F: Field>(a: Matrix<F>) -> Result<(Matrix<F>, Vec<f6
     let (u, work) = (vectors.values_mut(), &mut work[..used]);
     // SAFETY: the sizes are those of the arrays.
     match unsafe { (F::ROUTINES.gesvd)([m, n].map(int), &mut a, &mut values, u, work) } {
-        0 => Ok((vectors, values)),
+        0 if values[0].is_finite() => Ok((vectors, values)),
+        0 => Err(failure("a block overflowed in its SVD")),
         _ => Err(failure("an SVD did not converge")),
     }
 }

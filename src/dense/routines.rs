@@ -3,6 +3,7 @@
 //! Nothing here checks a size. The safe wrappers beside this file do, since LAPACK answers a bad
 //! argument by printing or by ending the process.
 
+use super::buffers::Seat;
 use cblas::{Diagonal, Layout::ColumnMajor, Part, Side, Transpose};
 use num_complex::{Complex32, Complex64};
 
@@ -51,13 +52,16 @@ macro_rules! native {
                 // SAFETY, for every entry: it is called through an unsafe pointer, whose caller
                 // vouches for the sizes. Workspaces made here have the lengths that LAPACK documents.
                 gemm: |[ta, tb], [m, n, k], [alpha, beta], a, b, c| unsafe {
+                    let _seat = Seat::take();
                     cblas::$gemm(ColumnMajor, ta, tb, m, n, k, alpha, a.0, a.1, b.0, b.1, beta, c.0, c.1)
                 },
                 herk: |adjoint, [n, k], a, c| unsafe {
+                    let _seat = Seat::take();
                     let op = if adjoint { Transpose::$adjoint } else { Transpose::None };
                     cblas::$herk(ColumnMajor, Part::Lower, op, n, k, 1.0, a.0, a.1, 0.0, c.0, c.1)
                 },
                 trsm: |[m, n], l, b| unsafe {
+                    let _seat = Seat::take();
                     let (op, unit, one) = (Transpose::None, Diagonal::Generic, <$type>::from(1.0 as $real));
                     cblas::$trsm(ColumnMajor, Side::Right, Part::Lower, op, unit, m, n, one, l.0, l.1, b.0, b.1)
                 },
@@ -99,7 +103,7 @@ macro_rules! native {
 }
 
 fn status(call: impl FnOnce(&mut i32)) -> i32 {
-    let mut info = 0;
+    let (mut info, _seat) = (0, Seat::take());
     call(&mut info);
     info
 }

@@ -3,15 +3,31 @@
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
+use mpi::traits::{AsRaw, Communicator, CommunicatorCollectives, Destination, Root, Source};
 
 pub(super) struct Messages {
     pub communicator: SimpleCommunicator,
     /// The most that one call to MPI carries; a multiple of eight.
-    pub piece_bytes: usize,
+    piece_bytes: usize,
 }
 
 impl Messages {
+    /// A link over a duplicate of `communicator`, on which an error inside MPI ends the job.
+    ///
+    /// The duplicate inherits the caller's error handler. One that returns would leave a message
+    /// unsent without a word, since the `mpi` crate drops the codes, and no rank could tell the others.
+    pub fn new(communicator: &impl Communicator, piece_bytes: usize) -> Self {
+        let communicator = communicator.duplicate();
+        // SAFETY: the communicator is alive, and the handler is one of MPI's own.
+        unsafe {
+            mpi::ffi::MPI_Comm_set_errhandler(
+                communicator.as_raw(),
+                mpi::ffi::RSMPI_ERRORS_ARE_FATAL,
+            )
+        };
+        Self { communicator, piece_bytes }
+    }
+
     /// One rank adds and tells the others, since `MPI_Allreduce` may round differently on each,
     /// and ranks that then disagreed on when to stop would wait for each other for ever.
     pub fn sum(&self, values: &mut [f64]) {

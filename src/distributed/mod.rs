@@ -39,7 +39,8 @@ impl Resources {
     /// the ranks on a node get equal parts of its memory.
     ///
     /// Fails unless MPI is running at `MPI_THREAD_SERIALIZED` or above, and for an
-    /// inter-communicator. `examples/cluster.rs` is a whole program.
+    /// inter-communicator. `examples/cluster.rs` is a whole program. An error inside MPI itself
+    /// later ends the job, whatever handler the communicator has.
     pub fn distribute(&mut self, communicator: &impl Communicator) -> Result<()> {
         let refuse = |cause: &str| Err(Error::InvalidInput(cause.into()));
         if !is_initialized() || is_finalized() {
@@ -49,12 +50,12 @@ impl Resources {
         } else if communicator.test_inter() {
             return refuse("an inter-communicator cannot share a solve");
         }
-        let own = communicator.duplicate();
+        let messages = ManuallyDrop::new(Messages::new(communicator, PIECE_BYTES));
+        let own = &messages.communicator;
         self.share_node(own.split_shared(0).size() as usize);
         // SAFETY: the communicator is alive, and the call only looks its handle up.
         let fortran_handle = unsafe { mpi::ffi::RSMPI_Comm_c2f(own.as_raw()) };
         let (rank, size) = (own.rank() as usize, own.size() as usize);
-        let messages = ManuallyDrop::new(Messages { communicator: own, piece_bytes: PIECE_BYTES });
         self.team = Team::new(Ranks { messages, rank, size, fortran_handle });
         Ok(())
     }

@@ -61,7 +61,7 @@ impl<T: Scalar> H2Matrix<T> {
     fn build(sites: Sites, kernel: Arc<dyn Kernel<T>>, options: &Compression) -> Result<Self> {
         options.check()?;
         sites.check()?;
-        let (_serial, mut phases) = (BlasThreads::serial(), Vec::new());
+        let (_serial, mut phases) = (BlasThreads::serial()?, Vec::new());
         let near = NearField::new(sites, kernel, options, &mut phases)?;
         // On a graded mesh, errors gather in a few rows, which small samples miss.
         let is_graded = near.scaling.area_ratio() > GRADED;

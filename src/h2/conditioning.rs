@@ -36,6 +36,7 @@ impl Conditioning {
 
     fn measure<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Self> {
         let (tree, [rows, columns]) = (&matrix.tree, &matrix.scaling.0);
+        let _serial = BlasThreads::serial()?;
         let leaves = tree.leaves().step_by(tree.leaves().len().div_ceil(LEAVES));
         let spectra =
             parallel::try_map(leaves.filter(|&leaf| tree.owns(leaf)), |scratch, leaf| {
@@ -50,7 +51,6 @@ impl Conditioning {
 
         // Faces cannot crowd as points can, and only faces are weighted.
         let leaves = if rows == columns { tree.own(&tree.leaves()) } else { 0..0 };
-        let _serial = BlasThreads::serial();
         let bounds = parallel::try_map(leaves, |scratch, leaf| {
             let block = matrix.scaled_diagonal_block(leaf, scratch)?;
             let size = block.rows() as f64;

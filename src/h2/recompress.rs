@@ -66,7 +66,7 @@ impl<T: Scalar> H2Matrix<T> {
         truncation: Truncation,
         resources: &Resources,
     ) -> Result<Self> {
-        let _serial = BlasThreads::serial();
+        let _serial = BlasThreads::serial()?;
         let Truncation { tolerance, shared } = truncation;
         let symmetric = self.couplings.symmetric;
         let weights = self.far_field_weights(truncation)?;

@@ -3,6 +3,7 @@
 
 use super::cgroup::Cgroups;
 use super::memory::{self, kilobytes};
+use crate::process::Limit;
 use std::sync::OnceLock;
 
 /// Bytes that can still be allocated, and the limit that they are under.
@@ -42,12 +43,7 @@ fn readings() -> Readings {
     let read = |path| std::fs::read_to_string(path).unwrap_or_default();
     let cgroups = CGROUPS
         .get_or_init(|| Cgroups::find(&read("/proc/self/cgroup"), &read("/proc/self/mountinfo")));
-    let [address_limit, data_limit] = [libc::RLIMIT_AS, libc::RLIMIT_DATA].map(|resource| {
-        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
-        // SAFETY: the call writes one `rlimit`, or nothing if it fails.
-        unsafe { libc::getrlimit(resource, &mut limit) };
-        (limit.rlim_cur != libc::RLIM_INFINITY).then_some(limit.rlim_cur as usize)
-    });
+    let [address_limit, data_limit] = [Limit::AddressSpace, Limit::Data].map(Limit::bytes);
     Readings {
         meminfo: read("/proc/meminfo"),
         status: read("/proc/self/status"),

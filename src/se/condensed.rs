@@ -36,7 +36,7 @@ impl<T: Scalar> Condensed<T> {
         threshold: f64,
         resources: &Resources,
     ) -> Result<(Self, Csc<T>)> {
-        let _serial = BlasThreads::serial();
+        let _serial = BlasThreads::serial()?;
         let (basis, near) = (&matrix.bases[0], &matrix.partition.near);
         let dense_entries = basis.transfers.iter().enumerate().map(|(t, transfer)| {
             let width: usize = near.of(t).iter().map(|&s| basis.rank(s)).sum();

@@ -95,7 +95,7 @@ impl<T: Scalar> Inverse<T> for DenseLu<T> {
     fn operator(&self, adjoint: bool) -> Result<Option<Box<dyn Operator<T> + '_>>> {
         Ok(Some(Box::new(self.scaling.around(adjoint, move |columns| {
             // With M = Aᵀ: A⁻¹ b = conj(M⁻ᴴ conj b), and A⁻ᴴ b = conj(M⁻¹ conj b).
-            let _threads = BlasThreads::parallel();
+            let _threads = BlasThreads::parallel()?;
             crate::dense::conjugate(columns);
             self.lu.solve(columns, !adjoint);
             crate::dense::conjugate(columns);

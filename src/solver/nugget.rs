@@ -81,7 +81,7 @@ fn check_above(noise: f64, kernel: &Radial, nugget: f64, resources: &Resources) 
     }
     check_repeats(&kernel.points, nugget)?;
     let (tree, _serial) =
-        (Tree::new(&Sites::Points(&kernel.points), BLOCK, false), BlasThreads::serial());
+        (Tree::new(&Sites::Points(&kernel.points), BLOCK, false), BlasThreads::serial()?);
     let probe = |cluster: usize| {
         resources.advance("check", cluster, tree.clusters.len())?;
         let (smallest, norm) = smallest_eigenvalue(kernel, tree.sites(cluster), nugget)?;

@@ -5,7 +5,7 @@
 
 use super::checks::{check_fraction, check_matrix, check_right_hand_sides};
 use super::{Backend, Csc, FactorStats, Factors};
-use crate::dense::{as_reals, as_reals_mut};
+use crate::dense::{as_reals, as_reals_mut, seat_for_library};
 use crate::team::Team;
 use crate::{Error, Result, Scalar};
 use std::ffi::{CStr, c_int, c_void};
@@ -62,8 +62,9 @@ impl Ilut {
     }
 
     /// Calls SuperLU on a matrix whose layout is valid, whatever its values.
-    pub(super) fn factor_unchecked<T: Scalar>(&self, a: &Csc<T>) -> Result<Box<dyn Factors<T>>> {
+    pub(super) fn factor_unchecked<T: Scalar>(&self, a: &Csc<T>) -> Result<IncompleteLu<T>> {
         let (mut handle, mut report) = (null_mut(), Report::BLANK);
+        let _seat = seat_for_library()?;
         // SAFETY: the arrays form a CSC matrix of this size and type, and the shim only reads them.
         let status = unsafe {
             h2se_ilut_factor(
@@ -81,7 +82,8 @@ impl Ilut {
         report.check(status, "incomplete factorisation")?;
         let Report { entries, bytes, peak_bytes, replaced_pivots, .. } = report;
         let stats = FactorStats { entries, bytes, peak_bytes, replaced_pivots };
-        Ok(Box::new(IncompleteLu { handle, size: a.size(), stats, scalar: PhantomData }))
+        let max_allocations = u64::MAX;
+        Ok(IncompleteLu { handle, size: a.size(), stats, max_allocations, scalar: PhantomData })
     }
 }
 
@@ -94,7 +96,7 @@ impl<T: Scalar> Backend<T> for Ilut {
         check_fraction("drop tolerance", self.drop_tolerance)?;
         check_matrix(matrix, &Team::default())?;
         check_structural_rank(matrix)?;
-        self.factor_unchecked(matrix)
+        Ok(Box::new(self.factor_unchecked(matrix)?))
     }
 }
 
@@ -129,10 +131,12 @@ fn check_structural_rank<T: Scalar>(matrix: &Csc<T>) -> Result<()> {
 const MATCHING_PASSES: f64 = 50.0;
 
 /// Owns the shim's handle.
-struct IncompleteLu<T> {
+pub(super) struct IncompleteLu<T> {
     handle: *mut c_void,
     size: usize,
     stats: FactorStats,
+    /// How many of SuperLU's allocations may succeed in a solve.
+    pub max_allocations: u64,
     scalar: PhantomData<T>,
 }
 
@@ -142,13 +146,21 @@ unsafe impl<T> Send for IncompleteLu<T> {}
 unsafe impl<T> Sync for IncompleteLu<T> {}
 
 impl<T: Scalar> IncompleteLu<T> {
-    fn solve_system(&self, adjoint: bool, x: &mut [T]) -> Result<()> {
+    pub fn solve_system(&self, adjoint: bool, x: &mut [T]) -> Result<()> {
         check_right_hand_sides(x, self.size)?;
         let (columns, mut report) = ((x.len() / self.size) as i64, Report::BLANK);
-        let x = as_reals_mut(x).as_mut_ptr();
+        let (x, _seat) = (as_reals_mut(x).as_mut_ptr(), seat_for_library()?);
         // SAFETY: the handle is live, and `x` holds this many columns of the factors' size and type.
-        let status =
-            unsafe { h2se_ilut_solve(self.handle, adjoint.into(), x, columns, &mut report) };
+        let status = unsafe {
+            h2se_ilut_solve(
+                self.handle,
+                adjoint.into(),
+                x,
+                columns,
+                self.max_allocations,
+                &mut report,
+            )
+        };
         report.check(status, "solve")
     }
 }
@@ -233,6 +245,7 @@ unsafe extern "C" {
         adjoint: c_int,
         x: *mut f64,
         columns: i64,
+        max_allocations: u64,
         report: &mut Report,
     ) -> c_int;
     fn h2se_ilut_free(handle: *mut c_void);

@@ -5,7 +5,7 @@
 
 use super::checks::{check_condition, check_matrix, check_right_hand_sides};
 use super::{Backend, Csc, FactorStats, Factors, LogDeterminant};
-use crate::dense::{as_reals, as_reals_mut};
+use crate::dense::{as_reals, as_reals_mut, seat_for_library};
 use crate::team::Team;
 use crate::{Error, Result, Scalar};
 use std::ffi::c_void;
@@ -197,6 +197,7 @@ impl<T: Scalar> Analysis<'_, T> {
         let (offsets, rows, values) = arrays(self.matrix);
         let (symbolic, out) = (self.symbolic, &raw mut lu.numeric);
         let (control, info) = (self.control.as_ptr(), report.as_mut_ptr());
+        let seat = seat_for_library()?;
         // SAFETY: `symbolic` came from this matrix, which has been borrowed since. `lu` owns the
         // result, which exists even when the status says that the matrix is singular.
         let status = unsafe {
@@ -206,6 +207,7 @@ impl<T: Scalar> Analysis<'_, T> {
                 sys::umfpack_dl_numeric(offsets, rows, values, symbolic, out, control, info)
             }
         };
+        drop(seat);
         check_status(status, "factorisation", lu.size)?;
         let count = |index: u32| report[index as usize] as u64;
         let unit = count(sys::UMFPACK_SIZE_OF_UNIT);

@@ -5,7 +5,7 @@ use crate::launch::mpirun;
 use crate::messages::Messages;
 use h2se::mpi::environment::Universe;
 use h2se::mpi::topology::Color;
-use h2se::mpi::traits::Communicator;
+use h2se::mpi::traits::{AsRaw, Communicator};
 use h2se::mpi::{self, Threading};
 use h2se::sparse::{Backend, Csc, Mumps};
 use h2se::{Complex64, Error, Method, Options, Resources, Scalar, Solver};
@@ -49,7 +49,7 @@ fn messages_of_many_pieces_arrive_whole() {
         };
         // The larger pieces are past what MPI sends without waiting for the receiver.
         for piece_bytes in [16, 1 << 17] {
-            let link = Messages { communicator: world.duplicate(), piece_bytes };
+            let link = Messages::new(&world, piece_bytes);
             for length in [0, 1, piece_bytes - 1, piece_bytes, 2 * piece_bytes + 1] {
                 let expected = Vec::from_iter((0..size).map(|from| bytes(from, length)));
                 assert!(link.gather(&expected[rank]) == expected);
@@ -65,6 +65,23 @@ fn messages_of_many_pieces_arrive_whole() {
                         .all(|(&sum, k)| sum == (k * size * (size + 1) / 2) as f64)
                 );
             }
+        }
+    });
+}
+
+#[test]
+fn an_error_inside_mpi_is_never_passed_over() {
+    use mpi::ffi::{self, RSMPI_ERRORS_ARE_FATAL, RSMPI_ERRORS_RETURN};
+    on_ranks(&[1], Threading::Serialized, |universe| {
+        let world = universe.world();
+        // SAFETY: the communicators are alive, and each query writes one handle.
+        unsafe {
+            ffi::MPI_Comm_set_errhandler(world.as_raw(), RSMPI_ERRORS_RETURN);
+            let link = Messages::new(&world, 8);
+            let [mut own, mut callers] = [RSMPI_ERRORS_RETURN, RSMPI_ERRORS_ARE_FATAL];
+            ffi::MPI_Comm_get_errhandler(link.communicator.as_raw(), &mut own);
+            ffi::MPI_Comm_get_errhandler(world.as_raw(), &mut callers);
+            assert!(own == RSMPI_ERRORS_ARE_FATAL && callers == RSMPI_ERRORS_RETURN);
         }
     });
 }

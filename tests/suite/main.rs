@@ -1,6 +1,8 @@
 //! Tests through the public interface, in one binary so that generic code compiles once.
 
 mod acoustics;
+#[cfg(all(target_os = "linux", not(feature = "mkl")))]
+mod address_space;
 mod capacitance;
 mod capacitance_files;
 mod command;

@@ -22,7 +22,7 @@ pub struct ResourceFlags {
 impl ResourceFlags {
     /// Starts the threads, and gives the budget with the display of progress attached.
     pub fn start(&self) -> Outcome<Resources> {
-        process::threads::start_with_blas(self.threads)?;
+        process::threads::start(self.threads)?;
         self.max_memory.map_or(Ok(()), process::memory::watch)?;
         let mut resources = process::ranks::resources();
         resources.max_memory = self.max_memory;

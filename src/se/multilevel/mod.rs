@@ -114,7 +114,7 @@ impl<T: Scalar> Multilevel<T> {
         fill_tolerance: Option<f64>,
         resources: &Resources,
     ) -> Result<Self> {
-        let _serial = BlasThreads::serial();
+        let _serial = BlasThreads::serial()?;
         let mut determinant = LogDeterminant::new(0.0, T::one());
         let (mut stages, mut below) = (Vec::new(), None);
         for clusters in matrix.tree.levels.iter().rev() {

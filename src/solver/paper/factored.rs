@@ -37,7 +37,7 @@ impl<T: Scalar> Factored<T> {
 
     /// Overwrites `z` with the solution for `f`. Threads share the `width` interleaved vectors.
     pub fn solve(&self, adjoint: bool, f: &[T], z: &mut [T], width: usize) -> Result<()> {
-        let (size, _serial) = (f.len() / width, BlasThreads::serial());
+        let (size, _serial) = (f.len() / width, BlasThreads::serial()?);
         let mut columns: Matrix<T> = View::new(f, width, size).to_matrix().transposed();
         let threads = if self.is_divisible { rayon::current_num_threads() } else { 1 };
         let ([first, second], share) = (&self.exchanged, size * width.div_ceil(threads));

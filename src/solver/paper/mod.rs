@@ -76,7 +76,7 @@ pub(super) fn prepare<T: Scalar>(
     let mut factored = resources.phase(phases, "factorisation", || {
         // The supernodes of incomplete factors are too small to share among threads.
         let is_exact = matches!(method, Method::Direct | Method::Mumps);
-        let _threads = if is_exact { BlasThreads::parallel() } else { BlasThreads::serial() };
+        let _threads = if is_exact { BlasThreads::parallel()? } else { BlasThreads::serial()? };
         match backend {
             _ if method == Method::Mumps => {
                 let mumps = mumps::backend(&matrix.tree, resources, options.blr_tolerance, plan)?;

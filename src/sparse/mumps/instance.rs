@@ -130,9 +130,11 @@ impl<T: Scalar> Instance<T> {
 
     /// Overwrites the first rank's `count` whole columns with their solutions, and gives the status.
     pub fn solve(&mut self, columns: &mut [T], count: i32) -> i32 {
+        // By the manual, an array for them on any other rank is error −22.
+        let values = if self.team.rank() == 0 { columns.as_mut_ptr().cast() } else { null_mut() };
         // SAFETY: the caller has checked the length, and the pointer does not outlive the job.
         unsafe {
-            h2se_mumps_set_columns(self.handle, count, columns.as_mut_ptr().cast());
+            h2se_mumps_set_columns(self.handle, count, values);
             let status = self.run(Job::Solve);
             h2se_mumps_set_columns(self.handle, count, null_mut());
             status
@@ -181,6 +183,7 @@ fn error(status: i32, detail: i32) -> Error {
         10 => Error::Singular("MUMPS found no pivot".into()),
         5 | 7 | 13 | 19 => memory("the system refused an allocation"),
         _ if lacks_workspace(status) => memory("its workspace stayed too small"),
+        50 => failure("its ordering library gave an error"),
         2 => failure("the number of entries is out of its range"),
         51 => failure("the matrix has too many entries for its 32-bit ordering library"),
         _ => failure("see the error diagnostics in its manual"),

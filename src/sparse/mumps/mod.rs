@@ -7,7 +7,7 @@ mod instance;
 
 use super::checks::{check_condition, check_fraction, check_matrix, check_right_hand_sides};
 use super::{Backend, Csc, FactorStats, Factors, LogDeterminant};
-use crate::dense::conjugate;
+use crate::dense::{conjugate, seat_for_library};
 use crate::parallel::lock;
 use crate::{Error, Resources, Result, Scalar};
 use instance::{Instance, Job, Triplets, lacks_workspace};
@@ -69,6 +69,7 @@ impl Mumps {
     fn factorise<T: Scalar>(&self, matrix: &Csc<T>, communicator: i32) -> Result<Instance<T>> {
         let team = &self.resources.team;
         let triplets = self.triplets(matrix)?;
+        let _seat = seat_for_library()?;
         let mut instance = Instance::start(team, communicator)?;
         // From here on all ranks must fail at the same step, since dropping the instance is
         // collective. Controls: 7 ordering, 14 margin, 28 analysis on one rank, 33 determinant,
@@ -162,6 +163,7 @@ impl<T: Scalar> Lu<T> {
         let team = instance.team.clone();
         team.together(|| {
             check_right_hand_sides(x, self.size)?;
+            let _seat = seat_for_library()?;
             // MUMPS counts a call's values in 32 bits.
             for columns in x.chunks_mut(self.size * (i32::MAX as usize / self.size)) {
                 team.check()?;

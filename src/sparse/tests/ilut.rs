@@ -1,7 +1,7 @@
 //! SuperLU: dropping, and each way in which it would end the process.
 
 use super::{Random, from_rows, grid, matrix, needs_pivoting, solve_error};
-use crate::sparse::{Backend, Csc, Ilut, IlutOrdering};
+use crate::sparse::{Backend, Csc, Factors, Ilut, IlutOrdering};
 use crate::{Complex64, Error, Scalar};
 use std::process::Command;
 
@@ -35,18 +35,19 @@ mod contained {
     #[test]
     fn superlu_s_exits_come_back_as_errors() {
         assert!(Ilut::is_contained());
-        let faults: [Csc<f64>; 3] = [
+        let faults: [Csc<f64>; 4] = [
             from_rows([[f64::NAN, 1.0], [f64::NAN, 1.0]]),
             from_rows([[1.0, 1.0], [0.0, 0.0]]),
             from_rows([[1.0, 1.0, 1.0], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]]),
+            from_rows([[0.0, 1.0], [0.0, 1.0]]),
         ];
         for a in &faults {
-            let result = Ilut::new(1e-2).factor_unchecked(a);
-            assert!(matches!(result, Err(Error::Singular(_))), "{a:?}");
+            let values = a.values().iter().map(|&value| Complex64::new(value, value)).collect();
+            let complex = Csc::from_columns(a.offsets().into(), a.rows().into(), values);
+            let ilut = Ilut::new(1e-2);
+            assert!(matches!(ilut.factor_unchecked(a), Err(Error::Singular(_))), "{a:?}");
+            assert!(matches!(ilut.factor_unchecked(&complex), Err(Error::Singular(_))), "{a:?}");
         }
-        let empty_column = from_rows([[0.0, 1.0], [0.0, 1.0]]);
-        let result = Ilut::new(1e-2).factor_unchecked(&empty_column);
-        assert!(matches!(result, Err(Error::Singular(_))));
     }
 
     /// Sparse matrices of ±1 and ±0.001, whose columns cancel or are dropped altogether.
@@ -116,6 +117,21 @@ mod contained {
     fn each_failed_allocation_is_an_error() {
         fail_each_allocation::<f64>(IlutOrdering::Colamd);
         fail_each_allocation::<Complex64>(IlutOrdering::Natural);
+    }
+
+    #[test]
+    fn each_failed_allocation_in_a_solve_is_an_error() {
+        let a = needs_pivoting::<Complex64>(20);
+        let mut factors = Ilut::new(0.0).factor_unchecked(&a).unwrap();
+        for adjoint in [false, true] {
+            let enough = (0..).find(|&max_allocations| {
+                factors.max_allocations = max_allocations;
+                let result = factors.solve_system(adjoint, &mut [Complex64::ONE; 20]);
+                assert!(matches!(result, Ok(()) | Err(Error::OutOfMemory { .. })), "{result:?}");
+                result.is_ok()
+            });
+            assert!(enough > Some(1) && solve_error(&a, &factors) < 1e-11);
+        }
     }
 
     #[test]

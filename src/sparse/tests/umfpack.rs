@@ -1,7 +1,7 @@
 //! UMFPACK: determinants, singular matrices, the budget, and failed allocations.
 
 use super::{Random, eliminate, from_rows, grid, matrix, needs_pivoting, solve_error};
-use crate::sparse::{Backend, Strategy, Umfpack};
+use crate::sparse::{Backend, Plan, Strategy, Umfpack};
 use crate::{Complex64, Error, Scalar};
 use std::cell::Cell;
 use std::ffi::{CStr, c_void};
@@ -132,12 +132,12 @@ fn count_allocations() {
 }
 
 /// Fails `failures` allocations in a row, from each one in turn. UMFPACK may recover by asking for less.
-fn fail_each_allocation<T: Scalar>(strategy: Strategy, failures: usize) {
+fn fail_each_allocation<T: Scalar>(umfpack: &Umfpack, failures: usize) {
     let a = needs_pivoting::<T>(60);
     let mut errors = 0;
     for successes in 0.. {
         PLAN.set((successes, failures));
-        match Umfpack::default().strategy(strategy).factor(&a) {
+        match umfpack.factor(&a) {
             Ok(factors) => assert!(solve_error(&a, &*factors) < 1e-10),
             Err(Error::OutOfMemory { .. }) => errors += 1,
             Err(other) => panic!("allocation {successes}: {other}"),
@@ -153,8 +153,17 @@ fn fail_each_allocation<T: Scalar>(strategy: Strategy, failures: usize) {
 #[test]
 fn each_failed_allocation_is_an_error_and_leaks_nothing() {
     count_allocations();
+    // A plan that starts too small makes UMFPACK grow its arrays as it goes.
+    let plan = Plan { order: (0..60).rev().collect(), peak_bytes: 1000 };
+    let backends = [
+        Umfpack::default(),
+        Umfpack::default().strategy(Strategy::Unsymmetric),
+        Umfpack::default().plan(Some(plan)),
+    ];
     for failures in [1, usize::MAX] {
-        fail_each_allocation::<f64>(Strategy::Symmetric, failures);
-        fail_each_allocation::<Complex64>(Strategy::Unsymmetric, failures);
+        for umfpack in &backends {
+            fail_each_allocation::<f64>(umfpack, failures);
+            fail_each_allocation::<Complex64>(umfpack, failures);
+        }
     }
 }

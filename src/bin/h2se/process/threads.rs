@@ -9,14 +9,7 @@ const MOST: usize = 64;
 /// With more threads than this on each processor, those of OpenBLAS mostly spin for each other.
 const MOST_SHARING: usize = 4;
 
-/// Starts the pool for work that calls BLAS.
-pub fn start_with_blas(asked: Option<usize>) -> Outcome<()> {
-    let count = count(asked);
-    blas::claim_space(count)?;
-    start_pool(count)
-}
-
-/// Starts the pool for work that does not.
+/// Starts the pool.
 pub fn start(asked: Option<usize>) -> Outcome<()> {
     start_pool(count(asked))
 }
@@ -47,13 +40,9 @@ fn start_pool(count: usize) -> Outcome<()> {
     })
 }
 
-/// The least of the affinity mask, the cgroup's quota and what the environment allows. Ranks that
-/// share processors divide them.
+/// Ranks that share processors divide them.
 fn allowed() -> usize {
-    let variables = ["SLURM_CPUS_PER_TASK", "RAYON_NUM_THREADS"].into_iter();
-    let limits = variables.filter_map(|name| std::env::var(name).ok()?.trim().parse().ok());
-    let system = (processors() / ranks::processor_sharers()).max(1);
-    limits.filter(|&limit| limit > 0).fold(system, usize::min)
+    (processors() / ranks::processor_sharers()).clamp(1, h2se::available_threads())
 }
 
 fn processors() -> usize {

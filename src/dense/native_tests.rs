@@ -1,0 +1,135 @@
+//! The calls into BLAS and LAPACK, at awkward sizes and values. `make test-valgrind` runs these too.
+
+use super::blas::{divide_by_lower, gram};
+use super::orthogonal::pivoted_triangle;
+use super::{BlasThreads, Field, Lu, Matrix, Random, left_singular, norm, product, span_first};
+use num_complex::{Complex32, Complex64};
+
+const SIDES: [usize; 5] = [0, 1, 2, 7, 40];
+
+fn random<F: Field>(rows: usize, columns: usize) -> Matrix<F> {
+    let mut random = Random::new((100 * rows + columns) as u64);
+    Matrix::from_fn(rows, columns, |_, _| random.next())
+}
+
+/// `A B` or `Aᴴ B`, by plain sums.
+fn plain<F: Field>(a: &Matrix<F>, adjoint: bool, b: &Matrix<F>) -> Matrix<F> {
+    let entry = |i, k| if adjoint { a[(k, i)].conjugate() } else { a[(i, k)] };
+    let rows = if adjoint { a.columns() } else { a.rows() };
+    Matrix::from_fn(rows, b.columns(), |i, j| (0..b.rows()).map(|k| entry(i, k) * b[(k, j)]).sum())
+}
+
+#[track_caller]
+fn assert_near<F: Field>(found: &Matrix<F>, expected: &Matrix<F>) {
+    assert_eq!((found.rows(), found.columns()), (expected.rows(), expected.columns()));
+    let pairs = found.values().iter().zip(expected.values());
+    let error = norm(&Vec::from_iter(pairs.map(|(&found, &expected)| found - expected)));
+    assert!(error <= 200.0 * F::PRECISION * norm(expected.values()), "{error:e}");
+}
+
+fn lower<F: Field>(a: &Matrix<F>) -> Matrix<F> {
+    Matrix::from_fn(a.rows(), a.columns(), |i, j| if i >= j { a[(i, j)] } else { F::zero() })
+}
+
+fn dominant<F: Field>(n: usize, shift: usize) -> Matrix<F> {
+    let mut a = random(n, n);
+    (0..n).for_each(|j| a[((j + shift) % n, j)] += F::from_real(2.0 * n as f64));
+    a
+}
+
+fn match_plain_sums<F: Field>(m: usize, n: usize) {
+    let (a, b) = (random::<F>(m, n), random::<F>(m, 3));
+    let square = plain(&a, true, &a);
+    assert_near(&product(a.view().h(), &b), &plain(&a, true, &b));
+    assert_near(&lower(&gram(a.view(), true)), &lower(&square));
+
+    let (mut quotient, triangle) = (a.clone(), dominant::<F>(n, 0));
+    divide_by_lower(quotient.view_mut(), triangle.view());
+    assert_near(&plain(&quotient, false, &lower(&triangle)), &a);
+
+    let (r, order) = pivoted_triangle(a.clone());
+    assert_near(&plain(&r, true, &r), &Matrix::from_fn(n, n, |i, j| square[(order[i], order[j])]));
+
+    let (u, values) = left_singular(a.clone()).unwrap();
+    let (image, k) = (plain(&a, true, &u), values.len());
+    let squares = |i: usize, j| F::from_real(if i == j { values[i].powi(2) } else { 0.0 });
+    assert_near(&plain(&image, true, &image), &Matrix::from_fn(k, k, squares));
+    let q = span_first(&u);
+    assert_near(&plain(&q, true, &q), &Matrix::identity(m));
+
+    let system = dominant::<F>(m, 1);
+    let lu = Lu::new(system.clone()).unwrap();
+    for adjoint in [false, true] {
+        let mut x = plain(&system, adjoint, &a);
+        lu.solve(x.values_mut(), adjoint);
+        assert_near(&x, &a);
+    }
+    assert!(m == 0 || lu.reciprocal_condition(2.0 * m as f64) > 0.1);
+}
+
+#[test]
+fn each_routine_matches_plain_sums_at_each_shape() {
+    let _serial = BlasThreads::serial().unwrap();
+    // The last is wide enough for a rank-k update.
+    for (m, n) in SIDES.into_iter().flat_map(|m| SIDES.map(|n| (m, n))).chain([(3, 97)]) {
+        match_plain_sums::<f32>(m, n);
+        match_plain_sums::<f64>(m, n);
+        match_plain_sums::<Complex32>(m, n);
+        match_plain_sums::<Complex64>(m, n);
+    }
+}
+
+fn survive<F: Field>(largest: f64) {
+    let values = [f64::NAN, f64::INFINITY, largest, 0.4 * largest, 1.0 / largest, 0.0];
+    for (value, step) in values.into_iter().flat_map(|value| [(value, 1), (value, 7)]) {
+        for (m, n) in [(1, 1), (2, 9), (9, 2), (9, 9)] {
+            let mut a = random::<F>(m, n);
+            a.values_mut().iter_mut().step_by(step).for_each(|a| *a = F::from_parts(value, -value));
+            let mut order = pivoted_triangle(a.clone()).1;
+            order.sort_unstable();
+            assert!(order.into_iter().eq(0..n));
+            if let Ok((u, values)) = left_singular(a.clone()) {
+                assert!(u.values().iter().all(|u| u.finite()), "{value:e}, {m} by {n}");
+                assert!(values.iter().all(|value| value.is_finite()), "{value:e}, {m} by {n}");
+            }
+            if let Some(lu) = (m == n).then(|| Lu::new(a)).flatten() {
+                assert!(!lu.reciprocal_condition(value.max(1.0)).is_nan());
+            }
+        }
+    }
+}
+
+#[test]
+fn values_out_of_range_give_finite_results_or_an_error() {
+    let _serial = BlasThreads::serial().unwrap();
+    survive::<f32>(f32::MAX.into());
+    survive::<f64>(f64::MAX);
+    survive::<Complex32>(f32::MAX.into());
+    survive::<Complex64>(f64::MAX);
+}
+
+/// LAPACK's `xerbla` prints where an argument is bad, even in a routine that another has called.
+#[test]
+fn lapack_never_complains() {
+    let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+    let output = child.args(["each_routine_matches", "values_out_of_range_give"]).output().unwrap();
+    let printed = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    assert!(printed.contains("2 passed") && !printed.contains("entry to"), "{printed}");
+}
+
+#[test]
+#[cfg(not(feature = "mkl"))]
+fn more_threads_than_openblas_has_buffers_take_turns() {
+    use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+    let (most, inside, peak) =
+        (super::vendor::most_callers(), AtomicUsize::new(0), AtomicUsize::new(0));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(most + 20).build().unwrap();
+    let _serial = pool.install(BlasThreads::serial).unwrap();
+    pool.broadcast(|_| {
+        let _seat = super::buffers::Seat::take();
+        peak.fetch_max(inside.fetch_add(1, SeqCst) + 1, SeqCst);
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        inside.fetch_sub(1, SeqCst);
+    });
+    assert!((2..=most).contains(&peak.into_inner()));
+}
