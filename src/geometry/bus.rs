@@ -1,7 +1,7 @@
 //! The crossing bus, the usual benchmark of capacitance extraction.
 
 use super::Mesh;
-use super::shapes::{MOST_FACES, bad_size};
+use super::shapes::{MOST_FACES, bad_size, room};
 use crate::Result;
 
 /// The squares along one unit of length.
@@ -11,14 +11,16 @@ impl Mesh {
     /// `n` bars along x under `n` bars along y, in the groups `x1`, `x2`, … and `y1`, `y2`, ….
     ///
     /// Each bar measures 1 × 1 × (2n + 1), and each gap 1. The faces are squares of side 1/6, so
-    /// `n = 16` gives 154,368. Fails if `n` is 0 or gives more than 10⁸ faces.
+    /// `n = 16` gives 154,368. Fails if `n` is 0 or gives more than 10⁸ faces, or for lack of memory.
     pub fn bus(n: usize) -> Result<Self> {
         let count = (2.0 * n as f64) * (8.0 * n as f64 + 6.0) * (STEPS * STEPS) as f64;
         if n == 0 || count > MOST_FACES as f64 {
             return Err(bad_size("bus", &n.to_string()));
         }
-        let (mut vertices, mut faces) = (Vec::new(), Vec::new());
-        let (mut names, mut groups) = (Vec::new(), Vec::new());
+        let (count, name) = (count as usize, format!("bus:{n}"));
+        // The sides of a bar share no vertices, so there are up to half as many again as faces.
+        let (mut vertices, mut faces) = (room(&name, count * 3 / 2)?, room(&name, count)?);
+        let (mut names, mut groups) = (Vec::new(), room(&name, count)?);
         for (layer, bar) in (0..2).flat_map(|layer| (0..n).map(move |bar| (layer, bar))) {
             let (mut low, mut size) = ([0, 0, 2 * layer * STEPS], [STEPS; 3]);
             (low[1 - layer], size[layer]) = ((2 * bar + 1) * STEPS, (2 * n + 1) * STEPS);

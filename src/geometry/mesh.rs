@@ -2,6 +2,7 @@
 
 use super::Point;
 use crate::{Error, Result};
+use std::borrow::Cow;
 
 /// A surface made of triangles, quads and other polygons, in named groups.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,7 +20,7 @@ impl Mesh {
     /// A mesh from its vertices and, for each face, the indices of its corners in order.
     ///
     /// Fails if there is no face, or a face has fewer than three corners, an index out of range
-    /// or a corner that is not finite.
+    /// or a corner that is not finite, or if the system has no memory for the faces.
     pub fn new<F: AsRef<[usize]>>(
         vertices: Vec<Point>,
         faces: impl IntoIterator<Item = F>,
@@ -29,6 +30,10 @@ impl Mesh {
             check_face(&vertices, face.as_ref()).map_err(|fault| Error::Mesh {
                 faces: vec![index],
                 cause: format!("face {index} (counted from 0) {fault}"),
+            })?;
+            corners.try_reserve(face.as_ref().len()).and(starts.try_reserve(1)).map_err(|_| {
+                let detail = format!("the system refused room for more than {index} faces");
+                Error::OutOfMemory { phase: "a mesh".into(), detail }
             })?;
             corners.extend_from_slice(face.as_ref());
             starts.push(corners.len());
@@ -99,6 +104,15 @@ impl Mesh {
         let groups = faces.iter().filter_map(|&face| self.groups.get(face).copied()).collect();
         let (vertices, group_names) = (self.vertices.clone(), self.group_names.clone());
         Self { vertices, corners, starts, groups, group_names }
+    }
+
+    /// The mesh with each vertex moved onto the one that it is `welded` to.
+    pub(super) fn snapped(&self, welded: &[usize]) -> Cow<'_, Self> {
+        let places = welded.iter().map(|&vertex| self.vertices[vertex]);
+        if places.clone().eq(self.vertices.iter().copied()) {
+            return Cow::Borrowed(self);
+        }
+        Cow::Owned(Self { vertices: places.collect(), ..self.clone() })
     }
 
     pub(crate) fn face(&self, face: usize) -> &[usize] {

@@ -1,12 +1,18 @@
 //! Points, faces and surface meshes.
+//!
+//! A [`Mesh`] is a list of polygons, each of which carries one unknown. [`Mesh::check`] finds its
+//! faults in O(n log n) time, and repairs those that have one right repair.
 
 pub(crate) mod box_tree;
+mod budget;
 mod bus;
 mod edges;
 #[cfg(test)]
 mod fixtures;
 pub(crate) mod health;
 mod mesh;
+mod outline;
+mod pairs;
 pub(crate) mod polygon;
 mod row_map;
 mod seams;

@@ -2,8 +2,9 @@
 //!
 //! Everything is computed from differences of corners, so an offset costs no more accuracy than
 //! the coordinates have already lost. A convex face is a fan from its first corner. Any other is
-//! projected along its mean normal and split by ear clipping.
+//! projected along its mean normal and split by [`tile`].
 
+use super::outline::tile;
 use super::vector::{add, cross, dot, length, scale, sub};
 use super::{Mesh, Point};
 
@@ -56,7 +57,7 @@ impl Mesh {
         if is_convex(&corners, normal, noise) {
             fan(&corners, noise).collect()
         } else {
-            clip_ears(&corners, normal, noise)
+            concave_pieces(&corners, normal, noise)
         }
     }
 }
@@ -149,7 +150,7 @@ fn polygon_panel(corners: &[Point]) -> Panel {
         let flat = corners.iter().all(|&p| dot(sub(p, origin), normal).abs() <= 4.0 * noise);
         return Panel { area, centre, normal, flat_convex: flat && area > 0.0 };
     }
-    let pieces = clip_ears(corners, normal, noise);
+    let pieces = concave_pieces(corners, normal, noise);
     let (area, mut centre) = area_and_centroid(origin, pieces.iter().copied());
     let largest = pieces.into_iter().map(triangle_panel).max_by(|a, b| a.area.total_cmp(&b.area));
     if let Some(largest) = largest {
@@ -197,12 +198,10 @@ fn fan(corners: &[Point], noise: f64) -> impl Iterator<Item = [Point; 3]> {
     pieces.filter(move |&piece| has_width(piece, noise))
 }
 
-fn clip_ears(corners: &[Point], normal: Point, noise: f64) -> Vec<[Point; 3]> {
+fn concave_pieces(corners: &[Point], normal: Point, noise: f64) -> Vec<[Point; 3]> {
     let plane = Plane::new(corners[0], normal);
     let flat: Vec<_> = corners.iter().map(|&point| plane.project(point)).collect();
-    let mut indices: Vec<usize> = Vec::new();
-    earcut::Earcut::new().earcut(flat.iter().copied(), &[], &mut indices);
-    let oriented = indices.as_chunks().0.iter().map(|&[a, b, c]| {
+    let oriented = tile(&flat).into_iter().map(|[a, b, c]| {
         let order = if turn(flat[a], flat[b], flat[c]) < 0.0 { [a, c, b] } else { [a, b, c] };
         order.map(|corner| corners[corner])
     });

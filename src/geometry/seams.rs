@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::Mesh;
 use super::box_tree::BoxTree;
+use super::budget::Budget;
 use super::edges::{Side, edges, net_uses};
 use super::polygon::{Panel, distance_to_segment, rounding};
 use super::vector::{Bounds, cross, dot, length, scale, sub};
@@ -19,6 +20,9 @@ const ON_SIDE: f64 = 1e-4;
 const OF_WIDTH: f64 = 1e-2;
 /// Faces at a smaller angle, in radians, are parallel.
 const PARALLEL: f64 = 1e-2;
+/// With more vertices than this near each side, on average, the sides lie in a heap and stay as
+/// they are: cutting n of them would give n² pieces.
+const MOST_EACH: usize = 32;
 
 #[derive(Default)]
 pub(super) struct Seams {
@@ -33,14 +37,20 @@ impl Seams {
     pub fn of(mesh: &Mesh, sides: &[Side]) -> Self {
         let loose = Vec::from_iter(edges(sides).filter(|edge| is_loose(edge)).flatten().copied());
         let ends = Ends::of(mesh, &loose);
+        let budget = Budget::new(Budget::allowance(loose.len(), MOST_EACH));
         let follow = |mut seams, &side: &Side| {
-            ends.follow(side, &mut seams);
+            if !budget.is_exceeded() {
+                budget.spend(ends.follow(side, &mut seams));
+            }
             seams
         };
         let mut all = Self::default();
         for seams in loose.par_iter().fold(Self::default, follow).collect::<Vec<_>>() {
             all.pieces.extend(seams.pieces);
             all.cracks.extend(seams.cracks);
+        }
+        if budget.is_exceeded() {
+            return Self { pieces: loose, cracks: Vec::new() };
         }
         all.pieces.par_sort_unstable();
         all
@@ -84,8 +94,8 @@ impl<'a> Ends<'a> {
         (panel, width)
     }
 
-    /// Adds the pieces of `side`, and the cracks at its ends.
-    fn follow(&self, side: Side, seams: &mut Seams) {
+    /// Adds the pieces of `side`, and the cracks at its ends. Returns how many vertices are near it.
+    fn follow(&self, side: Side, seams: &mut Seams) -> usize {
         let at = self.mesh.vertices();
         let [low, high] = side.ends;
         let (from, to) = if side.backward() { (high, low) } else { (low, high) };
@@ -102,12 +112,13 @@ impl<'a> Ends<'a> {
             (0..3).all(|k| bounds.low[k] <= high[k] && low[k] <= bounds.high[k])
                 && distance_to_segment(bounds.centre(), segment) <= reach + 0.5 * bounds.diameter()
         };
-        let mut stops = Vec::new();
+        let (mut stops, mut visited) = (Vec::new(), 0);
         self.tree.search(near, |item| {
             let (vertex, owner) = self.ends[item];
             if vertex == from || vertex == to {
                 return;
             }
+            visited += 1;
             let (other, other_width) = self.face(owner);
             let slack = reach.min(OF_WIDTH * other_width + noise);
             let miss = distance_to_segment(at[vertex], segment);
@@ -132,5 +143,6 @@ impl<'a> Ends<'a> {
             seams.pieces.push(Side::new([start, stop], side.face()));
             start = stop;
         }
+        visited
     }
 }

@@ -14,7 +14,7 @@ pub(super) const MOST_FACES: usize = 100_000_000;
 impl Mesh {
     /// The unit square [0, 1]² at z = 0 in 2n² triangles, each cell cut along the same diagonal.
     ///
-    /// Like the other shapes, it fails if `n` is 0 or gives more than 10⁸ faces.
+    /// Fails if `n` is 0 or gives more than 10⁸ faces, or for lack of memory.
     pub fn plate(n: usize) -> Result<Self> {
         let mut shape = Builder::new("plate", n, 2)?;
         for j in 0..=n {
@@ -25,6 +25,8 @@ impl Mesh {
     }
 
     /// The disk of radius 1 about the origin at z = 0, in n rings with 6n² triangles in all.
+    ///
+    /// Fails as [`Mesh::plate`] does.
     pub fn disk(n: usize) -> Result<Self> {
         let mut shape = Builder::new("disk", n, 6)?;
         shape.vertices.push([0.0; 3]);
@@ -44,6 +46,8 @@ impl Mesh {
     }
 
     /// The sphere of radius 1 about the origin: an icosahedron divided into 20n² triangles.
+    ///
+    /// Fails as [`Mesh::plate`] does.
     pub fn sphere(n: usize) -> Result<Self> {
         let mut shape = Builder::new("sphere", n, 20)?;
         let (poles, faces) = icosahedron();
@@ -66,6 +70,8 @@ impl Mesh {
     }
 
     /// The surface of the cube [0, 1]³ in 12n² triangles.
+    ///
+    /// Fails as [`Mesh::plate`] does.
     pub fn cube(n: usize) -> Result<Self> {
         let mut shape = Builder::new("cube", n, 12)?;
         let mut seams = HashMap::new();
@@ -113,6 +119,16 @@ pub(super) fn bad_size(name: &str, size: &str) -> Error {
     ))
 }
 
+/// An empty list that can take `count` items of the shape `name`.
+pub(super) fn room<T>(name: &str, count: usize) -> Result<Vec<T>> {
+    let mut list = Vec::new();
+    list.try_reserve_exact(count).map_err(|_| Error::OutOfMemory {
+        phase: format!("the shape {name}"),
+        detail: "try a smaller size".into(),
+    })?;
+    Ok(list)
+}
+
 /// The corners are the cyclic shifts of (0, ±1, ±φ); the faces are the triples at distance 2.
 fn icosahedron() -> (Vec<Point>, Vec<[usize; 3]>) {
     let golden = 0.5 * (1.0 + 5f64.sqrt());
@@ -143,13 +159,8 @@ impl Builder {
         if !(1..=MOST_FACES).contains(&count) {
             return Err(bad_size(name, &n.to_string()));
         }
-        let (mut vertices, mut faces) = (Vec::new(), Vec::new());
-        let room = faces.try_reserve_exact(count);
-        room.and_then(|()| vertices.try_reserve_exact(count / 2 + 3 * n + 2)).map_err(|_| {
-            let detail = format!("it has {count} faces; try a smaller size");
-            Error::OutOfMemory { phase: format!("the shape {name}:{n}"), detail }
-        })?;
-        Ok(Self { vertices, faces })
+        let name = format!("{name}:{n}");
+        Ok(Self { faces: room(&name, count)?, vertices: room(&name, count / 2 + 3 * n + 2)? })
     }
 
     /// A vertex on a seam between patches has a key, and is added only the first time.

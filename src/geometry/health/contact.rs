@@ -5,11 +5,16 @@
 
 use std::collections::BTreeMap;
 
-use super::pairs::{Meeting, Piece, search};
 use crate::geometry::Mesh;
+use crate::geometry::budget::Budget;
+use crate::geometry::pairs::{Meeting, Piece, search};
 use crate::geometry::polygon::unit;
+use crate::geometry::sets::Sets;
 use crate::geometry::vector::cross;
 use crate::geometry::weld::COINCIDENT;
+
+/// The contacts for each triangle, on average, after which the labels that they join are merged.
+const MOST_EACH: usize = 4;
 
 /// Two labels whose faces touch or cross.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +27,9 @@ pub(crate) struct Contact {
 
 impl Mesh {
     /// Every pair of labels in contact, in ascending order. Faces without a label are ignored.
+    ///
+    /// Where hundreds of faces all touch, some faces and pairs are left out, but the pairs that
+    /// are given still connect all labels that any chain of contacts does.
     pub(crate) fn contacts(&self, label: impl Fn(usize) -> Option<usize>) -> Vec<Contact> {
         let labelled = (0..self.face_count()).filter_map(|face| Some((label(face)?, face)));
         let mut faces = Vec::from_iter(labelled);
@@ -29,14 +37,26 @@ impl Mesh {
             return Vec::new();
         }
         faces.sort_unstable();
-        let pieces = Piece::all(self, &faces, COINCIDENT);
-        let test = |pair: [usize; 2]| {
-            let [a, b] = pair.map(|piece| &pieces[piece]);
-            touch(a, b).then_some(([a.label, b.label], [a.face, b.face]))
-        };
+        let mut pieces = Piece::all(self, &faces, COINCIDENT);
+        let mut joined = Sets::new(faces[faces.len() - 1].0 + 1);
         let mut by_labels: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-        for (labels, faces) in search(&pieces, Meeting::Touch, test) {
-            by_labels.entry(labels).or_default().extend(faces);
+        loop {
+            let test = |pair: [usize; 2]| {
+                let [a, b] = pair.map(|piece| &pieces[piece]);
+                touch(a, b).then_some([a.face, b.face])
+            };
+            let most = Budget::allowance(pieces.len(), MOST_EACH);
+            let found = search(&pieces, Meeting::Touch, most, test);
+            for faces in found.findings {
+                let [a, b] = faces.map(|face| label(face).unwrap_or_default());
+                by_labels.entry([a.min(b), a.max(b)]).or_default().extend(faces);
+                joined.join(a, b);
+            }
+            if found.is_complete {
+                break;
+            }
+            pieces.iter_mut().for_each(|piece| piece.label = joined.find(piece.label).0);
+            pieces.sort_by_key(|piece| piece.label);
         }
         let contact = |(labels, mut faces): (_, Vec<usize>)| {
             faces.sort_unstable();

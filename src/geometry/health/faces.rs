@@ -2,11 +2,11 @@
 
 use rayon::prelude::*;
 
-use crate::geometry::box_tree::BoxTree;
+use crate::geometry::outline::crosses_itself;
 use crate::geometry::polygon::{
     Plane, has_width, is_convex, magnitude, mean_normal, rounding, sides, turn, unit,
 };
-use crate::geometry::vector::{Bounds, add, cross, dot, length, sub};
+use crate::geometry::vector::{Bounds, add, cross, dot, sub};
 use crate::geometry::{Mesh, Point};
 
 /// A face thinner than this fraction of its length has no area: its normal would have lost
@@ -84,7 +84,11 @@ fn shape_fault(mesh: &Mesh, face: usize, corners: &[Point]) -> Option<Verdict> {
     }
     // The two lobes of a bow tie can cancel, so an outline that encloses nothing may yet cross.
     let widest = || fan().max_by(|a, b| magnitude(*a).total_cmp(&magnitude(*b))).and_then(unit);
-    if normal.or_else(widest).is_some_and(|view| crosses_itself(corners, view, least_width)) {
+    let seen_along = |view| {
+        let plane = Plane::new(corners[0], view);
+        Vec::from_iter(corners.iter().map(|&corner| plane.project(corner)))
+    };
+    if normal.or_else(widest).is_some_and(|view| crosses_itself(&seen_along(view), least_width)) {
         return Some(Verdict::SelfCrossing);
     }
     let Some(normal) = normal else {
@@ -108,27 +112,6 @@ fn encloses(corners: &[Point], view: Point, least_area: f64) -> bool {
         [a[0] + b[0], a[1] + b[1], 0.0].map(|arm| arm / extent * turn([0.0; 2], a, b))
     });
     magnitude(moments.fold([0.0; 3], add)) > 4.0 * corners.len() as f64 * least_area
-}
-
-/// Whether two sides, seen along `view`, each have the other's ends clearly on opposite sides.
-fn crosses_itself(corners: &[Point], view: Point, margin: f64) -> bool {
-    let plane = Plane::new(corners[0], view);
-    let flat = Vec::from_iter(corners.iter().map(|&corner| plane.project(corner)));
-    let outline = Vec::from_iter(sides(&flat));
-    let boxes = Vec::from_iter(outline.iter().map(|s| Bounds::around(s.map(|[x, y]| [x, y, 0.0]))));
-    let separates = |side: usize, other: usize| {
-        let [a, b] = outline[side];
-        let [p, q] = outline[other].map(|end| turn(a, b, end));
-        let least = 4.0 * margin * length([b[0] - a[0], b[1] - a[1], 0.0]);
-        p.min(q) < -least && p.max(q) > least
-    };
-    let tree = BoxTree::new(&boxes);
-    (0..outline.len()).any(|side| {
-        let mut crossed = false;
-        let near = |bounds: &Bounds| bounds.distance(&boxes[side]) == 0.0;
-        tree.search(near, |other| crossed |= separates(side, other) && separates(other, side));
-        crossed
-    })
 }
 
 /// Sorts the faces by a hash that ignores the order of corners, and compares those that agree.

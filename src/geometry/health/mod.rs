@@ -7,7 +7,6 @@
 pub(crate) mod contact;
 mod faces;
 mod overlap;
-mod pairs;
 pub(crate) mod problem;
 mod repaired;
 
@@ -52,7 +51,8 @@ impl Health {
 }
 
 impl Mesh {
-    /// Describes the mesh and what is wrong with it, in near-linear time.
+    /// Describes the mesh and what is wrong with it, in near-linear time and with a few hundred
+    /// bytes for each face. It cannot fail: whatever prevents a solve is among the problems.
     ///
     /// ```
     /// use h2se::geometry::{Mesh, ProblemKind};
@@ -115,9 +115,10 @@ fn examine(findings: &mut Findings) -> Option<(Repaired, Topology)> {
     if verdicts.contains(&Verdict::Degenerate) {
         welded = weld(&mesh);
     }
+    let snapped = mesh.snapped(&welded);
     let (topology, (overlaps, contacts)) = rayon::join(
         || Topology::of_welded(&mesh, &welded),
-        || (Overlaps::of(&mesh), mesh.contacts(|face| mesh.groups().get(face).copied())),
+        || (Overlaps::of(&snapped), snapped.contacts(|face| mesh.groups().get(face).copied())),
     );
     findings.overlaps(&overlaps, &kept);
     findings.topology(&topology, &kept);

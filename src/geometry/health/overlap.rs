@@ -8,8 +8,9 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::pairs::{Meeting, Piece, search};
 use crate::geometry::Mesh;
+use crate::geometry::budget::Budget;
+use crate::geometry::pairs::{Meeting, Piece, search};
 use crate::geometry::polygon::{Plane, rounding, sides, turn};
 use crate::geometry::vector::{Bounds, cross, dot};
 use crate::geometry::weld::{COINCIDENT, coincide};
@@ -21,8 +22,14 @@ const LEAST_SHARE: f64 = 1e-4;
 /// Planes at a greater angle, of about a degree, are not compared at all.
 const LEAST_COSINE: f64 = 0.9998;
 
+/// With more overlaps than this for each triangle, on average, the search gives up.
+const MOST_EACH: usize = 16;
+
 /// Lists of faces; a face is in the first that applies.
+#[derive(Default)]
 pub(super) struct Overlaps {
+    /// Some of the faces, if there are too many overlaps to tell what they amount to.
+    pub heaped: Vec<usize>,
     pub same_centre: Vec<usize>,
     pub meshed_twice: Vec<usize>,
     pub partial: Vec<usize>,
@@ -41,20 +48,25 @@ impl Overlaps {
         let faces = Vec::from_iter((0..mesh.face_count()).map(|face| (face, face)));
         let (same_centre, pieces) =
             rayon::join(|| same_centre(mesh), || Piece::all(mesh, &faces, COPLANAR));
-        let mut shared = search(&pieces, Meeting::Overlap, |pair| shared_area(&pieces, pair));
+        let most = Budget::allowance(pieces.len(), MOST_EACH);
+        let found = search(&pieces, Meeting::Overlap, most, |pair| shared_area(&pieces, pair));
+        let mut shared = found.findings;
+        let mut partial =
+            Vec::from_iter(shared.iter().flat_map(|s| s.pieces.map(|p| pieces[p].face)));
+        partial.sort_unstable();
+        partial.dedup();
+        if !found.is_complete {
+            return Self { heaped: partial, ..Self::default() };
+        }
         shared.sort_unstable_by_key(|shared| shared.pieces);
         shared.dedup_by_key(|shared| shared.pieces);
 
         let mut meshed_twice = meshed_twice(mesh, &pieces, &shared);
         meshed_twice.retain(|face| same_centre.binary_search(face).is_err());
-        let mut partial =
-            Vec::from_iter(shared.iter().flat_map(|s| s.pieces.map(|p| pieces[p].face)));
-        partial.sort_unstable();
-        partial.dedup();
         partial.retain(|face| {
             same_centre.binary_search(face).is_err() && meshed_twice.binary_search(face).is_err()
         });
-        Self { same_centre, meshed_twice, partial }
+        Self { heaped: Vec::new(), same_centre, meshed_twice, partial }
     }
 }
 

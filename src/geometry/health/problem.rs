@@ -20,7 +20,8 @@ pub struct Problem {
     pub kind: ProblemKind,
     /// What follows from it.
     pub severity: Severity,
-    /// The faces of the input, counted from 0, in ascending order.
+    /// The faces of the input, counted from 0, in ascending order. Of a heap, in which hundreds of
+    /// faces all overlap or touch, only some may be listed.
     pub faces: Vec<usize>,
     /// One line with the cause, any repair, and the first few faces with their positions.
     pub message: String,
@@ -221,6 +222,9 @@ impl<'a> Findings<'a> {
     pub fn overlaps(&mut self, overlaps: &Overlaps, kept: &[usize]) {
         let (fatal, remark) =
             ((ProblemKind::Overlap, Severity::Fatal), (ProblemKind::Overlap, Severity::Remark));
+        self.add(fatal, renumber(&overlaps.heaped, kept), |n| {
+            format!("at least {n} overlap in a heap, too often to tell if the matrix is singular")
+        });
         self.add(fatal, renumber(&overlaps.same_centre, kept), |n| {
             format!("{n} overlap with the same centre, which makes the matrix singular")
         });

@@ -4,9 +4,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::ProblemKind::*;
 use super::Severity::{Fatal, Remark, Repaired};
-use super::pairs::{Meeting, Piece, search};
 use super::{ProblemKind, Severity};
 use crate::geometry::fixtures::*;
+use crate::geometry::pairs::{Meeting, Piece, search};
 use crate::geometry::topology::Topology;
 use crate::geometry::vector::{add, scale};
 use crate::geometry::{Mesh, Point};
@@ -196,7 +196,8 @@ fn cutting_space_loses_no_pair() {
         let tests: [(_, &(dyn Fn([usize; 2]) -> bool + Sync)); 2] =
             [(Meeting::Touch, &touching), (Meeting::Overlap, &overlapping)];
         for (meeting, test) in tests {
-            let mut found = search(&pieces, meeting, |pair| test(pair).then_some(pair));
+            let mut found =
+                search(&pieces, meeting, usize::MAX, |pair| test(pair).then_some(pair)).findings;
             found.sort_unstable();
             found.dedup();
             let all = (0..pieces.len()).flat_map(|a| (a + 1..pieces.len()).map(move |b| [a, b]));
@@ -218,13 +219,53 @@ fn slivers_do_not_cost_quadratic_time() {
         let mesh = Placement::all().nth(1).unwrap().mesh(&faces);
         let pieces = Piece::all(&mesh, &Vec::from_iter((0..count).zip(0..)), 1e-5);
         let compared = AtomicUsize::new(0);
-        search::<()>(&pieces, Meeting::Overlap, |_| {
+        search::<()>(&pieces, Meeting::Overlap, 0, |_| {
             compared.fetch_add(1, Ordering::Relaxed);
             None
         });
         let per_piece = compared.into_inner() / pieces.len();
         assert!(per_piece < 200, "{per_piece}");
     }
+}
+
+#[test]
+fn a_heap_of_overlaps_is_fatal_on_any_number_of_threads() {
+    let slid = Vec::from_iter((0..1500).map(|k| rectangle([1e-4 * k as f64, 0.0], [1.0; 2])));
+    let on = |threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| soup(&slid).check().problems)
+    };
+    let problems = on(1);
+    assert!(problems[0].severity == Fatal && problems[0].message.contains("in a heap"));
+    assert_eq!(problems, on(3));
+}
+
+#[test]
+fn labels_that_meet_in_crowds_are_all_connected_by_few_contacts() {
+    let count = 1500;
+    let faces = [fan(count), moved(&fan(count), |point| add(point, [5.0, 0.0, 0.0]))].concat();
+    let contacts = soup(&faces).contacts(Some);
+    let mut sets = crate::geometry::sets::Sets::new(faces.len());
+    contacts.iter().for_each(|contact| sets.join(contact.labels[0], contact.labels[1]));
+    assert_eq!(sets.labels().0, Vec::from_iter((0..faces.len()).map(|face| face / count)));
+    assert!(contacts.len() < count * count / 2, "{}", contacts.len());
+}
+
+#[test]
+fn crowds_of_vertices_are_welded() {
+    let mut blurred = fan(300);
+    for (k, face) in blurred.iter_mut().enumerate() {
+        face[0] = [1.0, 2.0, 3.0].map(|turns| 1e-11 * (turns * k as f64).sin());
+    }
+    let health = soup(&blurred).check();
+    assert_eq!((health.parts, health.problems), (1, Vec::new()));
+    // Seen from a far first vertex, all the others are at one place along any direction.
+    let far = vec![vec![[1e17, 0.0, 0.0], [0.0, 1e17, 0.0], [0.0, 0.0, 1e17]]];
+    let mesh = soup(&[far, faces_of(&Mesh::cube(4).unwrap())].concat());
+    let mut welded = crate::geometry::weld::weld(&mesh);
+    welded.sort_unstable();
+    welded.dedup();
+    assert_eq!(welded.len(), 3 + 98);
 }
 
 #[test]

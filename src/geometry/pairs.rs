@@ -4,12 +4,14 @@
 //! so the cost is O(n log n). Most cuts are normal to an axis. Where those fail, as in the fans
 //! and oblique strips of slivers that CAD programs write, cuts follow the triangles' own edges.
 //! A tree of boxes would take quadratic time there, since all the boxes overlap.
+//! Triangles that no plane parts, such as those of a heap, are compared until a budget is spent.
 
 use rayon::prelude::*;
 
-use crate::geometry::polygon::{magnitude, rounding, unit};
-use crate::geometry::vector::{Bounds, cross, dot, sub};
-use crate::geometry::{Mesh, Point};
+use super::budget::Budget;
+use super::polygon::{magnitude, rounding, unit};
+use super::vector::{Bounds, add, cross, dot, scale, sub};
+use super::{Mesh, Point};
 
 /// Sets up to this size are compared pair by pair.
 const LEAF_SIZE: usize = 40;
@@ -36,18 +38,20 @@ pub(super) struct Piece {
 }
 
 impl Piece {
+    /// `None` if it has no area. `tolerance` is relative to its size.
+    pub fn new(corners: [Point; 3], tolerance: f64, (label, face): (usize, usize)) -> Option<Self> {
+        let [a, b, c] = corners;
+        let normal = unit(cross(sub(b, a), sub(c, a)))?;
+        let size = Bounds::around(corners).diameter();
+        let reach = tolerance * size + 4.0 * rounding(corners);
+        Some(Self { corners, normal, size, reach, face, label })
+    }
+
     /// The pieces of the given faces, which come with their labels and are sorted by them.
-    /// `tolerance` is relative to each piece's size.
     pub fn all(mesh: &Mesh, faces: &[(usize, usize)], tolerance: f64) -> Vec<Self> {
         let mut pieces = Vec::with_capacity(faces.iter().map(|f| mesh.face(f.1).len() - 2).sum());
         for &(label, face) in faces {
-            let piece = |corners: [Point; 3]| {
-                let [a, b, c] = corners;
-                let normal = unit(cross(sub(b, a), sub(c, a)))?;
-                let size = Bounds::around(corners).diameter();
-                let reach = tolerance * size + 4.0 * rounding(corners);
-                Some(Self { corners, normal, size, reach, face, label })
-            };
+            let piece = |corners| Self::new(corners, tolerance, (label, face));
             match *mesh.face(face) {
                 [a, b, c] => pieces.extend(piece([a, b, c].map(|vertex| mesh.vertices()[vertex]))),
                 _ => pieces.extend(mesh.triangles(face).into_iter().filter_map(piece)),
@@ -92,14 +96,28 @@ pub(super) enum Meeting {
     Overlap,
 }
 
+pub(super) struct Found<R> {
+    pub findings: Vec<R>,
+    /// False if the search stopped at its budget.
+    pub is_complete: bool,
+}
+
 /// What `test` says of the pairs with different labels that may meet, the earlier piece first.
-/// A pair can come up more than once.
+/// A pair can come up more than once. The search stops once it has more than `most` findings.
 pub(super) fn search<R: Send>(
     pieces: &[Piece],
     meeting: Meeting,
+    most: usize,
     test: impl Fn([usize; 2]) -> Option<R> + Sync,
-) -> Vec<R> {
-    Search { pieces, meeting, test }.within((0..pieces.len()).collect())
+) -> Found<R> {
+    let run = |parallel_size| {
+        let search =
+            Search { pieces, meeting, test: &test, budget: Budget::new(most), parallel_size };
+        let findings = search.within((0..pieces.len()).collect());
+        Found { findings, is_complete: !search.budget.is_exceeded() }
+    };
+    // Where threads stop is a matter of chance, so a search that was cut short is made again.
+    Some(run(PARALLEL_SIZE)).filter(|found| found.is_complete).unwrap_or_else(|| run(usize::MAX))
 }
 
 #[derive(Clone, Copy)]
@@ -112,19 +130,21 @@ struct Search<'a, F> {
     pieces: &'a [Piece],
     meeting: Meeting,
     test: F,
+    budget: Budget,
+    parallel_size: usize,
 }
 
 impl<R: Send, F: Fn([usize; 2]) -> Option<R> + Sync> Search<'_, F> {
     /// `set` is in ascending order, and so sorted by label.
     fn within(&self, set: Vec<usize>) -> Vec<R> {
         let label = |item: Option<&usize>| item.map(|&piece| self.pieces[piece].label);
-        if label(set.first()) == label(set.last()) {
+        if label(set.first()) == label(set.last()) || self.budget.is_exceeded() {
             return Vec::new();
         }
         let halves = if set.len() > LEAF_SIZE { self.divide(&set) } else { None };
         let Some([below, above]) = halves else { return self.compare(&set) };
         drop(set);
-        let (mut found, mut more) = if below.len() >= PARALLEL_SIZE {
+        let (mut found, mut more) = if below.len() >= self.parallel_size {
             rayon::join(|| self.within(below), || self.within(above))
         } else {
             (self.within(below), self.within(above))
@@ -162,7 +182,12 @@ impl<R: Send, F: Fn([usize; 2]) -> Option<R> + Sync> Search<'_, F> {
                 piece.edges().into_iter().zip(piece.corners).filter_map(|(edge, origin)| {
                     Some(Cut { origin, normal: unit(cross(edge, piece.normal))? })
                 });
-            along_edges.chain([median_cut(piece.normal)])
+            // A cut just off the piece parts its sheet from one that faces it.
+            let beside = [-4.0, 4.0].map(|steps| Cut {
+                origin: add(piece.corners[0], scale(piece.normal, steps * piece.reach)),
+                normal: piece.normal,
+            });
+            along_edges.chain([median_cut(piece.normal)]).chain(beside)
         });
         let trial = Vec::from_iter((0..set.len().min(8 * SAMPLE_SIZE)).map(pick));
         let cuts = (0..3).map(axis_cut).chain(own_cuts);
@@ -224,11 +249,15 @@ impl<R: Send, F: Fn([usize; 2]) -> Option<R> + Sync> Search<'_, F> {
                 }
             }
         };
-        let collect = |mut found, rank| {
-            row(rank, &mut found);
+        let collect = |mut found: Vec<R>, rank| {
+            if !self.budget.is_exceeded() {
+                let before = found.len();
+                row(rank, &mut found);
+                self.budget.spend(found.len() - before);
+            }
             found
         };
-        if set.len() < PARALLEL_SIZE {
+        if set.len() < self.parallel_size {
             return (0..set.len()).fold(Vec::new(), collect);
         }
         (0..set.len()).into_par_iter().fold(Vec::new, collect).flatten_iter().collect()
