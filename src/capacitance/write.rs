@@ -2,7 +2,7 @@
 
 use super::Extraction;
 use crate::geometry::Mesh;
-use crate::io::{VtuField, write_mesh_vtu, write_text};
+use crate::io::{VtuField, write_text, write_vtu};
 use crate::{Complex64, Error, Result};
 use serde_json::{Value, json};
 use std::collections::HashSet;
@@ -129,11 +129,7 @@ impl Extraction {
             true => VtuField::new(name, &densities[j * size..][..size]),
             false => VtuField::new(name, &real[j * size..][..size]),
         });
-        write_mesh_vtu(
-            path,
-            mesh,
-            &Vec::from_iter(fields.chain([VtuField::new("conductor", &owners)])),
-        )
+        write_vtu(path, mesh, &Vec::from_iter(fields.chain([VtuField::new("conductor", &owners)])))
     }
 }
 

@@ -30,8 +30,41 @@ struct Reader<'a> {
     comma: Option<usize>,
     /// Whether some comma cannot be a mark of thousands.
     surely_decimal: bool,
-    /// Whether some row cannot be one number with a decimal comma.
-    surely_columns: bool,
+    pairs: Pairs,
+}
+
+/// Whether rows such as `1,5` are two whole numbers, and not one with a decimal comma.
+///
+/// A program writes decimals either with a fixed number of places, or with no zero at the end but
+/// that of `1,0`. Rows that fit neither habit are columns.
+#[derive(Default)]
+struct Pairs {
+    /// Whether some row cannot be one number at all.
+    has_other: bool,
+    /// The number of digits after the first row's comma, and whether another row differs.
+    places: Option<usize>,
+    places_vary: bool,
+    has_padding: bool,
+}
+
+impl Pairs {
+    fn note(&mut self, row: &[u8]) {
+        match around_comma(row) {
+            Some((whole, fraction @ [b'0'..=b'9', ..]))
+                if whole.iter().all(u8::is_ascii_digit) && !row.contains(&b'.') =>
+            {
+                // An exponent may follow.
+                let places = fraction.iter().take_while(|byte| byte.is_ascii_digit()).count();
+                self.places_vary |= *self.places.get_or_insert(places) != places;
+                self.has_padding |= places > 1 && fraction[places - 1] == b'0';
+            }
+            _ => self.has_other = true,
+        }
+    }
+
+    fn are_columns(&self) -> bool {
+        self.has_other || self.places_vary && self.has_padding
+    }
 }
 
 pub(super) fn parse(bytes: &[u8]) -> Parsed<Table> {
@@ -181,9 +214,9 @@ impl<'a> Reader<'a> {
                 self.columns
             );
         }
-        self.surely_columns = self.surely_columns
-            || !matches!(around_comma(line), Some((whole, [b'0'..=b'9', ..]))
-                if whole.iter().all(u8::is_ascii_digit) && !line.contains(&b'.'));
+        if !self.pairs.are_columns() {
+            self.pairs.note(line);
+        }
         Ok(())
     }
 
@@ -237,7 +270,7 @@ impl<'a> Reader<'a> {
             Some(line) if self.separator != b';' && !self.surely_decimal => {
                 (line, "the commas may mark decimals or thousands; write decimal points")
             }
-            None if self.columns == 2 && !self.surely_columns && !names_two => (
+            None if self.columns == 2 && !self.pairs.are_columns() && !names_two => (
                 first,
                 "the rows may be two whole numbers, or one number with a decimal comma; \
                  write decimal points, or add a header that names both columns",

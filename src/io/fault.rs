@@ -9,14 +9,19 @@ pub(super) type Parsed<T> = Result<T, Fault>;
 pub(super) enum Fault {
     /// The content is malformed, ambiguous or unsupported.
     Content { line: Option<usize>, cause: String },
-    /// An array could not grow to this many bytes.
-    Memory(usize),
+    /// An array could not grow, for this reason.
+    Memory(String),
 }
 
 impl Fault {
     #[cold]
     pub fn new(cause: String) -> Self {
         Self::Content { line: None, cause }
+    }
+
+    #[cold]
+    pub fn memory(bytes: usize) -> Self {
+        Self::Memory(format!("the system refused an array of {bytes} bytes"))
     }
 
     /// Places the fault on a line, unless it has one already.
@@ -40,10 +45,19 @@ impl Fault {
     pub fn in_file(self, path: &Path) -> Error {
         match self {
             Self::Content { line, cause } => Error::Format { path: path.into(), line, cause },
-            Self::Memory(bytes) => Error::OutOfMemory {
-                phase: format!("reading {}", path.display()),
-                detail: format!("the system refused an array of {bytes} bytes"),
-            },
+            Self::Memory(detail) => {
+                Error::OutOfMemory { phase: format!("reading {}", path.display()), detail }
+            }
+        }
+    }
+}
+
+/// What the rest of the library refuses to make of a file's content is a fault of the file.
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::OutOfMemory { detail, .. } => Self::Memory(detail),
+            error => Self::new(error.to_string()),
         }
     }
 }
@@ -60,7 +74,7 @@ pub(super) use refuse;
 #[inline]
 pub(super) fn reserve<T>(list: &mut Vec<T>, more: usize) -> Parsed<()> {
     let bytes = list.len().saturating_add(more).saturating_mul(size_of::<T>());
-    list.try_reserve(more).map_err(|_| Fault::Memory(bytes))
+    list.try_reserve(more).map_err(|_| Fault::memory(bytes))
 }
 
 /// `Vec::push` through [`reserve`].
@@ -69,12 +83,4 @@ pub(super) fn push<T>(list: &mut Vec<T>, item: T) -> Parsed<()> {
     reserve(list, 1)?;
     list.push(item);
     Ok(())
-}
-
-/// `vec![item; count]` through [`reserve`].
-pub(super) fn filled<T: Clone>(item: T, count: usize) -> Parsed<Vec<T>> {
-    let mut list = Vec::new();
-    reserve(&mut list, count)?;
-    list.resize(count, item);
-    Ok(list)
 }

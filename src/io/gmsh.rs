@@ -56,7 +56,7 @@ impl NodeTags {
             self.dense.resize(length, None);
             self.dense[tag] = Some(self.count as u32);
         } else {
-            self.sparse.try_reserve(1).map_err(|_| Fault::Memory(32 * self.sparse.len()))?;
+            self.sparse.try_reserve(1).map_err(|_| Fault::memory(32 * self.sparse.len()))?;
             self.sparse.insert(tag, self.count as u32);
         }
         self.count = VERTICES.check(self.count + 1)?;
@@ -80,6 +80,8 @@ struct Reader<'a, 'b> {
     names: HashMap<(i64, i64), String>,
     /// The physical groups of each entity, by dimension and tag.
     entities: HashMap<(i64, i64), Vec<i64>>,
+    /// The label of each entity that has had elements, in this section or an earlier one.
+    labels: HashMap<(i64, i64), u32>,
     nodes: Vec<usize>,
 }
 
@@ -93,6 +95,7 @@ pub(super) fn parse(bytes: &[u8]) -> Parsed<Surface> {
             tags: NodeTags::default(),
             names: HashMap::new(),
             entities: HashMap::new(),
+            labels: HashMap::new(),
             nodes: Vec::new(),
         };
         // Elements refer to the other sections, which some writers put after them.
@@ -187,7 +190,8 @@ impl Reader<'_, '_> {
     }
 
     fn physical_names(&mut self) -> Parsed<()> {
-        for _ in 0..GROUPS.check(self.count_line("names")?)? {
+        for _ in 0..self.count_line("names")? {
+            GROUPS.check(self.names.len() + 1)?;
             let mut line = self.scanner.expect_line("a physical name")?;
             let key = (integer(line.expect("a dimension")?)?, integer(line.expect("a tag")?)?);
             self.names.insert(key, text::name(line.rest())?);
@@ -265,17 +269,17 @@ impl Reader<'_, '_> {
     }
 
     fn element_blocks(&mut self) -> Parsed<()> {
-        let mut labels = HashMap::new();
         self.blocks("elements", |reader, [dimension, entity, code], count| {
             let (shape, nodes) = element_type(code)?;
-            reader.surface.label = match labels.get(&(dimension, entity)) {
+            reader.surface.label = match reader.labels.get(&(dimension, entity)) {
                 Some(&label) => label,
                 None => {
                     let groups = reader.entities.remove(&(dimension, entity)).unwrap_or_default();
                     reader.enter_groups(dimension, &groups)?
                 }
             };
-            labels.insert((dimension, entity), reader.surface.label);
+            GROUPS.check(reader.labels.len())?;
+            reader.labels.insert((dimension, entity), reader.surface.label);
             (0..FACES.check(count)?).try_for_each(|_| {
                 reader.scanner.skip(1, reader.size)?;
                 reader.element(shape, nodes)

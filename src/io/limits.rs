@@ -17,9 +17,13 @@ pub(super) const VERTICES: Limit = Limit { most: 200_000_000, what: "vertices" }
 pub(super) const CORNERS: Limit = Limit { most: 100_000, what: "corners in one face" };
 pub(super) const GROUPS: Limit = Limit { most: 1_000_000, what: "groups" };
 pub(super) const CONDUCTORS: Limit = Limit { most: 100_000, what: "conductors" };
+pub(super) const ALIASES: Limit = Limit { most: 200_000, what: "old and new names of conductors" };
 pub(super) const ENTRIES: Limit = Limit { most: 1 << 28, what: "entries in one array" };
 pub(super) const NESTING: Limit = Limit { most: 64, what: "levels of nesting" };
 pub(super) const DIRECTIVES: Limit = Limit { most: 1_000_000, what: "C, D, G and N lines" };
+pub(super) const UNPACKED: Limit = Limit { most: 1 << 28, what: "numbers in the binary arrays" };
+/// Real meshes stay under 5; only a file that was made to exhaust memory comes near.
+pub(super) const EXPANSION: Limit = Limit { most: 64, what: "numbers for each byte of the file" };
 
 impl Limit {
     /// Passes `count` through if it is allowed.

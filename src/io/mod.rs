@@ -1,7 +1,8 @@
 //! Reading and writing files, one module for each format.
 //!
-//! Each parser is a function of bytes, runs in time linear in their number, and allocates only
-//! for what the file really holds. Every output is written whole or not at all.
+//! Each parser is a function of bytes, and takes time and memory in proportion to their number or
+//! to what they validly unpack to. No count in a header is believed beyond what the file can hold.
+//! Every output is written whole or not at all. `docs/formats.md` lists the formats and the limits.
 
 mod boundary;
 mod csv;
@@ -32,4 +33,4 @@ pub(crate) use mesh_file::MeshFile;
 pub use mesh_file::{read_mesh, read_mesh_with_warnings};
 pub use output::{check_output, remove_drafts, write_text};
 pub use table::{Table, read_table, write_table};
-pub use vtk::write::{VtuField, write_mesh_vtu, write_points_vtu};
+pub use vtk::write::{VtuField, write_vtu};

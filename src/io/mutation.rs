@@ -3,25 +3,12 @@
 #[path = "../../tests/suite/io_samples.rs"]
 mod samples;
 
-use super::fastcap::Files;
-use super::{mesh_file, table};
+use super::{MeshFile, table};
 use crate::dense::Random;
 use crate::{Complex64, Error, Result};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 const ROUNDS: usize = 1500;
-
-struct NoFiles;
-
-impl Files for NoFiles {
-    fn identify(&self, _: &Path) -> Option<PathBuf> {
-        None
-    }
-
-    fn read(&self, _: &Path) -> Result<Vec<u8>> {
-        unreachable!("no file was identified")
-    }
-}
 
 /// Cuts, flips, drops, repeats or inflates a few places.
 fn damage(original: &[u8], random: &mut Random) -> Vec<u8> {
@@ -79,7 +66,7 @@ fn damaged_meshes_are_refused_or_valid() {
     let others = vec![samples::binary_stl(), samples::VOLUME.into()];
     for original in [samples::text_samples(), samples::binary_samples(), others].concat() {
         mutate(&original, |bytes| {
-            let (mesh, _) = mesh_file::parse(bytes, Path::new("mesh"), &NoFiles)?;
+            let (mesh, _) = MeshFile::parse(bytes, Path::new("mesh"))?.into_mesh();
             let mut corners = (0..mesh.face_count()).flat_map(|face| mesh.corners(face));
             Ok(corners.all(|corner| corner.iter().all(|x| x.is_finite())))
         });

@@ -113,9 +113,12 @@ fn folder_of(path: &Path) -> &Path {
 /// The drafts that have a name at this moment.
 static NAMED: Mutex<Vec<CString>> = Mutex::new(Vec::new());
 
-/// Removes the unfinished outputs of a process that is about to die. It neither waits nor
-/// allocates, so a signal handler may call it.
-#[doc(hidden)]
+/// Removes this process's unfinished outputs, for a program that is about to end without
+/// unwinding, as in a signal handler. It is async-signal-safe, and never touches a finished file.
+///
+/// An output is a hidden draft beside its target until it is complete, so without this call a
+/// killed process can leave a `.h2se-*.tmp` file. A write that is under way may fail afterwards.
+/// Nothing is removed if the call interrupts the instant in which a draft is named or dropped.
 pub fn remove_drafts() {
     for name in NAMED.try_lock().iter().flat_map(|names| names.iter()) {
         // SAFETY: the string ends in a zero, and the call only reads it.

@@ -40,6 +40,14 @@ pub(super) fn lines(bytes: &[u8]) -> impl Iterator<Item = Words<'_>> {
     std::iter::from_fn(move || scanner.line().ok().flatten())
 }
 
+/// Fails if a line of decoded text is too long.
+pub(super) fn check_lines(text: &[u8]) -> Parsed<()> {
+    scan(text, |scanner| {
+        while scanner.line()?.is_some() {}
+        Ok(())
+    })
+}
+
 impl<'a> Scanner<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self { bytes, at: 0, line: 1, encoding: Encoding::Text }

@@ -1,29 +1,42 @@
 //! The bytes of an input file, within the limit on size.
+//!
+//! A long input is judged by its start before the rest is read. So a device that never ends, or a
+//! huge file of something else, is refused in milliseconds and not after gigabytes.
 
-use super::fault::reserve;
-use super::limits::FILE_BYTES;
+use super::fault::{Fault, Parsed};
+use super::limits::{FILE_BYTES, LINE_BYTES};
 use crate::{Error, Result};
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-/// Reads a whole file or pipe.
-pub(super) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+/// The length of the start: room for a line that is too long, and whole characters of any width.
+const START_BYTES: usize = 2 * LINE_BYTES.most;
+
+/// Reads a whole file or pipe. If it is long, `check_start` may refuse it by its first bytes.
+pub(super) fn read_bytes(
+    path: &Path,
+    check_start: impl Fn(&[u8]) -> Parsed<()>,
+) -> Result<Vec<u8>> {
     let system = |source| Error::Io { path: path.into(), source };
-    let mut file = File::open(path).map_err(system)?;
-    let size = file.metadata().map_err(system)?.len();
-    // A pipe states no size, so it is read in growing steps. The extra byte reveals the end.
-    let mut step = usize::try_from(size).unwrap_or(usize::MAX);
-    let mut bytes = Vec::new();
+    let in_file = |fault: Fault| fault.in_file(path);
+    let file = File::open(path).map_err(system)?;
+    let size = usize::try_from(file.metadata().map_err(system)?.len()).unwrap_or(usize::MAX);
+    let (size, mut bytes) = (FILE_BYTES.check(size).map_err(in_file)?, Vec::new());
     loop {
-        FILE_BYTES
-            .check(bytes.len() + step)
-            .and_then(|_| reserve(&mut bytes, step + 1))
-            .map_err(|fault| fault.in_file(path))?;
-        if file.by_ref().take(step as u64 + 1).read_to_end(&mut bytes).map_err(system)? <= step {
+        // A pipe states no size, so it is read in growing steps.
+        let known = bytes.len();
+        let step = if known < size { size - known } else { known.clamp(1 << 12, 1 << 27) };
+        let bound = if known <= START_BYTES { START_BYTES } else { FILE_BYTES.most };
+        // The extra byte reveals the end.
+        let step = step.min(bound - known) + 1;
+        bytes.try_reserve_exact(step).map_err(|_| in_file(Fault::memory(known + step)))?;
+        if (&file).take(step as u64).read_to_end(&mut bytes).map_err(system)? < step {
             return Ok(bytes);
         }
-        step = bytes.len().min(FILE_BYTES.most.saturating_sub(bytes.len()));
+        if FILE_BYTES.check(bytes.len()).map_err(in_file)? == START_BYTES + 1 {
+            check_start(&bytes[..START_BYTES]).map_err(in_file)?;
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! STL, as text or binary. Each facet has its own three vertices; stored normals are not used.
 
 use super::fault::{Parsed, refuse};
-use super::limits::FACES;
+use super::limits::{CORNERS, FACES};
 use super::number::{Encoding, Kind};
 use super::scanner::{Scanner, scan};
 use super::surface::Surface;
@@ -20,6 +20,18 @@ fn binary_sizes(bytes: &[u8]) -> Option<(usize, usize)> {
 /// Whether the size fits the count. This is the only sure sign: a binary header may say "solid".
 pub(super) fn has_binary_size(bytes: &[u8]) -> bool {
     binary_sizes(bytes).is_some_and(|(count, left)| left / FACET_BYTES == count && count > 0)
+}
+
+/// Whether a binary file can begin with `start`: its count is allowed, and needs all these bytes.
+pub(super) fn may_start_binary(start: &[u8]) -> bool {
+    binary_sizes(start)
+        .is_some_and(|(count, left)| (left / FACET_BYTES..=FACES.most).contains(&count))
+}
+
+/// Says why no binary file can begin with `start`.
+pub(super) fn refuse_start(start: &[u8]) -> Parsed<()> {
+    let count = FACES.check(binary_sizes(start).unwrap_or_default().0)?;
+    refuse!("the binary STL header claims {count} facets, but the file holds more")
 }
 
 pub(super) fn parse_binary(bytes: &[u8]) -> Parsed<Surface> {
@@ -53,14 +65,7 @@ pub(super) fn parse_text(bytes: &[u8]) -> Parsed<Surface> {
         let mut uses = HashMap::new();
         while scanner.clone().word().is_some() {
             scanner.keyword("solid")?;
-            let name = text::name(solid_name(scanner)?)?;
-            // Exporters give every solid one default name, which does not make them one body.
-            let used = *uses.entry(name.clone()).and_modify(|used| *used += 1).or_insert(1);
-            surface.group(&if used == 1 || name.is_empty() {
-                name
-            } else {
-                format!("{name}#{used}")
-            })?;
+            surface.group(&unique(text::name(solid_name(scanner)?)?, &mut uses))?;
             loop {
                 match scanner.expect_word("`endsolid`")? {
                     word if is(word, "facet") => facet(scanner, &mut surface, &mut corners)?,
@@ -73,6 +78,18 @@ pub(super) fn parse_text(bytes: &[u8]) -> Parsed<Surface> {
         }
         Ok(surface)
     })
+}
+
+/// Exporters give every solid one default name, which does not make them one body. `uses` holds
+/// the last number that each name was given.
+fn unique(mut name: String, uses: &mut HashMap<String, usize>) -> String {
+    while !name.is_empty() {
+        match *uses.entry(name.clone()).and_modify(|used| *used += 1).or_insert(1) {
+            1 => break,
+            used => name = format!("{name}#{used}"),
+        }
+    }
+    name
 }
 
 /// The rest of a `solid` or `endsolid` line, which must not swallow facets.
@@ -94,6 +111,7 @@ fn facet(scanner: &mut Scanner, surface: &mut Surface, corners: &mut Vec<usize>)
     loop {
         match scanner.expect_word("`endloop`")? {
             word if is(word, "vertex") => {
+                CORNERS.check(corners.len() + 1)?;
                 corners.push(surface.vertex(scanner.point(Kind::Float(8))?)?);
             }
             word if is(word, "endloop") => break,

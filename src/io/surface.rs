@@ -1,7 +1,7 @@
 //! The faces, volume cells and groups that a parser has found, on their way to a [`Mesh`].
 
 use super::boundary::{Cell, Solid, boundary};
-use super::fault::{Fault, Parsed, push, refuse, reserve};
+use super::fault::{Parsed, push, refuse, reserve};
 use super::limits::{CORNERS, FACES, GROUPS, VERTICES};
 use crate::geometry::{Mesh, Point};
 use std::collections::HashMap;
@@ -135,19 +135,13 @@ impl Surface {
             refuse!("the file has no surface faces and no volume cells");
         }
         let (names, groups) = self.groups()?;
-        // `Mesh::new` grows its arrays infallibly, so see first that there is room for them.
-        reserve(&mut Vec::<usize>::new(), 2 * (self.corners.len() + self.faces.len()))?;
         let mut corners = Vec::new();
         reserve(&mut corners, self.corners.len())?;
         corners.extend(self.corners.into_iter().map(|corner| corner as usize));
         let mut rest = corners.as_slice();
         let faces = self.faces.iter().map_while(|&(size, _)| rest.split_off(..size as usize));
-        let mesh = Mesh::new(self.vertices, faces)
-            .and_then(
-                |mesh| if names.is_empty() { Ok(mesh) } else { mesh.with_groups(names, groups) },
-            )
-            .map_err(|error| Fault::new(error.to_string()))?;
-        Ok((mesh, warnings))
+        let mesh = Mesh::new(self.vertices, faces)?;
+        Ok((if names.is_empty() { mesh } else { mesh.with_groups(names, groups)? }, warnings))
     }
 
     /// The names that have faces, in order of first use, and each face's index into them.

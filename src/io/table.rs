@@ -1,13 +1,15 @@
 //! Dense arrays, such as right-hand sides, solutions and sets of points.
 
-use super::fault::{Parsed, filled, refuse};
+use super::fault::{Parsed, refuse};
 use super::limits::ENTRIES;
 use super::output::{is_stream, unknown_extension, write_atomically};
+use super::scanner::check_lines;
 use super::source::{extension, read_bytes};
 use super::text::{begins, decode, is_text, trim};
 use super::{csv, matrix_market, npy};
-use crate::dense::as_reals;
+use crate::dense::{as_reals, sparsely_used};
 use crate::{Error, Result, Scalar};
+use std::borrow::Cow;
 use std::path::Path;
 
 /// A matrix of finite real or complex numbers, with at least one entry, as a file held it.
@@ -38,7 +40,8 @@ impl Table {
 
     /// The entries, column after column.
     ///
-    /// Fails if `T` is real and an entry has an imaginary part other than zero.
+    /// Fails if `T` is real and an entry has an imaginary part other than zero, or if the system
+    /// has no memory for the copy.
     pub fn to_vec<T: Scalar>(&self) -> Result<Vec<T>> {
         let view = View {
             rows: self.rows,
@@ -46,7 +49,8 @@ impl Table {
             complex: self.complex,
             parts: &self.parts,
         };
-        let convert = |(index, (re, im)): (usize, (f64, f64))| {
+        let mut values = sparsely_used(self.rows * self.columns, "an array")?;
+        for (index, (value, (re, im))) in values.iter_mut().zip(view.entries()).enumerate() {
             if im != 0.0 && !T::IS_COMPLEX {
                 return Err(Error::InvalidInput(format!(
                     "the entry at row {}, column {} (counted from 0) is complex, \
@@ -55,17 +59,19 @@ impl Table {
                     index / self.rows
                 )));
             }
-            Ok(T::from_parts(re, im))
-        };
-        view.entries().enumerate().map(convert).collect()
+            *value = T::from_parts(re, im);
+        }
+        Ok(values)
     }
 
+    /// Touches no memory, so a few coordinates in a huge array cost no more than their number.
     pub(super) fn zeros(rows: usize, columns: usize, complex: bool) -> Parsed<Self> {
         let entries = ENTRIES.check(rows.saturating_mul(columns))?;
         if entries == 0 {
             refuse!("the array is empty: it has {rows} rows and {columns} columns");
         }
-        Ok(Self { rows, columns, complex, parts: filled(0.0, entries << usize::from(complex))? })
+        let parts = sparsely_used(entries << usize::from(complex), "an array")?;
+        Ok(Self { rows, columns, complex, parts })
     }
 
     /// The real part of an entry, and its imaginary part if the table is complex.
@@ -116,29 +122,48 @@ impl<'a> View<'a> {
 
 /// Reads a NumPy, CSV or Matrix Market array. The content decides the format.
 ///
-/// Fails if the file cannot be read, is empty, malformed or ambiguous, or holds a NaN or an
-/// infinity.
+/// Fails with [`Error::Io`] if the file cannot be read; with [`Error::Format`] if it is empty,
+/// malformed, ambiguous or beyond the limits in `docs/formats.md`, or holds a NaN or an infinity;
+/// and with [`Error::OutOfMemory`].
 pub fn read_table(path: impl AsRef<Path>) -> Result<Table> {
     let path = path.as_ref();
-    parse(&read_bytes(path)?, &extension(path)).map_err(|fault| fault.in_file(path))
+    parse(&read_bytes(path, check_start)?, &extension(path)).map_err(|fault| fault.in_file(path))
 }
 
 pub(super) fn parse(bytes: &[u8], extension: &str) -> Parsed<Table> {
     if bytes.starts_with(npy::MAGIC) {
         return npy::parse(bytes);
     }
-    let text = decode(bytes)?;
-    if text.starts_with(b"PK\x03\x04") {
-        refuse!("this is a zip archive, such as .npz or .xlsx; save one array as .npy or .csv");
-    } else if !is_text(&text) {
-        refuse!("the file is neither a NumPy array nor text");
-    }
+    let text = text_of(bytes)?;
     // Without its banner, a Matrix Market file would pass for a table headed by its sizes.
     if begins(trim(&text), "%%MatrixMarket") || extension == "mtx" {
         matrix_market::parse(&text)
     } else {
         csv::parse(&text)
     }
+}
+
+/// Refuses a long file that cannot be an array, whatever follows its `start`.
+fn check_start(start: &[u8]) -> Parsed<()> {
+    if start.starts_with(npy::MAGIC) {
+        return Ok(());
+    }
+    let text = text_of(start)?;
+    check_lines(&text)?;
+    if !text.iter().any(u8::is_ascii_digit) {
+        refuse!("the file has no number in its first {} bytes", start.len());
+    }
+    Ok(())
+}
+
+fn text_of(bytes: &[u8]) -> Parsed<Cow<'_, [u8]>> {
+    let text = decode(bytes)?;
+    if text.starts_with(b"PK\x03\x04") {
+        refuse!("this is a zip archive, such as .npz or .xlsx; save one array as .npy or .csv");
+    } else if !is_text(&text) {
+        refuse!("the file is neither a NumPy array nor text");
+    }
+    Ok(text)
 }
 
 /// Writes `values`, given column after column, as `.npy`, `.csv` or `.mtx` by the path's extension.
@@ -151,10 +176,7 @@ pub fn write_table<T: Scalar>(path: impl AsRef<Path>, values: &[T], columns: usi
         let count = values.len();
         return Err(Error::InvalidInput(format!("{count} values do not fill {columns} columns")));
     }
-    write_view(path.as_ref(), View::new(values, columns))
-}
-
-fn write_view(path: &Path, view: View) -> Result<()> {
+    let (path, view) = (path.as_ref(), View::new(values, columns));
     let write = match extension(path).as_str() {
         "npy" => npy::write,
         "csv" => csv::write,

@@ -171,9 +171,10 @@ impl Container {
         let parsed = parse(&mut decoder);
         let unread = decoder.left();
         // Damage explains any fault of the content, so the checksum speaks first.
-        decoder.verify()?;
-        let fault =
-            |cause: String| self.malformed(&format!("in section {}, {cause}", section.name()));
+        let kind = if decoder.verify()? { "malformed" } else { "altered or malformed" };
+        let fault = |cause: String| {
+            self.refusal(format!("the file is {kind}: in section {}, {cause}", section.name()))
+        };
         match parsed {
             Ok(_) if unread > 0 => Err(fault(format!("{unread} bytes are left over"))),
             Err(
@@ -196,7 +197,7 @@ impl Container {
     pub fn verify_rest(&self, skipped: &[Tag]) -> Result<()> {
         let is_unread = |tag| tag == END || skipped.contains(&tag) || !KNOWN.contains(&tag);
         let mut rest = self.sections.iter().filter(|section| is_unread(section.tag));
-        rest.try_for_each(|&section| Decoder::new(self, section).verify())
+        rest.try_for_each(|&section| Decoder::new(self, section).verify().map(drop))
     }
 
     pub fn read_at(&self, at: u64, bytes: &mut [u8]) -> Result<()> {

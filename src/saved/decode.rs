@@ -6,6 +6,9 @@ use super::encode::PIECE;
 use crate::dense::{Field, Scalar, Store, largest_part, zeroed};
 use crate::{Error, Result};
 
+/// More bytes than this are not read for the sake of their checksum alone.
+const MOST_UNUSED: u64 = 1 << 28;
+
 /// Fails with `fault` unless the content `is_sound`.
 pub(super) fn require(is_sound: bool, fault: &str) -> Result<()> {
     if is_sound { Ok(()) } else { Err(Error::InvalidInput(fault.into())) }
@@ -40,14 +43,18 @@ impl<'a> Decoder<'a> {
         Ok(())
     }
 
-    /// Reads the rest of the section, and compares its checksum.
-    pub fn verify(mut self) -> Result<()> {
+    /// Reads the rest of the section, and compares its checksum. Gives `false`, at once, if too
+    /// much is left: a refusal must be quick whatever length the section claims.
+    pub fn verify(mut self) -> Result<bool> {
+        if self.section.length - self.fetched > MOST_UNUSED {
+            return Ok(false);
+        }
         while self.fetched < self.section.length {
             self.refill()?;
         }
         let stored = self.container.array_at(self.section.start + self.section.length)?;
         if self.checksum.finalize() == u32::from_le_bytes(stored) {
-            return Ok(());
+            return Ok(true);
         }
         Err(self.container.altered(&format!("section {} fails its checksum", self.section.name())))
     }

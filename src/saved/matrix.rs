@@ -42,6 +42,13 @@ pub(super) fn write<T: Scalar>(
     file.section(COUPLINGS, &|out| write_blocks(out, &matrix.couplings, has_kernel))
 }
 
+/// About how much memory the matrix of `file` takes. A byte of the partition becomes two indices,
+/// which are copied once.
+pub(super) fn bytes(file: &Container) -> usize {
+    let plain = [TREE, DIAGONAL, BASES, NEAR, COUPLINGS].map(|tag| file.length(tag));
+    file.length(PARTITION).saturating_mul(32).saturating_add(plain.iter().sum())
+}
+
 pub(super) fn read<T: Scalar>(
     file: &Container,
     summary: &Summary,

@@ -18,7 +18,7 @@ use crate::kernel::Description;
 use crate::parallel::in_pool;
 use crate::precompiled::precompiled;
 use crate::{Error, H2Matrix, Method, Options, Resources, Result, Scalar, Sites, Solver};
-use container::{BASES, COUPLINGS, Container, END, FACTORS, KERNEL, NEAR, OPTIONS, SITES, Writer};
+use container::{Container, END, FACTORS, KERNEL, OPTIONS, SITES, Writer};
 use problem::{Given, Summary, sites_of};
 use std::path::Path;
 
@@ -136,10 +136,14 @@ impl SavedSolver {
     /// Opens the file at `path`.
     ///
     /// Fails with [`Error::Format`] if it is truncated, altered, malformed or from a newer release.
-    /// Damage within the matrix or the factors shows when they are loaded.
+    /// Damage within the matrix or the factors shows when they are loaded. It also fails if `path`
+    /// is no regular file that can be read, or if the geometry does not fit in memory.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let file = Container::open(path.as_ref())?;
         let summary = file.read(OPTIONS, Summary::read)?;
+        // An index takes four bytes in the file, and is copied twice in eight.
+        let bytes = (file.length(KERNEL) + file.length(SITES)).saturating_mul(4);
+        Resources::default().reserve("loading", bytes, "its geometry alone is too large")?;
         let kernel = file.read_optional(KERNEL, |from| problem::read_kernel(from, summary.size))?;
         let given = file.read_optional(SITES, |from| Given::read(from, summary.size))?;
         let methods = [Method::Auto, Method::Multilevel, Method::MultilevelDirect];
@@ -252,8 +256,8 @@ impl SavedSolver {
                 if T::IS_COMPLEX { ["real", "complex"] } else { ["complex", "real"] };
             return Err(self.file.refusal(format!("the saved solver is {found}, not {asked}")));
         }
-        let bytes: usize = [BASES, NEAR, COUPLINGS].map(|tag| self.file.length(tag)).iter().sum();
-        resources.reserve("loading", bytes + more, "try a solver saved in the low-memory mode")?;
+        let bytes = matrix::bytes(&self.file).saturating_add(more);
+        resources.reserve("loading", bytes, "try a solver saved in the low-memory mode")?;
         let kernel =
             self.kernel.as_ref().map(Description::kernel).transpose().map_err(|error| {
                 self.file

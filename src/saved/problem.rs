@@ -4,7 +4,7 @@ use super::decode::{Decoder, require};
 use super::encode::Encoder;
 use crate::geometry::{Mesh, check_points};
 use crate::kernel::{Description, Geometry};
-use crate::{Form, Options, Result, Sites};
+use crate::{Form, Method, Options, Result, Sites};
 use std::io;
 
 const FORMS: [(Form, &str); 3] =
@@ -53,7 +53,9 @@ impl Summary {
             let form = FORMS.iter().find(|form| form.1 == name);
             options.form = Some(form.ok_or_else(|| unknown("form", name))?.0);
         }
-        options.check().map(|()| Self { is_complex, size, options })
+        // A build that lacks the method can still load the matrix for another.
+        Options { method: Method::Auto, ..options.clone() }.check()?;
+        Ok(Self { is_complex, size, options })
     }
 }
 

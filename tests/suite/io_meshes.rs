@@ -85,11 +85,15 @@ fn groups_come_from_physical_groups_solids_and_objects() {
     }
     let both = String::from_utf8(samples::gmsh(true, None)).unwrap().replace("1 -7", "2 3 7");
     assert_eq!(read(both).group_names(), ["left", "left+7"]);
+    let again = b"$Elements\n1 1 4 4\n2 1 2 1\n4 1 2 3\n$EndElements\n";
+    assert_eq!(read([&samples::gmsh(true, None), &again[..]].concat()).groups(), [0, 1, 0]);
 
     let facet =
         "facet normal 0 0 0 outer loop vertex 0 0 0 vertex 1 0 0 vertex 0 1 0 endloop endfacet";
     let solids = format!("solid my part\n{facet}\nendsolid\n").repeat(2);
     assert_eq!(read(solids).group_names(), ["my part", "my part#2"]);
+    let solids = ["a", "a", "a#2"].map(|name| format!("solid {name}\n{facet}\nendsolid\n"));
+    assert_eq!(read(solids.concat()).groups(), [0, 1, 2]);
 
     let obj = |lines: &[u8]| read([TRIANGLE.as_bytes(), lines].concat());
     assert_eq!(obj(b"f 1 2 3\ng Geh\xe4use\nf 1 2 3\n").group_names(), ["unnamed", "Geh\u{e4}use"]);
@@ -170,6 +174,7 @@ fn a_fault_is_named_with_its_file_and_line() {
         (ply.replace("face 2", "face 2000000000"), "claims 2000000000"),
         (ply.replace("face 2", "face 1"), "more than its header declares"),
         (vtk.replace("POINTS 5", "POINTS 900000000"), "claims 900000000 points"),
+        (VOLUME.replace("4 9 4", "4 4.5 4"), "expected a whole number"),
         (vtk.replace("9 5", "9 42"), "polyhedra"),
         (
             vtu.replace("Points=\"5\"", "Points=\"100000000\""),

@@ -5,8 +5,7 @@ use base64::Engine;
 use h2se::Complex64;
 use h2se::geometry::Mesh;
 use h2se::io::{
-    VtuField, check_output, read_mesh, read_table, write_matrix_market, write_mesh_vtu,
-    write_points_vtu, write_table,
+    VtuField, check_output, read_mesh, read_table, write_matrix_market, write_table, write_vtu,
 };
 use h2se::sparse::Csc;
 use std::fs;
@@ -60,7 +59,7 @@ fn a_vtu_file_holds_the_mesh_and_its_fields() {
     let file = tempfile::NamedTempFile::with_suffix(".vtu").unwrap();
     let mesh = Mesh::new(POINTS.into(), [FACES[0], FACES[1], &[0, 1, 2, 4, 3]]).unwrap();
     let values = [1.0, 2.0, 3.0].map(|x| Complex64::new(x, -x));
-    write_mesh_vtu(&file, &mesh, &[VtuField::new("a<\"b", &values)]).unwrap();
+    write_vtu(&file, &mesh, &[VtuField::new("a<\"b", &values)]).unwrap();
     assert_eq!(read_mesh(&file).unwrap(), mesh);
     let array = |name: &str| {
         let text = fs::read_to_string(&file).unwrap();
@@ -69,9 +68,9 @@ fn a_vtu_file_holds_the_mesh_and_its_fields() {
     };
     assert_eq!(array("a&#60;&#34;b_imag"), fill("{l 24}{d -1 -2 -3}", Some(false)));
 
-    write_points_vtu(&file, &POINTS[..2], &[VtuField::new("u", &[7.0, 8.0])]).unwrap();
+    write_vtu(&file, &POINTS[..2], &[VtuField::new("u", &[7.0, 8.0])]).unwrap();
     assert_eq!(array("u"), fill("{l 16}{d 7 8}", Some(false)));
-    assert!(write_mesh_vtu(&file, &mesh, &[VtuField::new("short", &[1.0])]).is_err());
+    assert!(write_vtu(&file, &mesh, &[VtuField::new("short", &[1.0])]).is_err());
 }
 
 #[test]

@@ -41,6 +41,7 @@ fn csv_reads_the_same_from_any_spreadsheet() {
         assert_eq!(read(text), (2, vec![1.5, 0.25, -2.0, 4000.0]), "{text}");
     }
     assert_eq!(read("a,b\n1,5\n2,25\n"), (2, vec![1.0, 2.0, 5.0, 25.0]));
+    assert_eq!(read("1,5\n2,20\n"), (2, vec![1.0, 2.0, 5.0, 20.0]));
     assert_eq!(read("1,5;\n2,25;\n"), (2, vec![1.5, 2.25]));
 }
 
@@ -77,6 +78,8 @@ fn a_bad_or_ambiguous_table_is_refused_with_its_place() {
     let market = |text| format!("%%MatrixMarket matrix {text}").into_bytes();
     for (bytes, cause) in [
         (b"1,5\n2,25\n".into(), "line 1: ambiguous"),
+        (b"1,50\n2,25\n".into(), "line 1: ambiguous"),
+        (b"1,0\n2,25\n".into(), "line 1: ambiguous"),
         (b"Charge, pC\n1,5\n2,25\n".into(), "line 2: ambiguous"),
         (b"1,234\t5\n".into(), "decimals or thousands"),
         (b"1.234;2,5\n".into(), "thousands"),

@@ -15,6 +15,7 @@ mod command_points;
 mod command_saved;
 mod common;
 mod h2;
+mod io_limits;
 mod io_meshes;
 mod io_output;
 mod io_samples;

@@ -61,7 +61,7 @@ fn contents(bytes: &[u8]) -> Vec<Range<usize>> {
     ranges
 }
 
-fn section(tag: &[u8], length: u64, content: &[u8]) -> Vec<u8> {
+pub fn section(tag: &[u8], length: u64, content: &[u8]) -> Vec<u8> {
     let head = [tag, &length.to_le_bytes()].concat();
     let [first, second] = [&head[..], content].map(|part| crc32fast::hash(part).to_le_bytes());
     [&head[..], &first, content, &second].concat()

@@ -3,7 +3,7 @@
 use crate::console;
 use crate::outcome::{Failure, Outcome};
 use h2se::geometry::{Mesh, Point, Repaired, RowMap};
-use h2se::io::{VtuField, read_mesh_with_warnings, read_table, write_mesh_vtu, write_points_vtu};
+use h2se::io::{VtuField, read_mesh_with_warnings, read_table, write_vtu};
 use h2se::{Error, Result, SavedSolver, Sites};
 use std::borrow::Cow;
 use std::path::Path;
@@ -186,8 +186,8 @@ impl Input {
 
     pub fn write_vtu(&self, path: &Path, fields: &[VtuField]) -> Result<()> {
         match &self.given {
-            Given::Mesh(mesh) => write_mesh_vtu(path, mesh, fields),
-            Given::Points(points) => write_points_vtu(path, points, fields),
+            Given::Mesh(mesh) => write_vtu(path, mesh, fields),
+            Given::Points(points) => write_vtu(path, points, fields),
             Given::Rows => Err(Error::InvalidInput(format!(
                 "{}: the solver was saved without its mesh or points; write .npy, .csv or .mtx",
                 path.display()

@@ -4,7 +4,7 @@
 //! FasterCap frees `old`, and merges with any conductor that is already called `new`.
 
 use crate::io::fault::{Parsed, refuse};
-use crate::io::limits::{CONDUCTORS, NAME_BYTES};
+use crate::io::limits::{ALIASES, CONDUCTORS};
 use std::collections::{HashMap, HashSet};
 
 struct Conductor {
@@ -29,7 +29,6 @@ impl Conductors {
         let index = *self.known.entry((group.into(), name.into())).or_insert(next);
         if index == next {
             CONDUCTORS.check(next + 1)?;
-            NAME_BYTES.check(group.len())?;
             let (name, group) = (name.into(), group.into());
             self.list.push(Conductor { name, group, merged: next, is_renamed: false });
         }
@@ -54,6 +53,7 @@ impl Conductors {
         if is_fastercap {
             self.known.remove(&key(old));
         }
+        ALIASES.check(self.known.len() + 1)?;
         let holder = self.known.entry(key(new)).or_insert(index);
         let (other, conductor) = (*holder, &mut self.list[index]);
         let earlier = std::mem::replace(&mut conductor.name, new.into());

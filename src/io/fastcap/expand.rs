@@ -7,6 +7,7 @@ use super::{PanelModel, PanelRole};
 use crate::Result;
 use crate::geometry::vector::add;
 use crate::io::fault::{Fault, Parsed, refuse, reserve};
+use crate::io::limits::NAME_BYTES;
 use crate::io::surface::Surface;
 use num_complex::Complex64;
 use std::collections::HashSet;
@@ -126,6 +127,8 @@ impl Walker<'_> {
             Some(name) => format!("{}{name}", outside.prefix),
             None => format!("{}GROUP{}", outside.prefix, chain.ended + 1),
         };
+        let file = &self.model.files[origin.0];
+        NAME_BYTES.check(group.len()).map_err(|fault| fault.on_line(origin.1).in_file(file))?;
         line.offset = add(line.offset, outside.line.offset);
         let mut interface = 0;
         if let Some((_, reference)) = &mut line.interface {
@@ -195,8 +198,7 @@ impl Walker<'_> {
                 }),
             };
         }
-        let mesh = self.surface.finish()?.0.with_groups(names, groups);
-        let mesh = mesh.map_err(|error| Fault::new(error.to_string()))?;
+        let mesh = self.surface.finish()?.0.with_groups(names, groups)?;
         if let hidden @ 1.. = self.warned.len() - self.warnings.len() {
             self.warnings.push(format!("{hidden} more lines draw warnings"));
         }

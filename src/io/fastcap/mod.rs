@@ -16,7 +16,6 @@ use num_complex::Complex64;
 use std::path::{Path, PathBuf};
 
 pub(super) use record::recognise;
-pub(super) use units::{Disk, Files};
 
 /// Conductors and dielectric interfaces, with the panels of each.
 #[derive(Clone, Debug)]
@@ -51,7 +50,7 @@ impl PanelModel {
     }
 }
 
-/// Reads the decoded `text` of the root file `path`, and whatever it includes from `files`.
-pub(super) fn parse(text: &[u8], path: &Path, files: &dyn Files) -> crate::Result<PanelModel> {
-    expand::expand(&units::load(text, path, files)?)
+/// Reads the decoded `text` of the root file `path`, and whatever it includes.
+pub(super) fn parse(text: &[u8], path: &Path) -> crate::Result<PanelModel> {
+    expand::expand(&units::load(text, path)?)
 }

@@ -3,31 +3,12 @@
 use super::record::{self, Include, Panel, Record, has_geometry, is_comment, is_patran};
 use crate::io::fault::{Fault, Parsed, push, refuse};
 use crate::io::limits::{DIRECTIVES, FACES, FILE_BYTES, GROUPS, NESTING};
-use crate::io::scanner::scan;
+use crate::io::scanner::{check_lines, scan};
 use crate::io::source::read_bytes;
 use crate::io::text::{self, Words, decode, is_any, is_text, quote};
 use crate::{Error, Result};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-
-/// Where included files come from.
-pub(in crate::io) trait Files {
-    /// The one true name of a regular file, if there is one at `path`.
-    fn identify(&self, path: &Path) -> Option<PathBuf>;
-    fn read(&self, path: &Path) -> Result<Vec<u8>>;
-}
-
-pub(in crate::io) struct Disk;
-
-impl Files for Disk {
-    fn identify(&self, path: &Path) -> Option<PathBuf> {
-        path.canonicalize().ok().filter(|path| path.is_file())
-    }
-
-    fn read(&self, path: &Path) -> Result<Vec<u8>> {
-        read_bytes(path)
-    }
-}
 
 pub(super) enum Step {
     /// The panels that follow have this name.
@@ -78,18 +59,21 @@ pub(super) struct Model {
     pub is_fastercap: bool,
 }
 
-struct Loader<'a> {
-    source: &'a dyn Files,
+#[derive(Default)]
+struct Loader {
     model: Model,
     /// Units by the file that holds them and their section's name, and by their file's true name.
     sections: HashMap<(usize, String), usize>,
     loaded: HashMap<PathBuf, usize>,
     bytes: usize,
+    /// The lines that were parsed, each counted once.
+    panels: usize,
+    directives: usize,
 }
 
-pub(super) fn load(text: &[u8], path: &Path, source: &dyn Files) -> Result<Model> {
-    let (sections, loaded) = (HashMap::new(), source.identify(path).into_iter().zip([0]).collect());
-    let mut loader = Loader { source, model: Model::default(), sections, loaded, bytes: 0 };
+pub(super) fn load(text: &[u8], path: &Path) -> Result<Model> {
+    let mut loader = Loader::default();
+    loader.loaded.extend(identify(path).map(|root| (root, 0)));
     loader.add_file(text, path).map_err(|fault| fault.in_file(path))?;
     loader.model.size = loader.link(0, 0)?;
     loader.model.is_fastercap = !loader.sections.is_empty()
@@ -127,13 +111,24 @@ fn is_title(line: &Words, in_section: bool) -> bool {
     !is_directive && !has_geometry(line.clone())
 }
 
-impl Loader<'_> {
+/// The one true name of a regular file, if there is one at `path`. A list cannot include a pipe
+/// or a device, which might never end.
+fn identify(path: &Path) -> Option<PathBuf> {
+    path.canonicalize().ok().filter(|path| path.is_file())
+}
+
+fn check_text(text: &[u8]) -> Parsed<()> {
+    if !is_text(text) {
+        refuse!("this is not a text file, so not a FastCap file");
+    }
+    Ok(())
+}
+
+impl Loader {
     /// Parses a file into its main unit, whose index is returned, and its sections.
     fn add_file(&mut self, text: &[u8], path: &Path) -> Parsed<usize> {
         self.bytes = FILE_BYTES.check(self.bytes + text.len())?;
-        if !is_text(text) {
-            refuse!("this is not a text file, so not a FastCap file");
-        }
+        check_text(text)?;
         let (file, main) = (self.model.files.len(), self.model.units.len());
         self.model.files.push(path.into());
         let (mut unit, mut name) = (Unit { file, ..Unit::default() }, None);
@@ -153,7 +148,9 @@ impl Loader<'_> {
                     continue;
                 }
                 let mut add = |step| push(&mut unit.steps, (step, scanner.line_number()));
-                match record::parse(line.clone())? {
+                let record = record::parse(line.clone())?;
+                self.count(&record)?;
+                match record {
                     Record::End => ended = true,
                     Record::Section(section) => {
                         let next = Unit { file, ..Unit::default() };
@@ -180,6 +177,16 @@ impl Loader<'_> {
         })?;
         self.model.units.push(unit);
         Ok(main)
+    }
+
+    /// Refuses a file with too many lines before all of them are held in memory.
+    fn count(&mut self, record: &Record) -> Parsed<()> {
+        match record {
+            Record::Panel(..) => self.panels = FACES.check(self.panels + 1)?,
+            Record::Section(_) | Record::End => {}
+            _ => self.directives = DIRECTIVES.check(self.directives + 1)?,
+        }
+        Ok(())
     }
 
     /// Loads all that a unit includes, and measures it.
@@ -231,7 +238,7 @@ impl Loader<'_> {
         let found = [folder(0), folder(file), Path::new("")]
             .into_iter()
             .flat_map(|folder| spellings.iter().map(|name| folder.join(name)))
-            .find_map(|path| Some((self.source.identify(&path)?, path)));
+            .find_map(|path| Some((identify(&path)?, path)));
         let Some((identity, path)) = found else {
             return Err(place(Fault::new(format!(
                 "there is no `File` section `{name}`, and no such regular file beside the list \
@@ -241,7 +248,10 @@ impl Loader<'_> {
         if let Some(&unit) = self.loaded.get(&identity) {
             return Ok(unit);
         }
-        let bytes = self.source.read(&path)?;
+        let bytes = read_bytes(&path, |start| {
+            let text = decode(start)?;
+            check_text(&text).and_then(|()| check_lines(&text))
+        })?;
         let unit = decode(&bytes).and_then(|text| self.add_file(&text, &path));
         let unit = unit.map_err(|fault| fault.in_file(&path))?;
         self.loaded.insert(identity, unit);

@@ -2,6 +2,7 @@
 
 use crate::io::boundary::Solid::{Hexahedron, Prism, Pyramid, Tetrahedron};
 use crate::io::fault::{Parsed, push, refuse};
+use crate::io::number::whole;
 use crate::io::surface::{Shape, Surface};
 use std::ops::Range;
 
@@ -61,7 +62,8 @@ impl Cells {
         }
         let (mut start, mut current) = (0, None);
         for (index, (&end, &code)) in self.ends.iter().zip(&self.types).enumerate() {
-            let group = self.groups.get(index).map_or(0, |&group| group as u64);
+            // Gmsh writes -1 for a cell in no group.
+            let group = self.groups.get(index).map_or(Ok(0), |&group| whole(group))?.max(0);
             if current.replace(group) != Some(group) {
                 surface.group(&if group == 0 { String::new() } else { group.to_string() })?;
             }

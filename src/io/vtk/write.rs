@@ -1,9 +1,9 @@
 //! Writing VTU files. Arrays are inline base64, which keeps every bit and is still valid XML.
 
-use crate::geometry::{Mesh, Point};
+use crate::geometry::{Point, check_points};
 use crate::io::output::{Output, write_atomically};
 use crate::io::table::View;
-use crate::{Error, Result, Scalar};
+use crate::{Error, Result, Scalar, Sites};
 use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
 use std::io::{self, BufWriter, Write};
@@ -23,22 +23,25 @@ impl<'a> VtuField<'a> {
     }
 }
 
-/// Writes a mesh, with fields on its faces, as a VTU file.
+/// Writes a mesh with fields on its faces, or points with fields on them, as a VTU file.
 ///
-/// Fails, and leaves any existing file as it was, unless each field has one finite value for each
-/// face and the system can write the file.
-pub fn write_mesh_vtu(path: impl AsRef<Path>, mesh: &Mesh, fields: &[VtuField]) -> Result<()> {
-    write(path.as_ref(), mesh.vertices(), &mesh.faces().collect::<Vec<_>>(), "CellData", fields)
-}
-
-/// Writes points, with fields on them, as a VTU file. Fails as [`write_mesh_vtu`] does.
-pub fn write_points_vtu(
+/// Fails, and leaves any existing file as it was, unless the points are finite, each field has one
+/// finite value for each site, and the system can write the file.
+pub fn write_vtu<'a>(
     path: impl AsRef<Path>,
-    points: &[Point],
+    sites: impl Into<Sites<'a>>,
     fields: &[VtuField],
 ) -> Result<()> {
-    let indices: Vec<usize> = (0..points.len()).collect();
-    write(path.as_ref(), points, &indices.chunks(1).collect::<Vec<_>>(), "PointData", fields)
+    match sites.into() {
+        Sites::Faces(mesh) => {
+            write(path.as_ref(), mesh.vertices(), &Vec::from_iter(mesh.faces()), "CellData", fields)
+        }
+        Sites::Points(points) => {
+            check_points(points)?;
+            let indices = Vec::from_iter(0..points.len());
+            write(path.as_ref(), points, &Vec::from_iter(indices.chunks(1)), "PointData", fields)
+        }
+    }
 }
 
 fn write(

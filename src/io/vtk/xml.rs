@@ -4,7 +4,7 @@ use super::cells::{Cells, GROUP_ARRAYS, LISTS};
 use super::payload::{Layout, Payload};
 use super::tags::{Tag, next_tag};
 use crate::io::fault::{Parsed, push, refuse, reserve};
-use crate::io::limits::{FACES, FILE_BYTES, NESTING, VERTICES};
+use crate::io::limits::{EXPANSION, FACES, NESTING, UNPACKED, VERTICES};
 use crate::io::number::{Encoding, Kind, natural, whole};
 use crate::io::scanner::{Scanner, scan, scan_from};
 use crate::io::surface::Surface;
@@ -29,8 +29,12 @@ struct Store<'a> {
     layout: Layout,
     appended: &'a [u8],
     appended_in_base64: bool,
-    /// The bytes read and unpacked so far; arrays may overlap, and compressed ones grow.
-    spent: usize,
+    /// The length of the file, and the numbers taken from its binary arrays so far. Arrays may
+    /// overlap and compressed ones grow, so only a limit keeps the two in proportion.
+    length: usize,
+    unpacked: usize,
+    /// The bytes that were read for them.
+    consumed: usize,
 }
 
 pub(in crate::io) fn parse(bytes: &[u8]) -> Parsed<Surface> {
@@ -44,9 +48,15 @@ pub(in crate::io) fn parse(bytes: &[u8]) -> Parsed<Surface> {
 
 /// Finds the pieces and their arrays, which cannot be read before the appended data is found.
 fn outline<'a>(scanner: &mut Scanner<'a>) -> Parsed<(Store<'a>, Vec<Piece<'a>>)> {
-    let root = next_tag(scanner)?;
-    let mut store =
-        Store { layout: layout(root)?, appended: &[], appended_in_base64: false, spent: 0 };
+    let (length, root) = (scanner.rest().len(), next_tag(scanner)?);
+    let mut store = Store {
+        layout: layout(root)?,
+        appended: &[],
+        appended_in_base64: false,
+        length,
+        unpacked: 0,
+        consumed: 0,
+    };
     let (mut open, mut pieces) = (vec![root.name], Vec::<Piece>::new());
     while let Some(&parent) = open.last() {
         let (tag, line) = (next_tag(scanner)?, scanner.line_number());
@@ -59,12 +69,8 @@ fn outline<'a>(scanner: &mut Scanner<'a>) -> Parsed<(Store<'a>, Vec<Piece<'a>>)>
         } else if is(tag.name, "AppendedData") && !tag.closes {
             let mark = memchr(b'_', scanner.rest()).map_or(0, |at| at + 1);
             store.appended = &scanner.rest()[mark..];
-            if !store
-                .appended
-                .rsplit(|&byte| byte == b'<')
-                .next()
-                .is_some_and(|end| is(trim(end), "/VTKFile>"))
-            {
+            let last_tag = store.appended.rsplit(|&byte| byte == b'<').next();
+            if !last_tag.is_some_and(|end| is(trim(end), "/VTKFile>")) {
                 refuse!("the file is cut short in its appended data");
             }
             store.appended_in_base64 = !is(tag.get("encoding"), "raw");
@@ -197,10 +203,11 @@ impl Store<'_> {
             }
             format => refuse!("the format {} is not ascii, binary or appended", quote(format)),
         };
-        let (size, before) = (count.saturating_mul(kind.size()), payload.unread());
-        FILE_BYTES.check(self.spent.saturating_add(size))?;
-        let bytes = payload.read(self.layout, size)?;
-        self.spent += size.max(before - payload.unread());
+        self.unpacked = UNPACKED.check(self.unpacked.saturating_add(count))?;
+        EXPANSION.check(self.unpacked.max(self.consumed) / self.length)?;
+        let before = payload.unread();
+        let bytes = payload.read(self.layout, count * kind.size())?;
+        self.consumed += before - payload.unread();
         reserve(&mut values, count)?;
         values.extend(
             bytes.chunks_exact(kind.size()).map(|one| kind.real(one, self.layout.encoding)),
