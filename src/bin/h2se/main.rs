@@ -15,6 +15,7 @@ mod outputs;
 mod picture;
 mod process;
 mod rhs;
+mod size;
 mod solve;
 mod summary;
 mod table;
