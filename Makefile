@@ -30,8 +30,8 @@ PAPER_METHODS ?= direct,se-block,se-ilut,schur-ilut,svd-se,multilevel,gmres
 PAPER_TIMEOUT ?= 600
 PAPER_DIR ?= target/paper
 
-.PHONY: demo install test test-c test-installs test-mpi test-python test-valgrind lint bench \
-	bench-mpi paper
+.PHONY: demo install test test-c test-docs test-installs test-interfaces test-mpi test-python \
+	test-valgrind lint bench bench-mpi paper
 
 demo:
 	@$(PACKAGES) build
@@ -63,6 +63,17 @@ test-python: $(VENV)/ready
 	$(VENV)/bin/pytest --quiet
 	$(VENV)/bin/stubtest --mypy-config-file pyproject.toml h2se._h2se
 	$(VENV)/bin/python examples/python/gaussian_process.py
+
+# The commands and the links of the manual. `make test-docs ALL=1` runs slow commands as written.
+test-docs:
+	@$(PACKAGES) build python
+	$(CARGO) build --release --locked
+	python3 -B scripts/check_docs.py $(if $(ALL),--all) "$(TARGET)/release/h2se"
+
+test-interfaces:
+	@$(PACKAGES) build python
+	$(CARGO) build --release --locked
+	python3 -B scripts/interfaces/check.py command
 
 test-installs:
 	scripts/check-installs.sh
