@@ -13,7 +13,8 @@ const NODE_LETTERS: usize = 40;
 const COMMENT_LETTERS: usize = 200;
 
 impl Extraction {
-    /// The text of a JSON object with the fields of `h2se capacitance --json`.
+    /// The text of a JSON object with the fields of `h2se capacitance --json`. After a
+    /// [shortfall](Extraction::shortfall), `converged` is false.
     pub fn to_json(&self) -> String {
         let (names, columns) = (self.conductors(), self.driven().len());
         let matrix = |part: fn(Complex64) -> f64| -> Value {
@@ -32,7 +33,9 @@ impl Extraction {
             ("refinement_stopped_by", refinement.map(|r| json!(r.stopped_by.map(|b| b.name())))),
         ];
         let own = fields.into_iter().filter_map(|(name, value)| Some((name.into(), value?)));
-        Value::Object(own.chain(self.report().fields()).collect()).to_string()
+        let mut object = Value::Object(own.chain(self.report().fields()).collect());
+        object["converged"] = json!(self.shortfall().is_none());
+        object.to_string()
     }
 
     /// Writes the matrix in farads, with names along the top and down the side. With lossy

@@ -3,7 +3,7 @@
 use crate::capacitance_flags::{MaterialFlags, unit};
 use crate::flags::{self, ResourceFlags, SolverFlags};
 use crate::input::extension;
-use crate::outcome::{Answer, Code, Failure, Outcome};
+use crate::outcome::{Answer, Code, Failure, Outcome, parsed};
 use crate::summary::Timeline;
 use crate::{console, input, outputs, table};
 use h2se::Complex64;
@@ -87,9 +87,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
 
     let (mut report, shortfall) = (extraction.report().clone(), extraction.shortfall());
     report.warnings.retain(|warning| Some(warning) != shortfall.as_ref());
-    let mut fields = crate::outcome::parsed(&extraction.to_json());
-    fields.insert("converged".into(), shortfall.is_none().into());
-    let Answer { fields, text } = timeline.answer(&report, fields);
+    let Answer { fields, text } = timeline.answer(&report, parsed(&extraction.to_json()));
     let answer = Answer { fields, text: format!("{text}\n{}", describe(&extraction)) };
     match shortfall {
         Some(message) => Err(Failure::new(Code::NotSolved, message).with(answer)),
