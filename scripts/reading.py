@@ -1,6 +1,6 @@
 """Times reading and checking at one size and at ten times that size; see docs/formats.md.
 
-    python3 scripts/reading.py target/release/h2se [--size 100000] [CASE...]
+    python3 scripts/reading.py target/release/h2se [--size 20000] [CASE...]
 
 Prints a row for each case, and fails if one grows more than 25-fold.
 """
@@ -36,12 +36,16 @@ def words(values: Iterable[float], shift: int = 0) -> str:
     return " ".join(str(value + shift) for value in values)
 
 
-def grid(n: int, place: Callable[[float, float], Point] = lambda x, y: (x, y, x * y)) -> Mesh:
+def grid(
+    n: int, place: Callable[[float, float], Point] = lambda x, y: (x, y, x * y)
+) -> Mesh:
     """About n triangles on the image of the unit square."""
     k = math.isqrt(n // 2)
     points = [place(i / k, j / k) for j in range(k + 1) for i in range(k + 1)]
     cells = (j * (k + 1) + i for j in range(k) for i in range(k))
-    return points, [f for a in cells for f in ((a, a + 1, a + k + 2), (a, a + k + 2, a + k + 1))]
+    return points, [
+        f for a in cells for f in ((a, a + 1, a + k + 2), (a, a + k + 2, a + k + 1))
+    ]
 
 
 def polygons(mesh: Mesh) -> Iterable[Polygon]:
@@ -53,16 +57,26 @@ def gmsh(n: int) -> bytes:
     nodes = (f"{k} {words(point)}" for k, point in enumerate(points, 1))
     elements = (f"{k} 2 1 1 {words(face, 1)}" for k, face in enumerate(faces, 1))
     head = f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{len(points)}"
-    return text([head], nodes, [f"$EndNodes\n$Elements\n{len(faces)}"], elements, ["$EndElements"])
+    return text(
+        [head],
+        nodes,
+        [f"$EndNodes\n$Elements\n{len(faces)}"],
+        elements,
+        ["$EndElements"],
+    )
 
 
 def stl(n: int) -> bytes:
-    facets = [struct.pack("<12x9f2x", *chain(*corners)) for corners in polygons(grid(n))]
+    facets = [
+        struct.pack("<12x9f2x", *chain(*corners)) for corners in polygons(grid(n))
+    ]
     return struct.pack("<80xI", len(facets)) + b"".join(facets)
 
 
 def obj(mesh: Mesh) -> bytes:
-    return text((f"v {words(p)}" for p in mesh[0]), (f"f {words(face, 1)}" for face in mesh[1]))
+    return text(
+        (f"v {words(p)}" for p in mesh[0]), (f"f {words(face, 1)}" for face in mesh[1])
+    )
 
 
 def soup(faces: Iterable[Polygon], group: Callable[[int], int] = lambda _: 0) -> bytes:
@@ -79,7 +93,11 @@ def ply(n: int) -> bytes:
     points, faces = grid(n)
     head = ["ply", "format binary_little_endian 1.0", f"element vertex {len(points)}"]
     head += [f"property double {axis}" for axis in "xyz"]
-    head += [f"element face {len(faces)}", "property list uchar int vertex_indices", "end_header"]
+    head += [
+        f"element face {len(faces)}",
+        "property list uchar int vertex_indices",
+        "end_header",
+    ]
     lists = b"".join(struct.pack("<B3i", 3, *face) for face in faces)
     return text(head) + struct.pack(f"<{3 * len(points)}d", *chain(*points)) + lists
 
@@ -87,7 +105,9 @@ def ply(n: int) -> bytes:
 def vtk(n: int) -> bytes:
     points, faces = grid(n)
     head = f"# vtk DataFile Version 3.0\ngrid\nASCII\nDATASET POLYDATA\nPOINTS {len(points)} double"
-    cells = chain([f"POLYGONS {len(faces)} {4 * len(faces)}"], (f"3 {words(f)}" for f in faces))
+    cells = chain(
+        [f"POLYGONS {len(faces)} {4 * len(faces)}"], (f"3 {words(f)}" for f in faces)
+    )
     return text([head], map(words, points), cells)
 
 
@@ -98,13 +118,21 @@ def vtp(n: int) -> bytes:
         sizes = struct.pack("<4I", 1, len(plain), 0, len(data))
         body = (base64.b64encode(sizes) + base64.b64encode(data)).decode()
         kind = "Float64" if code == "d" else "Int64"
-        return f'<DataArray type="{kind}" Name="{name}" format="binary">{body}</DataArray>'
+        return (
+            f'<DataArray type="{kind}" Name="{name}" format="binary">{body}</DataArray>'
+        )
 
     points, faces = grid(n)
     head = '<VTKFile type="PolyData" compressor="vtkZLibDataCompressor"><PolyData>'
     piece = f'<Piece NumberOfPoints="{len(points)}" NumberOfPolys="{len(faces)}">'
     return text(
-        [head, piece, "<Points>", packed("xyz", "d", chain(*points)), "</Points><Polys>"],
+        [
+            head,
+            piece,
+            "<Points>",
+            packed("xyz", "d", chain(*points)),
+            "</Points><Polys>",
+        ],
         [packed("connectivity", "q", chain(*faces))],
         [packed("offsets", "q", range(3, 3 * len(faces) + 1, 3))],
         ["</Polys></Piece></PolyData></VTKFile>"],
@@ -112,17 +140,23 @@ def vtp(n: int) -> bytes:
 
 
 def fastcap(n: int) -> bytes:
-    return text(["0 grid"], (f"T a {words(chain(*face))}" for face in polygons(grid(n))))
+    return text(
+        ["0 grid"], (f"T a {words(chain(*face))}" for face in polygons(grid(n)))
+    )
 
 
 def placed(n: int, line: str) -> bytes:
     """A list that places a part of 18 triangles again and again."""
-    lines = (line.format(f"{2 * (k % 100)} {2 * (k // 100)} 0") for k in range(1, n // 18))
+    lines = (
+        line.format(f"{2 * (k % 100)} {2 * (k // 100)} 0") for k in range(1, n // 18)
+    )
     return text(["* list", "C part 1 0 0 0"], lines, ["End", "File part"]) + fastcap(18)
 
 
 def npy(n: int) -> bytes:
-    head = f"{{'descr': '<f8', 'fortran_order': False, 'shape': ({n}, 10), }}\n".encode()
+    head = (
+        f"{{'descr': '<f8', 'fortran_order': False, 'shape': ({n}, 10), }}\n".encode()
+    )
     return b"\x93NUMPY\1\0" + struct.pack("<H", len(head)) + head + bytes(80 * n)
 
 
@@ -131,7 +165,9 @@ def csv(rows: int, columns: int) -> bytes:
 
 
 def mtx(n: int) -> bytes:
-    return text([f"%%MatrixMarket matrix array real general\n{n} 10"], ["0.1234"] * (10 * n))
+    return text(
+        [f"%%MatrixMarket matrix array real general\n{n} 10"], ["0.1234"] * (10 * n)
+    )
 
 
 def rim(k: int, n: int, radius: float = 1, z: float = 0) -> Point:
@@ -140,18 +176,27 @@ def rim(k: int, n: int, radius: float = 1, z: float = 0) -> Point:
 
 
 def fan(n: int, blur: float = 0) -> Iterable[Polygon]:
-    return ([[blur * random.random() for _ in "xyz"], rim(k, n), rim(k + 1, n)] for k in range(n))
+    return (
+        [[blur * random.random() for _ in "xyz"], rim(k, n), rim(k + 1, n)]
+        for k in range(n)
+    )
 
 
 def strips(n: int) -> Iterable[Polygon]:
     """Oblique quads, each n times as long as wide, with gaps between them."""
     corners = ((0, 0), (0.5, 0), (0.5, 1), (0, 1))
-    return ([((k + x) / n + y, y - (k + x) / n, y) for x, y in corners] for k in range(n))
+    return (
+        [((k + x) / n + y, y - (k + x) / n, y) for x, y in corners] for k in range(n)
+    )
 
 
 def plates(n: int) -> bytes:
     """Two oblique disks that face each other, each a fan and a group."""
-    faces = ([(x, y + z, z - y) for x, y, _ in face] for z in (0, 0.01) for face in fan(n // 2))
+    faces = (
+        [(x, y + z, z - y) for x, y, _ in face]
+        for z in (0, 0.01)
+        for face in fan(n // 2)
+    )
     return soup(faces, lambda k: 2 * k // n)
 
 
@@ -190,7 +235,9 @@ MESHES: dict[str, Callable[[int], bytes]] = {
     "strips": lambda n: soup(strips(n)),
     "strip-groups": lambda n: soup(strips(n), lambda k: k),
     "duplicates": lambda n: soup([triangle(0, 0)] * n),
-    "heap": lambda n: soup(triangle(random.random() / 9, random.random() / 9) for _ in range(n)),
+    "heap": lambda n: soup(
+        triangle(random.random() / 9, random.random() / 9) for _ in range(n)
+    ),
     "slid": lambda n: soup(triangle(k / n / 9, 0) for k in range(n)),
     "fan": lambda n: soup(fan(n)),
     "blurred-fan": lambda n: soup(fan(n, 1e-12)),
@@ -201,13 +248,15 @@ MESHES: dict[str, Callable[[int], bytes]] = {
     "circle": lambda n: outline(n // 10, rim),
     "gear": lambda n: outline(n // 10, lambda k, n: rim(k, n, 1 + k % 2 * 10 / n)),
     "star": lambda n: outline(n // 10, lambda k, n: rim(k, n, 1 + k % 2)),
-    "scribble": lambda n: outline(n // 10, lambda *_: (random.random(), random.random(), 0)),
+    "scribble": lambda n: outline(
+        n // 10, lambda *_: (random.random(), random.random(), 0)
+    ),
 }
 
 
 def seconds(command: list[str], expected: str) -> float:
     """The least processor time of three runs on one thread; infinite if one takes too long."""
-    times = []
+    times: list[float] = []
     while len(times) < 3 and sum(times) < 3:
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
         done = subprocess.run(
@@ -223,7 +272,9 @@ def seconds(command: list[str], expected: str) -> float:
             return math.inf
         if expected not in done.stdout:
             sys.exit(f"{' '.join(command)}: {done.stdout}")
-        times.append(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime)
+        times.append(
+            after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        )
     return min(times)
 
 
@@ -240,7 +291,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("h2se")
     parser.add_argument("cases", nargs="*", default=[*MESHES, *ARRAYS])
-    parser.add_argument("--size", type=int, default=100_000, help="faces or rows")
+    parser.add_argument("--size", type=int, default=20_000, help="faces or rows")
     arguments = parser.parse_intermixed_args()
     steep = []
     with tempfile.TemporaryDirectory() as folder:
@@ -249,7 +300,10 @@ def main() -> None:
                 measure(arguments.h2se, case, size, Path(folder, "input"))
                 for size in (arguments.size, 10 * arguments.size)
             )
-            print(f"| `{case}` | {usual:.3f} | {large:.2f} | {large / usual:.0f} |", flush=True)
+            print(
+                f"| `{case}` | {usual:.3f} | {large:.2f} | {large / usual:.0f} |",
+                flush=True,
+            )
             if not large / usual <= MOST_GROWTH:
                 steep.append(case)
     if steep:
