@@ -30,8 +30,11 @@ PAPER_METHODS ?= direct,se-block,se-ilut,schur-ilut,svd-se,multilevel,gmres
 PAPER_TIMEOUT ?= 600
 PAPER_DIR ?= target/paper
 
+# `make fuzz`; see docs/fuzzing.md.
+FUZZ_SECONDS ?= 300
+
 .PHONY: demo install test test-c test-docs test-installs test-interfaces test-mpi test-python \
-	test-valgrind lint bench bench-mpi paper
+	test-valgrind lint bench bench-mpi paper fuzz
 
 demo:
 	@$(PACKAGES) build
@@ -95,6 +98,10 @@ lint: $(if $(PYTHON_FILES),$(VENV)/ready)
 	@$(PACKAGES) build
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
+	cp Cargo.lock fuzz/
+	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
+	$(CARGO) clippy --manifest-path fuzz/Cargo.toml --target-dir "$(TARGET)" --no-default-features \
+		-- -D warnings
 ifneq ($(PYTHON_FILES),)
 	$(VENV)/bin/ruff check --cache-dir target/ruff $(PYTHON_FILES)
 	$(VENV)/bin/ruff format --cache-dir target/ruff --check $(PYTHON_FILES)
@@ -107,6 +114,11 @@ endif
 bench: target/baseline/hmat
 	@$(PACKAGES) build hmat
 	H2SE_SAMPLES=$(SAMPLES) $(CARGO) bench --locked --bench targets -- $(ONLY)
+
+fuzz:
+	@$(PACKAGES) build
+	$(CARGO) fuzz --version >/dev/null 2>&1 || $(CARGO) install --locked cargo-fuzz
+	fuzz/run.sh $(FUZZ_SECONDS) $(ONLY)
 
 bench-mpi:
 	@$(PACKAGES) build mpi

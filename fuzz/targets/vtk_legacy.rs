@@ -1,0 +1,15 @@
+//! Legacy VTK, as text and binary.
+#![no_main]
+
+use h2se_fuzz::{mesh, meshes, start};
+use libfuzzer_sys::{Corpus, fuzz_target};
+
+fn seeds() -> Vec<Vec<u8>> {
+    meshes("# vtk")
+}
+
+fn run(bytes: &[u8]) -> Corpus {
+    if bytes.starts_with(b"# vtk") { mesh("input.vtk", bytes, |_| ()) } else { Corpus::Reject }
+}
+
+fuzz_target!(init: start(seeds), |bytes: &[u8]| -> Corpus { run(bytes) });
