@@ -46,7 +46,7 @@ install:
 	scripts/install.sh "$(TARGET)/$(PROFILE:dev=debug)" "$(PREFIX)" "$(LIBDIR)" "$(DESTDIR)"
 
 test-c:
-	@$(PACKAGES) build valgrind fortran
+	@$(PACKAGES) build valgrind fortran python
 	rm -rf "$(TARGET)/prefix"
 	$(MAKE) install PREFIX="$(TARGET)/prefix" LIBDIR="$(TARGET)/prefix/lib" DESTDIR=
 	$(CARGO) test $(BUILD) -p h2se-c
@@ -65,6 +65,7 @@ test-python: $(VENV)/ready
 	$(VENV)/bin/pip install --quiet --force-reinstall --no-deps "$(TARGET)"/wheels/*.whl
 	$(VENV)/bin/pytest --quiet
 	$(VENV)/bin/stubtest --mypy-config-file pyproject.toml h2se._h2se
+	$(VENV)/bin/python -B scripts/interfaces/check.py python_package
 	$(VENV)/bin/python examples/python/gaussian_process.py
 
 # The commands and the links of the manual. `make test-docs ALL=1` runs slow commands as written.

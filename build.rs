@@ -45,7 +45,7 @@ const OPENBLAS: Library = Library {
     variable: "OPENBLAS",
     link: "openblas",
     header: None,
-    function: "dgesdd_",
+    function: "dgesvd_",
     packages: ["libopenblas-dev", "openblas-devel", "openblas", "openblas"],
 };
 
@@ -84,7 +84,9 @@ struct Location {
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::rerun-if-changed=ffi");
+    for shim in ["guard.c", "guard.h", "ilut.c", "imports.c", "imports.h", "mumps.c"] {
+        println!("cargo::rerun-if-changed=ffi/{shim}");
+    }
     let vendor = chosen_blas();
     let (blas, superlu) = (vendor.require(), SUPERLU.require());
     let suitesparse = match env::var_os("DEP_SUITESPARSE_ROOT") {

@@ -5,8 +5,17 @@
 module h2se
     use, intrinsic :: iso_c_binding
     implicit none
+    private
 
-    integer(c_int), parameter :: h2se_ok = 0, h2se_symmetric = 1, h2se_serial = 2
+    public :: h2se_kernel_from_entries, h2se_kernel_from_entries_complex, h2se_kernel_free
+    public :: h2se_solver_create, h2se_log_determinant, h2se_solver_free
+    public :: h2se_solve, h2se_solve_adjoint, h2se_solve_complex, h2se_solve_adjoint_complex
+    public :: h2se_report_number, h2se_report_free, h2se_message_text
+
+    integer(c_int), parameter, public :: h2se_ok = 0, h2se_not_solved = 1, h2se_invalid = 2
+    integer(c_int), parameter, public :: h2se_out_of_memory = 3, h2se_singular = 4, h2se_file = 5
+    integer(c_int), parameter, public :: h2se_callback = 6, h2se_internal = 7
+    integer(c_int), parameter, public :: h2se_symmetric = 1, h2se_serial = 2
 
     abstract interface
         integer(c_int) function h2se_maker(n, dimension, points, entries, user, flags, kernel) &

@@ -33,7 +33,7 @@ enum {
     H2SE_OK = 0,
     H2SE_NOT_SOLVED = 1,    /* the iteration or the compression fell short of its tolerance */
     H2SE_INVALID = 2,       /* a bad argument, option, mesh or entry */
-    H2SE_OUT_OF_MEMORY = 3, /* a phase would not fit */
+    H2SE_OUT_OF_MEMORY = 3, /* a phase would not fit, or its threads cannot start */
     H2SE_SINGULAR = 4,      /* the matrix is singular to working precision */
     H2SE_FILE = 5,          /* a file cannot be read or written, or is malformed */
     H2SE_CALLBACK = 6,      /* the entry callback did not return 0 */
@@ -111,7 +111,8 @@ void h2se_kernel_free(h2se_kernel *kernel);
 /* Compressed matrices. */
 typedef struct h2se_matrix h2se_matrix;
 
-/* Options: compression-tol, leaf-size, low-memory (0 or 1), max-memory (bytes), threads. */
+/* Options: compression-tol, leaf-size, low-memory (0 or 1), checked-rows, max-memory (bytes),
+ * threads. */
 h2se_status h2se_matrix_create(const h2se_kernel *kernel, const char *options,
                                h2se_matrix **matrix);
 
@@ -135,12 +136,13 @@ void h2se_matrix_free(h2se_matrix *matrix);
 typedef struct h2se_solver h2se_solver;
 typedef struct h2se_report h2se_report;
 
-/* Options: method, tol, max-iterations, svd-tol, drop-tol, schur-steps, fill-tol, form, and those
- * of h2se_matrix_create. */
+/* Options: method, tol, max-iterations, svd-tol, drop-tol, schur-steps, fill-tol, blr-tol, form,
+ * and those of h2se_matrix_create. */
 h2se_status h2se_solver_create(const h2se_kernel *kernel, const char *options,
                                h2se_solver **solver);
 
-/* Shares the matrix's storage. The options are as above, without the three of compression. */
+/* Shares the matrix's storage. The options are as above, without the four of compression;
+ * threads and max-memory are the matrix's unless they are given. */
 h2se_status h2se_solver_from_matrix(const h2se_matrix *matrix, const char *options,
                                     h2se_solver **solver);
 

@@ -22,15 +22,26 @@ ${FC:-gfortran} -std=f2008 -Wall -Wextra -Werror -o fortran \
     "$(pkg-config --variable=includedir h2se)/h2se.f90" "$source/examples/fortran/solve.f90" $shared
 ${CXX:-c++} -Wall -Wextra -Werror -pedantic -fsyntax-only -x c++ "$prefix/include/h2se.h"
 
-# The library exports what the header declares, and nothing else.
-grep -o '\bh2se_[a-z_]*(' "$prefix/include/h2se.h" | tr -d '(' | grep -v '^h2se_entries' |
-    sort -u >declared
-nm -D --defined-only "$prefix/lib/libh2se.so" | cut -d ' ' -f 3 | sort | diff declared -
 if objdump -p interface-static | grep libh2se; then exit 1; fi
 
 "$prefix/bin/h2se" --version
 ./fortran
-./interface-static
+./interface-static all
 "$@" ./example
 "$@" ./interface
+
+# The lines of docs/c.md: its compiler commands as they stand, and its fragment inside a program.
+page() { sed -n "$1" "$source/docs/c.md"; }
+export LD_LIBRARY_PATH="$prefix/lib"
+cp "$source/examples/c/solve.c" "$source/examples/fortran/solve.f90" .
+for compiler in cc gfortran; do
+    rm -f a.out
+    eval "$(page "/^$compiler /p")"
+    ./a.out
+done
+page '/^```c$/,/^```$/{/^```/!p;}' >fragment.c
+$cc -I. "$source/capi/tests/manual.c" -o manual $shared
+./manual
+
+H2SE_PREFIX=$prefix python3 -B "$source/scripts/interfaces/check.py" c
 echo "The installed C interface works."

@@ -2,8 +2,8 @@
 
 use crate::arguments::{Output, array, points, required};
 use crate::mesh::MeshHandle;
-use crate::options::start_pool;
 use crate::status::{Status, guard};
+use crate::threads::in_new_pool;
 use h2se::Complex64;
 use h2se::kernel::{far_field, plane_wave};
 
@@ -47,7 +47,7 @@ unsafe extern "C" fn h2se_far_field(
             )
         };
         let radiate = || far_field(repaired.mesh(), wavenumber, &density, &directions);
-        amplitudes.write(&start_pool(None)?.install(radiate)?);
+        amplitudes.write(&in_new_pool(radiate)?);
         Ok(())
     })
 }

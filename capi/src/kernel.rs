@@ -4,8 +4,9 @@ use crate::arguments::{Out, Text, invalid, points, required};
 use crate::callback::{Callback, Entries};
 use crate::mesh::{Given, MeshHandle, Rows};
 use crate::status::{Status, create};
+use crate::threads::in_new_pool;
 use crate::{Either, free};
-use h2se::geometry::{Point, Repaired, RowMap};
+use h2se::geometry::{Mesh, Point, Repaired, RowMap};
 use h2se::kernel::{Helmholtz, Hypersingular, Kernel, Laplace, Radial};
 use h2se::{Complex64, Compression, H2Matrix, Options, Result, Scalar, Sites, Solver};
 use std::ffi::{c_int, c_void};
@@ -103,21 +104,25 @@ extern "C" fn h2se_kernel_on_mesh(
 ) -> Status {
     create(kernel, |_| {
         let MeshHandle { repaired, rows, .. } = required(mesh, "the mesh")?;
-        let (mesh, name) = (repaired.mesh(), name.name()?);
-        let source: AnySource = match name.as_str() {
-            "laplace" | "hypersingular" if wavenumber != 0.0 => {
-                return invalid(format!("the kernel {name} needs the wavenumber 0"));
-            }
-            "laplace" => Either::Real(Box::new(Laplace::new(mesh)?)),
-            "hypersingular" => Either::Real(Box::new(Hypersingular::new(mesh)?)),
-            "helmholtz" => Either::Complex(Box::new(Helmholtz::new(mesh, wavenumber)?)),
-            _ => {
-                let names = "laplace, hypersingular, helmholtz";
-                return invalid(format!("there is no kernel `{name}` on meshes; they are {names}"));
-            }
-        };
+        let name = name.name()?;
+        let source = in_new_pool(|| on_mesh(repaired.mesh(), &name, wavenumber))?;
         Ok(KernelHandle { source, rows: rows.clone(), repaired: Some(repaired.clone()) })
     })
+}
+
+fn on_mesh(mesh: &Mesh, name: &str, wavenumber: f64) -> Result<AnySource> {
+    match name {
+        "laplace" | "hypersingular" if wavenumber != 0.0 => {
+            invalid(format!("the kernel {name} needs the wavenumber 0"))
+        }
+        "laplace" => Ok(Either::Real(Box::new(Laplace::new(mesh)?))),
+        "hypersingular" => Ok(Either::Real(Box::new(Hypersingular::new(mesh)?))),
+        "helmholtz" => Ok(Either::Complex(Box::new(Helmholtz::new(mesh, wavenumber)?))),
+        _ => {
+            let names = "laplace, hypersingular, helmholtz";
+            invalid(format!("there is no kernel `{name}` on meshes; they are {names}"))
+        }
+    }
 }
 
 free!(h2se_kernel_free, KernelHandle);

@@ -14,6 +14,7 @@ mod options;
 mod report;
 mod solver;
 mod status;
+mod threads;
 
 use h2se::{Complex64, Error, Result};
 use std::any::Any;

@@ -3,10 +3,11 @@
 use crate::arguments::{Out, Output, Text, array, required};
 use crate::kernel::KernelHandle;
 use crate::mesh::Rows;
-use crate::options::{COMPRESSION, RESOURCES, parse, start_pool};
-use crate::status::{Status, create, guard};
+use crate::options::{COMPRESSION, RESOURCES, parse};
+use crate::status::{Outcome, Status, create, guard};
+use crate::threads::start_pool;
 use crate::{Either, either, free};
-use h2se::{Complex64, H2Matrix, Options, Result, Scalar};
+use h2se::{Complex64, Compression, H2Matrix, Options, Result, Scalar};
 use rayon::ThreadPool;
 use std::ffi::c_int;
 use std::sync::Arc;
@@ -16,9 +17,21 @@ use std::sync::Arc;
 pub struct Setting {
     pub rows: Rows,
     pub pool: Arc<ThreadPool>,
+    compression: Compression,
 }
 
 impl Setting {
+    pub fn new(rows: &Rows, pool: Arc<ThreadPool>, options: &Options) -> Self {
+        Self { rows: rows.clone(), pool, compression: options.compression.clone() }
+    }
+
+    /// The options that a solver for this matrix starts from.
+    pub fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.compression = self.compression.clone();
+        options
+    }
+
     /// Runs `work` in the pool, from the caller's input columns to the caller's output columns.
     ///
     /// # Safety
@@ -28,7 +41,7 @@ impl Setting {
         shape: [i64; 2],
         (input, output): (*const T, *mut T),
         work: impl FnOnce(&[T]) -> Result<Vec<T>> + Send,
-    ) -> Result<()> {
+    ) -> Outcome<()> {
         self.rows.check(shape[0])?;
         // SAFETY: the caller's. The input is last read before the output is written.
         let (input, output) = unsafe {
@@ -61,7 +74,7 @@ extern "C" fn h2se_matrix_create(
         let matrix = either!(&kernel.source, source =>> {
             pool.install(|| source.compress(sites, &options.compression))?
         });
-        Ok(MatrixHandle { matrix, setting: Setting { rows: kernel.rows.clone(), pool } })
+        Ok(MatrixHandle { matrix, setting: Setting::new(&kernel.rows, pool, &options) })
     })
 }
 

@@ -3,6 +3,7 @@
 use crate::arguments::{Out, Output, Text, array, invalid, points, required};
 use crate::free;
 use crate::status::{Status, create, guard};
+use crate::threads::in_new_pool;
 use h2se::geometry::{Mesh, Point, Repaired, RowMap};
 use h2se::{Result, Sites};
 use std::sync::Arc;
@@ -77,20 +78,24 @@ unsafe extern "C" fn h2se_mesh_create(
             face.collect::<Result<Vec<_>, _>>()
                 .or_else(|_| invalid(format!("face {index} (counted from 0) has a negative index")))
         });
-        MeshHandle::new(Mesh::new(vertices, faces.collect::<Result<Vec<_>>>()?)?, warnings)
+        let faces = faces.collect::<Result<Vec<_>>>()?;
+        in_new_pool(|| MeshHandle::new(Mesh::new(vertices, faces)?, warnings))
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn h2se_mesh_read(name: Text, mesh: Out<Option<Box<MeshHandle>>>) -> Status {
     create(mesh, |warnings| {
-        let mesh = Mesh::from_shape(&name.name()?).unwrap_or_else(|| {
-            let (mesh, found) = h2se::io::read_mesh_with_warnings(name.path()?)?;
-            warnings.extend(found);
-            // Groups play no part in these kernels.
-            Mesh::new(mesh.vertices().to_vec(), mesh.faces())
-        });
-        MeshHandle::new(mesh?, warnings)
+        let (path, name) = (name.path()?, name.name()?);
+        in_new_pool(|| {
+            let mesh = Mesh::from_shape(&name).unwrap_or_else(|| {
+                let (mesh, found) = h2se::io::read_mesh_with_warnings(path)?;
+                warnings.extend(found);
+                // Groups play no part in these kernels.
+                Mesh::new(mesh.vertices().to_vec(), mesh.faces())
+            });
+            MeshHandle::new(mesh?, warnings)
+        })
     })
 }
 

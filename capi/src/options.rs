@@ -2,20 +2,22 @@
 //! no signature and no struct.
 
 use crate::arguments::{Text, invalid};
-use h2se::{Error, Form, Options, Result};
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use h2se::{Options, Result};
 use std::str::FromStr;
-use std::sync::Arc;
 
 pub const RESOURCES: &[&str] = &["threads", "max-memory"];
-pub const COMPRESSION: &[&str] = &["compression-tol", "leaf-size", "low-memory"];
-pub const METHOD: &[&str] =
-    &["method", "tol", "max-iterations", "svd-tol", "drop-tol", "schur-steps", "fill-tol", "form"];
-
-/// The most threads that may be inside OpenBLAS at once, as distributions build it.
-const MOST_THREADS: usize = 64;
-/// Fortran keeps its arrays on the stack.
-const STACK: usize = 16 << 20;
+pub const COMPRESSION: &[&str] = &["compression-tol", "leaf-size", "low-memory", "checked-rows"];
+pub const METHOD: &[&str] = &[
+    "method",
+    "tol",
+    "max-iterations",
+    "svd-tol",
+    "drop-tol",
+    "schur-steps",
+    "fill-tol",
+    "blr-tol",
+    "form",
+];
 
 /// `options` with the changes in `text`, which may name those in `known`, and the threads if it
 /// sets them.
@@ -36,6 +38,7 @@ pub fn parse(
             ("max-memory", _) => compression.resources.max_memory = Some(count(word)?),
             ("compression-tol", _) => compression.tolerance = number(word)?,
             ("leaf-size", _) => compression.leaf_size = Some(count(word)?),
+            ("checked-rows", _) => compression.checked_rows = Some(count(word)?),
             ("low-memory", flag @ ("0" | "1")) => compression.low_memory = flag == "1",
             ("low-memory", _) => return invalid(format!("`{word}` needs 0 or 1")),
             ("method", method) => options.method = method.parse()?,
@@ -45,10 +48,9 @@ pub fn parse(
             ("drop-tol", _) => options.drop_tolerance = Some(number(word)?),
             ("schur-steps", _) => options.schur_steps = Some(count(word)?),
             ("fill-tol", _) => options.fill_tolerance = Some(number(word)?),
-            ("form", "extended") => options.form = Some(Form::Extended),
-            ("form", "condensed") => options.form = Some(Form::Condensed),
-            ("form", "paper") => options.form = Some(Form::Paper),
-            _ => return invalid(format!("`{word}` needs extended, condensed or paper")),
+            ("blr-tol", _) => options.blr_tolerance = Some(number(word)?),
+            ("form", form) => options.form = Some(form.parse()?),
+            _ => unreachable!("`known` holds only the names above"),
         }
     }
     Ok((options, threads))
@@ -64,13 +66,4 @@ fn count(word: &str) -> Result<usize> {
         Ok(value) if value >= 1.0 && value.fract() == 0.0 => Ok(value as usize),
         _ => invalid(format!("`{word}` needs a whole number, at least 1")),
     }
-}
-
-/// A pool for one matrix and its solvers: by default, of the processors that the process may use.
-pub fn start_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
-    let count = threads.unwrap_or_else(h2se::available_threads).min(MOST_THREADS);
-    let pool = ThreadPoolBuilder::new().num_threads(count).stack_size(STACK).build();
-    pool.map(Arc::new).map_err(|error| {
-        Error::InvalidInput(format!("cannot start {count} threads: {error}; set fewer threads"))
-    })
 }

@@ -34,7 +34,7 @@ extern "C" fn h2se_report_number(
         let number = match fields.pointer(&format!("/{}", name.replace('.', "/"))) {
             Some(&Value::Bool(flag)) => f64::from(flag),
             Some(found @ (Value::Number(_) | Value::Null)) => found.as_f64().unwrap_or(f64::NAN),
-            _ => return invalid(format!("the report has no number `{name}`")),
+            _ => invalid(format!("the report has no number `{name}`"))?,
         };
         required(value, "the place for the value")?.write(number);
         Ok(())

@@ -4,9 +4,10 @@ use crate::arguments::{Out, Text, invalid, required};
 use crate::kernel::KernelHandle;
 use crate::matrix::{MatrixHandle, Setting};
 use crate::mesh::{Given, Rows};
-use crate::options::{COMPRESSION, METHOD, RESOURCES, parse, start_pool};
+use crate::options::{COMPRESSION, METHOD, RESOURCES, parse};
 use crate::report::ReportHandle;
 use crate::status::{Status, create, guard};
+use crate::threads::{in_new_pool, start_pool};
 use crate::{Either, either, free};
 use h2se::sparse::LogDeterminant;
 use h2se::{Complex64, Error, Options, Result, SavedSolver, Scalar, Sites, Solution, Solver};
@@ -30,7 +31,7 @@ extern "C" fn h2se_solver_create(
         let (pool, sites) = (start_pool(threads)?, kernel.sites());
         let solver =
             either!(&kernel.source, source =>> pool.install(|| source.build(sites, &options))?);
-        Ok(SolverHandle { solver, setting: Setting { rows: kernel.rows.clone(), pool } })
+        Ok(SolverHandle { solver, setting: Setting::new(&kernel.rows, pool, &options) })
     })
 }
 
@@ -42,10 +43,10 @@ extern "C" fn h2se_solver_from_matrix(
 ) -> Status {
     create(solver, |_| {
         let MatrixHandle { matrix, setting } = required(matrix, "the matrix")?;
-        let (options, threads) = parse(&options, Options::default(), &[METHOD, RESOURCES])?;
+        let (options, threads) = parse(&options, setting.options(), &[METHOD, RESOURCES])?;
         let pool = if threads.is_some() { start_pool(threads)? } else { setting.pool.clone() };
         let solver = either!(matrix, matrix =>> pool.install(|| Solver::new(matrix, &options))?);
-        Ok(SolverHandle { solver, setting: Setting { rows: setting.rows.clone(), pool } })
+        Ok(SolverHandle { solver, setting: Setting::new(&setting.rows, pool, &options) })
     })
 }
 
@@ -145,19 +146,21 @@ extern "C" fn h2se_solver_save(solver: Option<&SolverHandle>, path: Text) -> Sta
     guard(|_| {
         let SolverHandle { solver, setting } = required(solver, "the solver")?;
         let (path, rows) = (path.path()?, &setting.rows);
-        setting.pool.install(|| {
+        let save = || {
             either!(solver, solver => match rows.sites() {
                 Some(sites) => solver.save_with_sites(path, sites, rows.map.kept()),
                 None => solver.save(path),
             })
-        })
+        };
+        Ok(setting.pool.install(save)?)
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn h2se_solver_load(path: Text, options: Text, solver: NewSolver) -> Status {
     create(solver, |_| {
-        let saved = SavedSolver::open(path.path()?)?;
+        let path = path.path()?;
+        let saved = in_new_pool(|| SavedSolver::open(path))?;
         let (options, threads) = parse(&options, saved.options(), &[METHOD, RESOURCES])?;
         let pool = start_pool(threads)?;
         let solver = pool.install(|| match saved.is_complex() {
@@ -170,7 +173,7 @@ extern "C" fn h2se_solver_load(path: Text, options: Text, solver: NewSolver) -> 
             _ => Given::Unknown,
         };
         let rows = Rows { given, map: saved.row_map() };
-        Ok(SolverHandle { solver, setting: Setting { rows, pool } })
+        Ok(SolverHandle { solver, setting: Setting::new(&rows, pool, &options) })
     })
 }
 

@@ -1,7 +1,7 @@
 //! The boundary: errors and panics become a status, and a message that the thread keeps.
 
 use crate::arguments::{Out, required};
-use h2se::{Error, Result};
+use h2se::Error;
 use std::cell::RefCell;
 use std::ffi::{CString, c_char, c_int};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -29,24 +29,36 @@ pub fn c_text(text: &str) -> CString {
     CString::new(text.replace('\0', "\\0")).unwrap_or_default()
 }
 
-fn status_of(error: &Error) -> Status {
-    match error {
-        Error::NotConverged(_) | Error::Compression { .. } => Status::NotSolved,
-        Error::InvalidInput(_) | Error::Mesh { .. } | Error::NotFinite { .. } => Status::Invalid,
-        Error::OutOfMemory { .. } => Status::OutOfMemory,
-        Error::Singular(_) => Status::Singular,
-        Error::Io { .. } | Error::Format { .. } => Status::File,
-        Error::Callback(_) => Status::Callback,
-        _ => Status::Internal,
+pub struct Failure {
+    pub status: Status,
+    pub message: String,
+}
+
+pub type Outcome<V> = Result<V, Failure>;
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let status = match error {
+            Error::NotConverged(_) | Error::Compression { .. } => Status::NotSolved,
+            Error::InvalidInput(_) | Error::Mesh { .. } | Error::NotFinite { .. } => {
+                Status::Invalid
+            }
+            Error::OutOfMemory { .. } => Status::OutOfMemory,
+            Error::Singular(_) => Status::Singular,
+            Error::Io { .. } | Error::Format { .. } => Status::File,
+            Error::Callback(_) => Status::Callback,
+            _ => Status::Internal,
+        };
+        Self { status, message: error.to_string() }
     }
 }
 
 /// Runs the body of a function, which may add to the list of warnings.
-pub fn guard(body: impl FnOnce(&mut Vec<String>) -> Result<()>) -> Status {
+pub fn guard(body: impl FnOnce(&mut Vec<String>) -> Outcome<()>) -> Status {
     let mut warnings = Vec::new();
     let (status, message) = match catch_unwind(AssertUnwindSafe(|| body(&mut warnings))) {
         Ok(Ok(())) => (Status::Ok, warnings.join("\n")),
-        Ok(Err(error)) => (status_of(&error), error.to_string()),
+        Ok(Err(Failure { status, message })) => (status, message),
         Err(panic) => {
             let text = panic.downcast_ref::<String>().map(String::as_str);
             let text = text.or(panic.downcast_ref().copied()).unwrap_or("no message");
@@ -61,7 +73,7 @@ pub fn guard(body: impl FnOnce(&mut Vec<String>) -> Result<()>) -> Status {
 /// As [`guard`], for a function that makes a handle. `out` is null unless that succeeds.
 pub fn create<H>(
     out: Out<Option<Box<H>>>,
-    body: impl FnOnce(&mut Vec<String>) -> Result<H>,
+    body: impl FnOnce(&mut Vec<String>) -> Outcome<H>,
 ) -> Status {
     guard(|warnings| {
         let out = required(out, "the place for the new handle")?.write(None);

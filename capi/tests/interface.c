@@ -1,4 +1,5 @@
 /* Every function of h2se.h, against closed forms and plain sums. It writes one file. */
+#define _POSIX_C_SOURCE 200809L
 #include <complex.h>
 #include <h2se.h>
 #include <math.h>
@@ -6,7 +7,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
 #include <threads.h>
+#include <unistd.h>
 
 #define CHECK(claim)                                                                  \
     do {                                                                              \
@@ -55,7 +59,7 @@ static void complex_products_and_solves_match_plain_sums(void) {
     h2se_matrix *matrix;
     h2se_solver *solver;
     OK(h2se_kernel_from_entries_complex(N, 1, line, complex_entries, NULL, 0, &kernel));
-    OK(h2se_matrix_create(kernel, "compression-tol=1e-9 leaf-size=16 threads=2", &matrix));
+    OK(h2se_matrix_create(kernel, "compression-tol=1e-9 leaf-size=16 checked-rows=9 threads=2", &matrix));
     h2se_kernel_free(kernel);
     OK(h2se_solver_from_matrix(matrix, "method=se-ilut tol=1e-10", &solver));
     CHECK(h2se_matrix_size(matrix) == N && h2se_matrix_is_complex(matrix));
@@ -202,13 +206,13 @@ static void bad_arguments_are_errors(void) {
     const char *options[] = {"tol", "tol=", "tol=2", "speed=9", "threads=0", "method=best", "\xff"};
     for (int k = 0; k < 7; k++)
         CHECK(h2se_solver_create(kernel, options[k], &solver) == H2SE_INVALID);
-    OK(h2se_solver_create(kernel, "method=dense svd-tol=0.1", &solver));
+    OK(h2se_solver_create(kernel, "method=dense blr-tol=0.1", &solver));
     FAILS(h2se_solve(solver, 2, 2, line, x, NULL), H2SE_INVALID, "4 rows");
     FAILS(h2se_solve(solver, 4, -1, line, x, NULL), H2SE_INVALID, "-1");
     FAILS(h2se_solve(solver, 4, 1, line, NULL, NULL), H2SE_INVALID, "NULL");
     FAILS(h2se_solve(solver, 4, 1, x, x, NULL), H2SE_INVALID, "not finite");
     OK(h2se_solve(solver, 4, 1, line, x, NULL));
-    CHECK(strstr(h2se_message(), "no effect"));
+    CHECK(strstr(h2se_message(), "(blr-tol) has no effect"));
     h2se_solver_free(solver);
     h2se_kernel_free(kernel);
 
@@ -218,14 +222,52 @@ static void bad_arguments_are_errors(void) {
     h2se_solver_free(NULL);
 }
 
-int main(void) {
+/* Runs `test` in a forked child, which a timer ends if it hangs. */
+static void in_a_child(void (*test)(void)) {
+    int status;
+    pid_t child = fork();
+    if (child == 0) {
+        alarm(60);
+        test();
+        _exit(0);
+    }
+    CHECK(child > 0 && waitpid(child, &status, 0) == child && status == 0);
+}
+
+/* Leaves the process so many megabytes of address space beyond what it has mapped. */
+static void leave(rlim_t megabytes) {
+    unsigned long pages;
+    struct rlimit limit;
+    FILE *sizes = fopen("/proc/self/statm", "r");
+    CHECK(sizes && fscanf(sizes, "%lu", &pages) == 1 && !fclose(sizes));
+    CHECK(!getrlimit(RLIMIT_AS, &limit));
+    limit.rlim_cur = pages * (rlim_t)sysconf(_SC_PAGESIZE) + (megabytes << 20);
+    CHECK(!setrlimit(RLIMIT_AS, &limit));
+}
+
+static void a_limit_on_memory_is_an_error(void) {
+    h2se_kernel *kernel;
+    h2se_solver *solver;
+    OK(h2se_kernel_on_points(N, 1, line, "exponential", 0.5, 0, &kernel));
+    leave(60);
+    if (strstr(h2se_libraries(), "OpenBLAS"))
+        FAILS(h2se_solver_create(kernel, "threads=1", &solver), H2SE_OUT_OF_MEMORY, "OpenBLAS");
+    leave(4);
+    FAILS(h2se_solver_create(kernel, "threads=64", &solver), H2SE_OUT_OF_MEMORY, "64 threads");
+}
+
+/* With an argument, it also runs the tests that valgrind cannot follow. */
+int main(int argc, char **argv) {
+    (void)argv;
     for (int i = 0; i < N; i++) line[i] = 0.01 * i;
     CHECK(strstr(h2se_libraries(), "failures are contained"));
+    if (argc > 1) in_a_child(a_limit_on_memory_is_an_error);
     complex_products_and_solves_match_plain_sums();
     a_serial_callback_never_overlaps_and_its_failures_come_back();
     a_loaded_solver_keeps_its_determinant();
     a_duplicate_face_draws_a_warning_and_gets_zero();
     a_coarse_sphere_scatters_nearly_as_the_mie_series_says();
+    if (argc > 1) in_a_child(a_coarse_sphere_scatters_nearly_as_the_mie_series_says);
     bad_arguments_are_errors();
     return 0;
 }

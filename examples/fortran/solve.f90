@@ -35,6 +35,7 @@ contains
 end module
 
 program solve
+    use, intrinsic :: iso_c_binding
     use h2se
     use scatterers
     implicit none

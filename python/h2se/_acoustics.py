@@ -10,7 +10,7 @@ from ._mesh import MeshLike, sites_of
 
 
 def plane_wave(
-    mesh: MeshLike, wavenumber: float, direction: ArrayLike = (0, 0, 1)
+    mesh: MeshLike, wavenumber: float, *, direction: ArrayLike = (0, 0, 1)
 ) -> NDArray[np.complex128]:
     """The right-hand side for the wave exp(ik d·x): minus that wave at each centre."""
     along = reals("direction", direction).astype(float)

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -100,11 +100,19 @@ def capacitance(
     conductors_in: Mapping[str, complex] | None = None,
     by_parts: bool = False,
     method: str = "auto",
+    tol: float = 1e-8,
+    max_iterations: int = 1000,
+    svd_tol: float | None = None,
+    drop_tol: float | None = None,
+    schur_steps: int | None = None,
+    fill_tol: float | None = None,
+    blr_tol: float | None = None,
+    form: str | None = None,
     compression_tol: float = 1e-6,
     leaf_size: int | None = None,
     low_memory: bool = False,
+    checked_rows: int | None = None,
     max_memory: float | None = None,
-    **parameters: Any,
 ) -> Capacitance:
     """The capacitance matrix of a mesh's groups, or without any, its connected parts.
 
@@ -128,8 +136,10 @@ def capacitance(
         The conductors that touch a given medium, whatever surrounds them.
     by_parts
         Makes each connected part a conductor, whatever its groups.
-    method, parameters
+    method, tol, ..., form
         As for `H2Matrix.factor`.
+    compression_tol, leaf_size, low_memory, checked_rows, max_memory
+        As for `H2Matrix`, which calls the first `tol`.
     """
     if isinstance(unit, str) and unit not in UNITS:
         names = ", ".join(UNITS)
@@ -153,8 +163,20 @@ def capacitance(
     native = _h2se.Extraction(
         mesh if isinstance(mesh, str | os.PathLike) else sites_of(mesh),
         request,
-        _options.method(method, **parameters),
-        _options.compression(compression_tol, leaf_size, low_memory, max_memory),
+        _options.method(
+            method,
+            max_iterations,
+            schur_steps,
+            form,
+            tol=tol,
+            svd_tol=svd_tol,
+            drop_tol=drop_tol,
+            fill_tol=fill_tol,
+            blr_tol=blr_tol,
+        ),
+        _options.compression(
+            compression_tol, leaf_size, low_memory, checked_rows, max_memory
+        ),
     )
     result = Capacitance(native)
     warn(native.model_warnings + result.report["warnings"])

@@ -28,6 +28,9 @@ class H2Matrix(Operator):
         The unknowns in a leaf of the cluster tree.
     low_memory
         Computes blocks again in each product, in place of storing them.
+    checked_rows
+        The least number of exact rows on which the build and each solve are checked.
+        With all n of them nothing escapes, at the cost of n² entries each time.
     max_memory
         The bytes that the whole process may use, here and in `factor`.
     """
@@ -49,12 +52,13 @@ class H2Matrix(Operator):
         cls,
         points: ArrayLike | Mesh,
         block: Block,
-        tol: float = 1e-6,
         *,
+        tol: float = 1e-6,
         symmetric: bool = False,
         dtype: DTypeLike | None = None,
         leaf_size: int | None = None,
         low_memory: bool = False,
+        checked_rows: int | None = None,
         max_memory: float | None = None,
     ) -> "H2Matrix":
         """Compresses the matrix A for which `block(rows, cols)` is A[ix_(rows, cols)].
@@ -74,7 +78,9 @@ class H2Matrix(Operator):
         if len(sites) == 0:
             raise InputError("there are no points")
         leaf_size = CALLBACK_LEAF_SIZE if leaf_size is None else leaf_size
-        options = _options.compression(tol, leaf_size, low_memory, max_memory)
+        options = _options.compression(
+            tol, leaf_size, low_memory, checked_rows, max_memory
+        )
         entries = Entries(block, len(sites), options["tol"], dtype)
         native = _h2se.Matrix.from_entries(
             sites, entries, entries.is_complex, bool(symmetric), options
@@ -92,6 +98,7 @@ class H2Matrix(Operator):
         tol: float = 1e-6,
         leaf_size: int | None = None,
         low_memory: bool = False,
+        checked_rows: int | None = None,
         max_memory: float | None = None,
     ) -> "H2Matrix":
         """Compresses a covariance matrix with `nugget` added to its diagonal.
@@ -100,7 +107,9 @@ class H2Matrix(Operator):
         scikit-learn defines them.
         """
         sites = _h2se.Sites.from_points(coordinates("points", points))
-        options = _options.compression(tol, leaf_size, low_memory, max_memory)
+        options = _options.compression(
+            tol, leaf_size, low_memory, checked_rows, max_memory
+        )
         native = _h2se.Matrix.from_points(sites, kernel, length_scale, nugget, options)
         return cls(native, max_memory)
 
@@ -114,6 +123,7 @@ class H2Matrix(Operator):
         tol: float = 1e-6,
         leaf_size: int | None = None,
         low_memory: bool = False,
+        checked_rows: int | None = None,
         max_memory: float | None = None,
     ) -> "H2Matrix":
         """Compresses a boundary integral operator, with a row for each face.
@@ -122,7 +132,9 @@ class H2Matrix(Operator):
         The mesh is checked first: a repair draws a warning, and a fault with no
         single repair raises MeshError.
         """
-        options = _options.compression(tol, leaf_size, low_memory, max_memory)
+        options = _options.compression(
+            tol, leaf_size, low_memory, checked_rows, max_memory
+        )
         sites = sites_of(mesh)
         native, messages = _h2se.Matrix.from_mesh(sites, kernel, wavenumber, options)
         warn(messages)
@@ -161,6 +173,7 @@ class H2Matrix(Operator):
         drop_tol: float | None = None,
         schur_steps: int | None = None,
         fill_tol: float | None = None,
+        blr_tol: float | None = None,
         form: str | None = None,
         max_memory: float | None = None,
     ) -> Factor:
@@ -168,10 +181,18 @@ class H2Matrix(Operator):
 
         The parameters are the command's flags of the same names. None takes the
         method's default, and one that the method does not use draws a warning from
-        each solve. `form` is "extended" or "condensed".
+        each solve. `form` is "extended", "condensed" or "paper".
         """
         options = _options.method(
-            method, tol, max_iterations, svd_tol, drop_tol, schur_steps, fill_tol, form
+            method,
+            max_iterations,
+            schur_steps,
+            form,
+            tol=tol,
+            svd_tol=svd_tol,
+            drop_tol=drop_tol,
+            fill_tol=fill_tol,
+            blr_tol=blr_tol,
         )
         limit = budget(max_memory) or self._max_memory
         return Factor(_h2se.Solver(self._native, options, limit, self._entries), self)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -27,6 +28,7 @@ class Mesh:
         self,
         vertices: ArrayLike,
         faces: Faces,
+        *,
         groups: Iterable[object] | None = None,
     ) -> None:
         if isinstance(faces, np.ndarray) and faces.ndim == 2:
@@ -68,7 +70,7 @@ class Mesh:
         return f"<Mesh of {len(self)} faces>"
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.vertices, self.faces, self.groups)
+        return partial(type(self), groups=self.groups), (self.vertices, self.faces)
 
     @property
     def vertices(self) -> Doubles:

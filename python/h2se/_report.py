@@ -13,6 +13,7 @@ class Report(TypedDict):
     iterations: int
     residual: float | None
     exact_residual: float | None
+    checked_rows: int
     compression_error: float | None
     seconds: dict[str, float]
     bytes: dict[str, int]

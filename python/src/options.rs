@@ -1,7 +1,6 @@
 //! The library's options, from dictionaries with the Python names.
 
 use crate::runner::resources;
-use h2se::{Error, Form};
 use pyo3::prelude::*;
 
 #[derive(FromPyObject)]
@@ -10,6 +9,7 @@ pub struct Compression {
     tol: f64,
     leaf_size: Option<usize>,
     low_memory: bool,
+    checked_rows: Option<usize>,
     max_memory: Option<usize>,
 }
 
@@ -18,6 +18,7 @@ impl Compression {
         let mut options = h2se::Compression::with_tolerance(self.tol);
         options.leaf_size = self.leaf_size;
         options.low_memory = self.low_memory;
+        options.checked_rows = self.checked_rows;
         options.resources = resources(self.max_memory);
         options
     }
@@ -33,6 +34,7 @@ pub struct Method {
     drop_tol: Option<f64>,
     schur_steps: Option<usize>,
     fill_tol: Option<f64>,
+    blr_tol: Option<f64>,
     form: Option<String>,
 }
 
@@ -45,18 +47,9 @@ impl Method {
         options.drop_tolerance = self.drop_tol;
         options.schur_steps = self.schur_steps;
         options.fill_tolerance = self.fill_tol;
-        options.form = self.form.as_deref().map(form).transpose()?;
+        options.blr_tolerance = self.blr_tol;
+        options.form = self.form.as_deref().map(str::parse).transpose()?;
         options.compression = compression;
         Ok(options)
-    }
-}
-
-fn form(name: &str) -> h2se::Result<Form> {
-    match name {
-        "extended" => Ok(Form::Extended),
-        "condensed" => Ok(Form::Condensed),
-        _ => Err(Error::InvalidInput(format!(
-            "there is no form `{name}`; the forms are extended and condensed"
-        ))),
     }
 }

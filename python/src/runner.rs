@@ -25,7 +25,7 @@ const POLL: Duration = Duration::from_millis(20);
 /// How long a failed call waits for its work to stop. A factorisation by UMFPACK, SuperLU or LAPACK
 /// cannot, and is left to finish on its own.
 const GRACE: Duration = Duration::from_millis(200);
-/// The most threads that may be inside OpenBLAS at once, as distributions build it.
+/// More would mostly wait for a turn in OpenBLAS, as distributions build it.
 const MOST_THREADS: usize = 64;
 
 enum Message {

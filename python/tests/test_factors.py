@@ -42,9 +42,11 @@ def test_parameters_reach_the_method(pair, method, name, values, field):
     assert less < more
 
 
-def test_an_idle_parameter_warns_at_the_caller(pair):
-    with pytest.warns(h2se.H2seWarning, match="form.* has no effect") as caught:
-        pair[0].factor("gmres", form="extended").solve(vectors(700))
+@pytest.mark.parametrize(("name", "value"), [("form", "paper"), ("blr_tol", 1e-3)])
+def test_an_idle_parameter_warns_at_the_caller(pair, name, value):
+    words = name.replace("_", "-") + ".* has no effect"
+    with pytest.warns(h2se.H2seWarning, match=words) as caught:
+        pair[0].factor("gmres", **{name: value}).solve(vectors(700))
     assert caught[0].filename == __file__
 
 
@@ -58,6 +60,14 @@ def test_the_report_has_the_true_residuals(pair):
     assert report["exact_residual"] == pytest.approx(error(dense @ x, b), rel=0.5)
     assert report["bytes"]["operator"] == A.nbytes
     assert report["compression_error"] == pytest.approx(A.compression_error)
+
+
+def test_a_solve_is_checked_on_as_many_rows_as_the_matrix_was_asked():
+    def checked(rows):
+        A = h2se.H2Matrix.from_points(np.arange(3000), "matern32", checked_rows=rows)
+        return A.factor().solve_with_report(vectors(3000))[1]["checked_rows"]
+
+    assert checked(None) < 1000 and checked(3000) == 3000
 
 
 @pytest.mark.parametrize("method", ["direct", "multilevel-direct", "dense"])
@@ -143,7 +153,7 @@ def test_a_singular_matrix_raises():
     [
         (lambda A: A.factor("lu"), ValueError, "the methods are auto"),
         (lambda A: A.factor(tol=-1), ValueError, "tolerance"),
-        (lambda A: A.factor(form="paper"), ValueError, "no form"),
+        (lambda A: A.factor(form="folded"), ValueError, "no form"),
         (lambda A: A.factor(max_iterations=-1), ValueError, "max_iterations"),
         (lambda A: A.factor(schur_steps=1.5), TypeError, "schur_steps"),
         (lambda A: A.factor(max_memory="8G"), ValueError, "number of bytes"),

@@ -96,7 +96,9 @@ def test_a_sound_soft_sphere_scatters_as_the_mie_series_says():
     sphere = Mesh.read("sphere:8")
     A = H2Matrix.from_mesh(sphere, "helmholtz", wavenumber=1)
     directions = np.array([[0, 0, 1], [1, 0, 0], [0, -1, 0]])
-    waves = np.transpose([h2se.plane_wave(sphere, 1, d) for d in directions[:2]])
+    waves = np.transpose(
+        [h2se.plane_wave(sphere, 1, direction=d) for d in directions[:2]]
+    )
     density = A.factor().solve(waves)
     f = h2se.far_field(sphere, 1, density, directions)
     assert f.shape == (3, 2)
@@ -110,7 +112,7 @@ def two_spheres(scale, shift, names):
     sphere = Mesh.read("sphere:8")
     v, f = sphere.vertices, np.array(sphere.faces)
     vertices = np.vstack([v, scale * v + [shift, 0, 0]])
-    return Mesh(vertices, np.vstack([f, f + len(v)]), np.repeat(names, len(f)))
+    return Mesh(vertices, np.vstack([f, f + len(v)]), groups=np.repeat(names, len(f)))
 
 
 def test_two_spheres_have_the_capacitance_of_their_image_series():

@@ -90,6 +90,30 @@ def test_forked_children_solve_with_their_own_and_inherited_factors():
     """)
 
 
+@pytest.mark.skipif(
+    sys.platform != "linux" or "OpenBLAS" not in h2se.libraries()["blas"],
+    reason="it needs Linux's limits and OpenBLAS's buffers",
+)
+def test_a_limit_on_address_space_raises_and_then_leaves_the_package_usable():
+    succeeds("""
+        import resource
+        def leave(megabytes):
+            with open("/proc/self/statm") as sizes:
+                used = int(sizes.read().split()[0]) * resource.getpagesize()
+            hard = resource.getrlimit(resource.RLIMIT_AS)[1]
+            resource.setrlimit(resource.RLIMIT_AS, (used + (megabytes << 20), hard))
+        h2se.set_threads(1)
+        h2se.Mesh.read("plate:1")
+        leave(80)
+        try:
+            charge()
+        except h2se.OutOfMemoryError as error:
+            leave(250)
+            assert "OpenBLAS" in str(error) and abs(charge() - 0.362) < 1e-3
+            print("done")
+    """)
+
+
 @pytest.mark.parametrize("threads", [1, 3])
 def test_threads_share_a_factor(threads):
     (points, dense), b = problem(), vectors(8, 700)

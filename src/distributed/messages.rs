@@ -1,4 +1,7 @@
 //! Sums, lists and neighbours' messages of any length, over an MPI communicator.
+//!
+//! A sum is one reduction and one broadcast, a list two gathers, and an exchange one message for
+//! each neighbour. Anything longer than a piece takes as many calls as it has pieces.
 
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;

@@ -27,6 +27,21 @@ pub enum Form {
     Paper,
 }
 
+impl std::str::FromStr for Form {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        match name {
+            "extended" => Ok(Self::Extended),
+            "condensed" => Ok(Self::Condensed),
+            "paper" => Ok(Self::Paper),
+            _ => Err(Error::InvalidInput(format!(
+                "there is no form `{name}`; the forms are extended, condensed, paper"
+            ))),
+        }
+    }
+}
+
 /// How to solve. A parameter left at `None` takes the method's own default, and one that the
 /// method does not use draws a warning in the report.
 #[derive(Clone, Debug)]

@@ -2,6 +2,8 @@
 //!
 //! SuperLU prints and calls `exit` on input that it cannot factorise. The input is therefore
 //! checked here first, and the shim in `ffi/ilut.c` turns what is left into a status.
+//!
+//! The tolerance alone bounds the fill. A solve reads each entry that was kept once.
 
 use super::checks::{check_fraction, check_matrix, check_right_hand_sides};
 use super::{Backend, Csc, FactorStats, Factors};
@@ -55,7 +57,7 @@ impl Ilut {
     }
 
     /// Whether a failure inside SuperLU comes back as an error. If not, the checks made before the
-    /// call are the only protection; `docs/install.md` says for which builds.
+    /// call are the only protection; `docs/native-libraries.md` says for which builds.
     pub(crate) fn is_contained() -> bool {
         // SAFETY: the function has no arguments and may be called from any thread.
         unsafe { h2se_ilut_contained() != 0 }

@@ -2,6 +2,9 @@
 //!
 //! All calls go to the 64-bit interface, since the 32-bit one stops at 2 GB. Iterative refinement
 //! is off, so the factors do not keep the matrix. Complex values are passed packed.
+//!
+//! A solve reads each entry of the factors once; the factorisation costs about the sum of the
+//! squares of their columns' lengths.
 
 use super::checks::{check_condition, check_matrix, check_right_hand_sides};
 use super::{Backend, Csc, FactorStats, Factors, LogDeterminant};

@@ -200,6 +200,27 @@ fn mumps_fails_on_every_rank_with_a_typed_error() {
 }
 
 #[test]
+fn mumps_returns_from_values_at_the_ends_of_the_range() {
+    on_ranks(&[2], Threading::Serialized, |universe| {
+        let (resources, rank) = (shared(&universe.world()), universe.world().rank() as usize);
+        let values = random::<f64>(1600, 4);
+        for scales in [[f64::MAX; 2], [1e-320; 2], [1e300, 1e-300], [1e150, 1e150]] {
+            let entry = |i: usize, j: usize| values[40 * i + j] * scales[(i * j) % 2];
+            let own = sparse(40, |i, j| (i % 2 == rank).then(|| entry(i, j)));
+            let sums = Vec::from_iter((0..40).map(|i| (0..40).map(|j| entry(i, j) / 64.0).sum()));
+            match Mumps::new(&resources).factor(&own) {
+                Ok(factors) => {
+                    let mut x = sums;
+                    factors.solve(&mut x).unwrap();
+                    assert!(relative_error(&x, &[1.0 / 64.0; 40]) < 1e-8, "{scales:?}");
+                }
+                Err(error) => assert!(scales[1] != 1e150, "{error}"),
+            }
+        }
+    });
+}
+
+#[test]
 fn a_solver_that_outlives_mpi_gives_an_error_and_can_be_dropped() {
     on_ranks(&[2], Threading::Serialized, |universe| {
         let (points, mut options) = (sheet(100), Options::with_method(Method::Mumps));

@@ -75,7 +75,7 @@ fn a_limit_on_address_space_gives_an_answer_or_exit_code_3() {
     assert!(mentions(&report["error"], "ulimit -v"));
     object(limited(&desk, "-v 1000000", "solve plate:20 --threads 2"), 0);
     // OpenBLAS asks for its work space again and again until it gets it. MKL ends the process
-    // itself if it has no room to load its kernels, as docs/install.md says.
+    // itself if it has no room to load its kernels, as docs/native-libraries.md says.
     for megabytes in (if cfg!(feature = "mkl") { 550 } else { 130 }..700).step_by(70) {
         let output = limited(&desk, &format!("-v {megabytes}000"), "solve plate:20 --threads 2");
         let code = if output.status.success() { 0 } else { 3 };
