@@ -8,9 +8,6 @@ use crate::{Error, Result, Scalar};
 /// An implementation outside this crate reports its own failures as [`Error::Callback`] or
 /// [`Error::Singular`].
 pub trait Backend<T: Scalar>: Send + Sync {
-    /// The name that reports show.
-    fn name(&self) -> &str;
-
     /// Factorises `matrix`. The result must not need the matrix afterwards.
     ///
     /// # Errors

@@ -90,10 +90,6 @@ impl Ilut {
 }
 
 impl<T: Scalar> Backend<T> for Ilut {
-    fn name(&self) -> &str {
-        "superlu-ilut"
-    }
-
     fn factor(&self, matrix: &Csc<T>) -> Result<Box<dyn Factors<T>>> {
         check_fraction("drop tolerance", self.drop_tolerance)?;
         check_matrix(matrix, &Team::default())?;

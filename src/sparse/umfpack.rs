@@ -134,10 +134,6 @@ impl Umfpack {
 }
 
 impl<T: Scalar> Backend<T> for Umfpack {
-    fn name(&self) -> &str {
-        "umfpack"
-    }
-
     fn factor(&self, matrix: &Csc<T>) -> Result<Box<dyn Factors<T>>> {
         let analysis = self.analyse(matrix)?;
         let estimate = analysis.estimated_peak_bytes();

@@ -167,10 +167,6 @@ fn more_schur_steps_take_fewer_outer_iterations() {
 struct Gauss(AtomicUsize);
 
 impl<T: Scalar> Backend<T> for Gauss {
-    fn name(&self) -> &str {
-        "gauss"
-    }
-
     fn factor(&self, matrix: &Csc<T>) -> Result<Box<dyn Factors<T>>> {
         self.0.fetch_add(1, Relaxed);
         let (offsets, rows) = (matrix.offsets().to_vec(), matrix.rows().to_vec());
@@ -229,9 +225,6 @@ fn a_user_s_backend_drives_each_method() {
 fn a_panic_in_a_backend_comes_back_as_an_error() {
     struct Broken;
     impl Backend<Complex64> for Broken {
-        fn name(&self) -> &str {
-            "broken"
-        }
         fn factor(&self, _: &Csc<Complex64>) -> Result<Box<dyn Factors<Complex64>>> {
             panic!("out of order")
         }

@@ -9,10 +9,6 @@ struct Diagonal;
 struct Pivots(Vec<f64>);
 
 impl Backend<f64> for Diagonal {
-    fn name(&self) -> &str {
-        "diagonal"
-    }
-
     fn factor(&self, matrix: &Csc<f64>) -> Result<Box<dyn Factors<f64>>> {
         let counting = |indices: &[i64]| indices.iter().copied().eq(0..indices.len() as i64);
         if !counting(matrix.offsets()) || !counting(matrix.rows()) {
@@ -40,7 +36,7 @@ fn a_user_s_backend_stands_in_for_the_built_in_ones() {
     for backend in backends {
         let (factors, mut x) = (backend.factor(&matrix).unwrap(), [2.0, 2.0, 4.0, 8.0]);
         factors.solve(&mut x).unwrap();
-        assert_eq!(x, [1.0, -0.5, 2.0, -2.0], "{}", backend.name());
+        assert_eq!(x, [1.0, -0.5, 2.0, -2.0]);
         assert!(factors.stats().entries >= 2 && factors.stats().peak_bytes >= 16);
     }
 }

@@ -106,10 +106,6 @@ impl Mumps {
 }
 
 impl<T: Scalar> Backend<T> for Mumps {
-    fn name(&self) -> &str {
-        "MUMPS"
-    }
-
     fn factor(&self, matrix: &Csc<T>) -> Result<Box<dyn Factors<T>>> {
         let team = &self.resources.team;
         let Some(communicator) = team.fortran_handle().filter(|_| team.is_open()) else {

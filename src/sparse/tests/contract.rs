@@ -53,7 +53,7 @@ fn a_full_matrix_has_full_factors() {
     let a = matrix(40, |_, _| Some(random.scalar::<Complex64>()));
     for backend in exact_backends() {
         let stats = backend.factor(&a).unwrap().stats();
-        assert_eq!((stats.entries, stats.replaced_pivots), (1600, 0), "{}", backend.name());
+        assert_eq!((stats.entries, stats.replaced_pivots), (1600, 0));
         assert!((1600 * 16..1600 * 24).contains(&stats.bytes), "{stats:?}");
         assert!(stats.peak_bytes >= stats.bytes, "{stats:?}");
     }
@@ -87,7 +87,7 @@ fn faulty_matrices_are_refused_with_their_place() {
     for backend in exact_backends() {
         for (a, words) in &cases {
             let error = backend.factor(a).err().unwrap();
-            assert!(error.to_string().contains(words), "{}: {error}", backend.name());
+            assert!(error.to_string().contains(words), "{error}");
         }
     }
 }
