@@ -13,6 +13,8 @@ TYPED_FILES := $(filter-out $(patsubst %.pyi,%.py,$(filter %.pyi,$(PYTHON_FILES)
 
 VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full \
 	--show-leak-kinds=definite,indirect --errors-for-leak-kinds=definite,indirect
+MPIRUN := mpirun --timeout 240 --allow-run-as-root --oversubscribe --bind-to none \
+	--mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo
 # The peer is built for this very processor, so that its entries are as cheap as they can be.
 BASELINE_FLAGS := -std=gnu11 -O3 -march=native -fopenmp-simd -Wall -Wextra -Werror
 
@@ -93,6 +95,8 @@ test-valgrind:
 test-mpi:
 	@$(PACKAGES) build mpi
 	$(CARGO) test --locked --features mpi --test mpi -- --test-threads=2
+	$(CARGO) build --locked --features mpi --example cluster
+	$(MPIRUN) -n 2 "$(TARGET)/debug/examples/cluster" | grep '^charge 0.3652'
 	$(CARGO) clippy --locked --features mpi --all-targets -- -D warnings
 
 lint: $(if $(PYTHON_FILES),$(VENV)/ready)
