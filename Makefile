@@ -36,7 +36,7 @@ PAPER_DIR ?= target/paper
 FUZZ_SECONDS ?= 300
 
 .PHONY: demo install test test-c test-docs test-installs test-interfaces test-mpi test-python \
-	test-valgrind lint bench bench-mpi paper fuzz
+	test-valgrind lint bench bench-mpi coverage paper fuzz
 
 demo:
 	@$(PACKAGES) build
@@ -102,6 +102,7 @@ test-mpi:
 lint: $(if $(PYTHON_FILES),$(VENV)/ready)
 	@$(PACKAGES) build
 	$(CARGO) fmt --all --check
+	python3 scripts/layers.py
 	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
 	cp Cargo.lock fuzz/
 	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
@@ -115,6 +116,10 @@ ifneq ($(strip $(TYPED_FILES)),)
 	$(VENV)/bin/mypy --cache-dir target/mypy --disallow-untyped-defs --ignore-missing-imports \
 		$(TYPED_FILES)
 endif
+
+coverage:
+	@$(PACKAGES) build mpi python
+	python3 scripts/coverage.py
 
 bench: target/baseline/hmat
 	@$(PACKAGES) build hmat

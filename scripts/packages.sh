@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs the system packages that the named groups need and the machine lacks.
 #
-#     scripts/packages.sh build|mpi|hmat|valgrind|python|fortran|cmake ...
+#     scripts/packages.sh build|mpi|hmat|valgrind|python|fortran|cmake|llvm-N ...
 #
 # Without apt, or without the right to use it, it names the packages and lets the build go on:
 # the libraries may well be there by other means.
@@ -29,7 +29,7 @@ for group in "$@"; do
     hmat) want libhmat-oss-dev ;;
     valgrind) want valgrind ;;
     fortran) want gfortran ;;
-    cmake) want cmake ;;
+    cmake | llvm-*) want "$group" ;;
     python) want python3-venv ;;
     *)
         echo "$0: unknown group '$group'" >&2

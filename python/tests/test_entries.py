@@ -183,3 +183,15 @@ def test_an_object_that_holds_its_own_matrix_is_collected():
 def test_wrong_points_are_refused(points, kind, words):
     with pytest.raises(kind, match=words):
         compress(points, np.eye(5))
+
+
+def test_a_check_on_every_row_holds_for_the_solves_too():
+    line = np.arange(2100.0)
+    dense = 1 / (0.1 + np.abs(line[:, None] - line))
+    dense[7, 2001] = 5
+    matrix = h2se.H2Matrix.from_entries(
+        line, lambda rows, cols: dense[np.ix_(rows, cols)], checked_rows=len(line)
+    )
+    factors = matrix.factor()
+    assert np.abs(dense @ factors.solve(np.ones(len(line))) - 1).max() < 1e-4
+    assert factors.report["checked_rows"] == len(line)

@@ -30,7 +30,9 @@ def text(markup: str) -> str:
     """The code in `markup`, on one line however rustdoc wrapped it."""
     spaced = markup.replace("<div", " <div").replace("</div>", " ")
     spaced = re.sub(r"<summary.*?</summary>", "", spaced)
-    line = " ".join(html.unescape(re.sub(r"<[^>]*>", "", spaced)).replace("ⓘ", "").split())
+    line = " ".join(
+        html.unescape(re.sub(r"<[^>]*>", "", spaced)).replace("ⓘ", "").split()
+    )
     return re.sub(r",? \)", ")", line.replace("( ", "(")).rstrip(",")
 
 
@@ -48,7 +50,9 @@ def sections(page: str) -> dict[str, str]:
 def declaration(kind: str, code: str, parts: dict[str, str]) -> Iterator[str]:
     head = code.split(" {")[0]
     if kind == "trait":
-        required = re.findall(r'id="tymethod\.(\w+)"', parts.get("required-methods", ""))
+        required = re.findall(
+            r'id="tymethod\.(\w+)"', parts.get("required-methods", "")
+        )
         yield f"{head}, which requires [{', '.join(sorted(required))}]"
         if "dyn-compatibility" not in parts:
             yield "is dyn compatible"
@@ -60,7 +64,9 @@ def declaration(kind: str, code: str, parts: dict[str, str]) -> Iterator[str]:
 
 
 def members(parts: dict[str, str]) -> Iterator[str]:
-    for variant, field in FIELD.findall(parts.get("fields", "") + parts.get("variants", "")):
+    for variant, field in FIELD.findall(
+        parts.get("fields", "") + parts.get("variants", "")
+    ):
         yield f"field {variant}{'.' if variant else ''}{text(field)}"
     for _, _, variant in HEADER.findall(parts.get("variants", "")):
         yield f"variant {text(variant)}"
@@ -82,7 +88,9 @@ def members(parts: dict[str, str]) -> Iterator[str]:
 
 def items(folder: Path) -> Iterator[str]:
     index = (folder / "all.html").read_text(encoding="utf-8")
-    for link, kind, name in re.findall(r'<a href="((?:\w+/)*(\w+)\.\w+\.html)">([\w:]+)<', index):
+    for link, kind, name in re.findall(
+        r'<a href="((?:\w+/)*(\w+)\.\w+\.html)">([\w:]+)<', index
+    ):
         page = (folder / link).read_text(encoding="utf-8")
         code = re.search(r'<pre class="rust item-decl">(.*?)</pre>', page, re.DOTALL)
         if code is None:
@@ -100,9 +108,17 @@ def features() -> Iterator[str]:
 
 
 def promises() -> list[str]:
-    command = [os.environ.get("CARGO", "cargo"), "doc", "--locked", "--no-deps", "--lib"]
+    command = [
+        os.environ.get("CARGO", "cargo"),
+        "doc",
+        "--locked",
+        "--no-deps",
+        "--lib",
+    ]
     environment = {**os.environ, "RUSTDOCFLAGS": "-D warnings"}
-    subprocess.run([*command, "--features", "mpi"], cwd=ROOT, env=environment, check=True)
+    subprocess.run(
+        [*command, "--features", "mpi"], cwd=ROOT, env=environment, check=True
+    )
     folder = ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "doc" / "h2se"
     index = (folder / "index.html").read_text(encoding="utf-8")
     exports = re.findall(r'id="reexport\.\w+"><code>(.*?)</code>', index)

@@ -1,4 +1,5 @@
 //! Orthonormal bases through LAPACK: QR and the singular value decomposition.
+//! Each costs O(m n²) for `m ≥ n`.
 
 use super::blas::int;
 use super::{Field, Matrix};

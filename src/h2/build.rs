@@ -8,6 +8,7 @@ use super::blocks::{Blocks, Source, coupling_blocks, near_blocks};
 use super::check::{CHECKED_ROWS, Check};
 use super::entries::{Entries, SINGLE_RANGE};
 use super::interpolation::{Interpolator, Side};
+use super::sampling::Spread;
 use super::scaled::magnitudes;
 use super::{Admissibility, Compression, H2Matrix, Partition, Scaling, Sites, Tree};
 use crate::dense::{BlasThreads, Scalar};
@@ -71,12 +72,7 @@ impl<T: Scalar> H2Matrix<T> {
         let check = resources
             .phase(&mut phases, "check", || Check::new(&near.tree, &near.entries, rows))?;
 
-        let mut effort = Effort {
-            // The errors of the levels add up.
-            cut: 0.6 * tolerance * (11.0 / near.tree.levels.len() as f64).min(1.0),
-            oversampling: if is_graded { 7.0 } else { 3.5 },
-            single: near.single,
-        };
+        let mut effort = Effort::first(&near, is_graded, tolerance);
         let mut error = f64::NAN;
         for round in 1..=ROUNDS {
             let mut matrix = near.with_far_field(effort, options, &mut phases)?;
@@ -88,9 +84,7 @@ impl<T: Scalar> H2Matrix<T> {
             if error <= tolerance * if round < ROUNDS { 2.3 } else { 3.0 } {
                 return Ok(Self { error: Some(error), phases, ..matrix });
             }
-            let is_near_miss = round == 1 && error < 4.0 * tolerance;
-            effort.cut *= if is_near_miss { 0.6 } else { 0.5 };
-            effort.oversampling *= if is_near_miss { 1.4 } else { 3.0 };
+            effort = effort.next(round == 1 && error < 4.0 * tolerance);
             effort.single &= round < 3;
         }
         Err(Error::Compression { reached: error, tolerance })
@@ -102,7 +96,32 @@ impl<T: Scalar> H2Matrix<T> {
 struct Effort {
     cut: f64,
     oversampling: f64,
+    spread: Spread,
     single: bool,
+}
+
+impl Effort {
+    fn first<T: Scalar>(near: &NearField<T>, is_graded: bool, tolerance: f64) -> Self {
+        let is_static = near.entries.kernel.as_built_in().is_some_and(|kernel| kernel.is_static());
+        let (spread, cut, oversampling) = match is_static && !near.partition.is_weak() {
+            true => (Spread::CLOSE, 0.8, 3.0),
+            false => (Spread::WIDE, 0.6, 3.5),
+        };
+        Self {
+            // The errors of the levels add up.
+            cut: cut * tolerance * (11.0 / near.tree.levels.len() as f64).min(1.0),
+            oversampling: if is_graded { 2.0 * oversampling } else { oversampling },
+            spread,
+            single: near.single,
+        }
+    }
+
+    /// A miss by far suggests that the sample looked in the wrong place.
+    fn next(self, is_near_miss: bool) -> Self {
+        let (cut, more, spread) =
+            if is_near_miss { (0.6, 1.4, self.spread) } else { (0.5, 3.0, Spread::WIDE) };
+        Self { cut: cut * self.cut, oversampling: more * self.oversampling, spread, ..self }
+    }
 }
 
 /// All that the rounds share.
@@ -176,7 +195,7 @@ impl<T: Scalar> NearField<T> {
     /// The whole matrix, not yet checked.
     fn with_far_field(
         &self,
-        Effort { cut, oversampling, single }: Effort,
+        Effort { cut, oversampling, spread, single }: Effort,
         options: &Compression,
         phases: &mut Vec<Phase>,
     ) -> Result<H2Matrix<T>> {
@@ -189,6 +208,7 @@ impl<T: Scalar> NearField<T> {
             magnitudes: &self.magnitudes,
             tolerance: cut,
             oversampling,
+            spread,
             single,
             resources,
         };
@@ -215,6 +235,7 @@ impl<T: Scalar> NearField<T> {
             entries: Some(entries.clone()),
             tolerance: options.tolerance,
             error: None,
+            checked_rows: options.checked_rows,
             phases: Vec::new(),
             conditioning: OnceLock::new(),
         })

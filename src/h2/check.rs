@@ -44,7 +44,7 @@ impl<T: Scalar> H2Matrix<T> {
 
     /// The error of a random product on exact rows, if the kernel is at hand.
     pub(super) fn measure_error(&self) -> Result<Option<f64>> {
-        let (places, x) = probe(&self.tree, CHECKED_ROWS);
+        let (places, x) = probe(&self.tree, CHECKED_ROWS.max(self.checked_rows.unwrap_or(0)));
         let Some(exact) = self.exact_rows(&places, &x, WIDTH, false)? else { return Ok(None) };
         Check { places, x, exact, row_sums: None }.error_of(self).map(Some)
     }

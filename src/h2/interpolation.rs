@@ -6,10 +6,9 @@
 
 use super::basis::{Basis, Transfer, complete_level};
 use super::entries::Entries;
-use super::sampling::{FarField, Sample};
+use super::sampling::{FarField, Sample, Spread};
 use super::{Partition, Tree};
 use crate::Result;
-
 use crate::dense::{
     Random, Scalar, Skeleton, Store, View, Wide, advance, scale_columns, scale_rows,
 };
@@ -37,6 +36,7 @@ pub(super) struct Interpolator<'a, T> {
     pub tolerance: f64,
     /// Samples for each unit of rank.
     pub oversampling: f64,
+    pub spread: Spread,
     pub single: bool,
     pub resources: &'a Resources,
 }
@@ -104,7 +104,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         sizes: &[f64],
         buffer: &mut Vec<T>,
     ) -> Result<Vec<Reduced<T>>> {
-        let field = FarField::new(self.tree, self.partition, cluster);
+        let field = FarField::new(self.tree, self.partition, cluster, self.spread);
         let mut random = Random::new(cluster as u64);
         // Large clusters are few, so more care with them costs little, and their errors reach far.
         let growth = self.tree.places(cluster).len() as f64 * self.tree.leaves().len() as f64
@@ -118,7 +118,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         // A parent's rank is seldom more than two thirds of its children's together.
         let share = if self.tree.is_leaf(cluster) { 1.0 } else { 0.67 };
         let mut count = wanted(share * candidates[0].len() as f64);
-        let mut sample = field.sample(count, self.oversampling * 1.5, sizes, &mut random);
+        let mut sample = field.sample(count, self.oversampling, sizes, &mut random);
         let mut reduced = Vec::new();
         for (&side, candidates) in sides.iter().zip(&candidates) {
             reduced.push(loop {
@@ -131,7 +131,7 @@ impl<T: Scalar> Interpolator<'_, T> {
                     break found;
                 }
                 count = needed.max(3 * count / 2);
-                sample = field.sample(count, self.oversampling * 1.5, sizes, &mut random);
+                sample = field.sample(count, self.oversampling, sizes, &mut random);
             });
         }
         Ok(reduced)

@@ -81,6 +81,8 @@ pub struct H2Matrix<T: Scalar> {
     pub(crate) entries: Option<Entries<T>>,
     pub(crate) tolerance: f64,
     pub(crate) error: Option<f64>,
+    /// What [`Compression::checked_rows`] asked for, which holds for solves too.
+    pub(crate) checked_rows: Option<usize>,
     pub(crate) phases: Vec<Phase>,
     /// Measured when it is first needed.
     pub(crate) conditioning: OnceLock<Conditioning>,

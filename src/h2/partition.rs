@@ -1,7 +1,8 @@
 //! The block partition: which pairs of clusters are near, and which are far.
 //!
 //! Pairs join clusters of one level. The children of a near pair are near or far in turn; near
-//! pairs of leaves are the dense blocks, and far pairs are the coupling blocks.
+//! pairs of leaves are the dense blocks, and far pairs are the coupling blocks. Far means
+//! `max(diam t, diam s) ≤ η dist(t, s)`, which leaves a cluster O(1) partners on an even mesh.
 
 use super::Tree;
 use crate::parallel;

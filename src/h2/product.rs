@@ -6,13 +6,11 @@
 use super::H2Matrix;
 use super::basis::Scratch;
 use super::blocks::Blocks;
-use crate::team::{Route, Team};
-
 use crate::dense::{Scalar, conjugate, grow, segments, zeroed};
 use crate::krylov::Operator;
-
 use crate::parallel::{self, in_pool};
 use crate::precompiled::precompiled;
+use crate::team::{Route, Team};
 use crate::{Error, Result};
 use std::ops::Range;
 

@@ -4,6 +4,7 @@
 //! into cells no larger than their distance from the cluster. A kernel varies about equally over
 //! each such cell, so cells get shares of the sample by the angle under which they appear, less for
 //! distant ones. Weights make the sample's Gram matrix an unbiased estimate of the whole field's.
+//! A cluster costs O(log N) cells, and a search in one of them for each site that it takes.
 //!
 //! Under weak admissibility the far field touches the cluster, and no sample can stand for the
 //! sites along the border. The leaves there are taken whole.
@@ -20,9 +21,28 @@ struct Cell {
     share: f64,
 }
 
+/// How a sample is spread over the cells.
+#[derive(Clone, Copy)]
+pub(super) struct Spread {
+    /// A cell is cut unless its distance is at least this many times its size.
+    fineness: f64,
+    /// The power of the distance by which a cell's share falls.
+    falloff: i32,
+    /// The least sample of a cell with a share of one, for each unit of oversampling.
+    density: f64,
+}
+
+impl Spread {
+    /// For any kernel. Waves and smooth covariances owe much of their rank to distant sites.
+    pub const WIDE: Self = Self { fineness: 1.0, falloff: 1, density: 1.5 };
+    /// For static potentials, where it halves the error of a sample of the same size.
+    pub const CLOSE: Self = Self { fineness: 1.5, falloff: 3, density: 3.3 };
+}
+
 /// The cells of one cluster's far field.
 pub(super) struct FarField<'a> {
     tree: &'a Tree,
+    spread: Spread,
     cells: Vec<Cell>,
     /// The number of sites in all the cells.
     pub size: usize,
@@ -38,9 +58,9 @@ pub(super) struct Sample {
 }
 
 impl<'a> FarField<'a> {
-    pub fn new(tree: &'a Tree, partition: &Partition, cluster: usize) -> Self {
+    pub fn new(tree: &'a Tree, partition: &Partition, cluster: usize, spread: Spread) -> Self {
         let border = partition.is_weak().then(Vec::new);
-        let mut field = Self { tree, cells: Vec::with_capacity(256), size: 0, border };
+        let mut field = Self { tree, spread, cells: Vec::with_capacity(256), size: 0, border };
         let target = tree.clusters[cluster].bounds;
         let (mut ancestor, diameter) = (cluster, target.diameter());
         while ancestor != 0 {
@@ -56,7 +76,7 @@ impl<'a> FarField<'a> {
         // A long cell may pass close to a small cluster although its centre is far away.
         let to_centre = Bounds::at(cell.bounds.centre()).distance(target);
         let distance = to_centre.min(3.0 * cell.bounds.distance(target)).max(f64::MIN_POSITIVE);
-        if size > to_centre && !cell.children.is_empty() {
+        if self.spread.fineness * size > to_centre && !cell.children.is_empty() {
             return cell.children.clone().for_each(|child| self.cut(child, target, diameter));
         }
         if let Some(border) = &mut self.border
@@ -69,25 +89,35 @@ impl<'a> FarField<'a> {
         }
         // Even a cell of coincident sites may differ from its neighbours.
         let angle = (size / distance).clamp(0.1, 3.0);
-        let nearness = (diameter / (diameter + distance)).max(0.01);
+        let nearness = (diameter / (diameter + distance)).max(0.01).powi(self.spread.falloff);
         self.cells.push(Cell { places: cell.places.clone(), share: angle * angle * nearness });
         self.size += cell.places.len();
     }
 
     /// The border, and about `count` other sites, or all of them if there are hardly more.
     /// Within a cell, a site's chance goes with its size, of which `sizes` holds the running sums.
-    pub fn sample(&self, count: usize, density: f64, sizes: &[f64], random: &mut Random) -> Sample {
+    pub fn sample(
+        &self,
+        count: usize,
+        oversampling: f64,
+        sizes: &[f64],
+        random: &mut Random,
+    ) -> Sample {
         let length = |cell: &Cell| cell.places.len() as f64;
         let taken = |cell: &Cell, scale: f64| (cell.share * scale).min(length(cell));
         // The border accounts for most of the rank, from which `count` derives.
         let count = if self.border.is_some() { count / 3 } else { count };
         // A cell cannot give more than it has, so the others must give more.
         let mut scale = if 4 * self.size <= 5 * count { f64::INFINITY } else { 1.0 };
-        for _ in 0..if scale == 1.0 { 2 } else { 0 } {
-            scale *= count as f64 / self.cells.iter().map(|cell| taken(cell, scale)).sum::<f64>();
+        for round in 0..if scale == 1.0 { 40 } else { 0 } {
+            let lack = count as f64 / self.cells.iter().map(|cell| taken(cell, scale)).sum::<f64>();
+            scale *= lack;
+            if round > 0 && lack < 1.3 {
+                break;
+            }
         }
         // A crowded neighbourhood needs more than the ranks alone would ask for.
-        let scale = scale.max(density);
+        let scale = scale.max(oversampling * self.spread.density);
         let places = self.border.clone().unwrap_or_default();
         let (mut sample, mut next) =
             (Sample { weights: vec![1.0; places.len()], places }, random.unit());

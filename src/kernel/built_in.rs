@@ -9,8 +9,13 @@ pub struct Inside(());
 
 /// The trait cannot be named outside the crate.
 pub trait BuiltIn<T: Scalar>: Kernel<T> {
-    /// All that a saved solver needs to make the kernel again.
-    fn description(&self) -> Description;
+    /// All that a saved solver needs to make the kernel again, if it can be saved.
+    fn description(&self) -> Option<Description>;
+
+    /// Whether the kernel is `1/r` or a derivative of it. Its rank then comes from the nearest sites.
+    fn is_static(&self) -> bool {
+        false
+    }
 
     /// As [`Kernel::fill_within`], but a column may be replaced by that of a similar source, since
     /// only the span of the columns is needed.

@@ -9,9 +9,10 @@
 //! Each source is a fixed set of point charges, the same for every row. So the fluxes through a
 //! closed surface obey Gauss's law to rounding, and far blocks keep their low rank.
 
+use super::built_in::{BuiltIn, Inside};
 use super::patch::{Outline, Patches};
 use super::targets::{BATCH, Targets, Triple};
-use super::{Kernel, Laplace, Request};
+use super::{Description, Kernel, Laplace, Request};
 use crate::dense::simd::math::upper_angle;
 use crate::dense::simd::{Lanes, Level, Task};
 use crate::geometry::{Mesh, Point};
@@ -94,6 +95,20 @@ impl<T: Scalar> Kernel<T> for Flux<T> {
 
     fn size(&self) -> Option<usize> {
         Some(self.rows.len())
+    }
+
+    fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<T>> {
+        Some(self)
+    }
+}
+
+impl<T: Scalar> BuiltIn<T> for Flux<T> {
+    fn description(&self) -> Option<Description> {
+        None
+    }
+
+    fn is_static(&self) -> bool {
+        true
     }
 }
 

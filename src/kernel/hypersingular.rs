@@ -106,8 +106,12 @@ impl Kernel<f64> for Hypersingular {
 }
 
 impl BuiltIn<f64> for Hypersingular {
-    fn description(&self) -> Description {
-        Description::new("hypersingular", Geometry::Mesh(self.mesh.clone()), &[])
+    fn description(&self) -> Option<Description> {
+        Some(Description::new("hypersingular", Geometry::Mesh(self.mesh.clone()), &[]))
+    }
+
+    fn is_static(&self) -> bool {
+        true
     }
 
     fn is_nearly_symmetric(&self) -> bool {

@@ -91,8 +91,12 @@ impl Kernel<f64> for Laplace {
 }
 
 impl BuiltIn<f64> for Laplace {
-    fn description(&self) -> Description {
-        Description::new("laplace", Geometry::Mesh(self.mesh.clone()), &[])
+    fn description(&self) -> Option<Description> {
+        Some(Description::new("laplace", Geometry::Mesh(self.mesh.clone()), &[]))
+    }
+
+    fn is_static(&self) -> bool {
+        true
     }
 
     fn fill_span(

@@ -166,9 +166,9 @@ impl Kernel<f64> for Radial {
 
 impl BuiltIn<f64> for Radial {
     /// Without the nugget, which a compressed matrix holds by itself.
-    fn description(&self) -> Description {
+    fn description(&self) -> Option<Description> {
         let geometry = Geometry::Points(self.points.clone());
-        Description::new(self.profile.name(), geometry, &[self.length_scale])
+        Some(Description::new(self.profile.name(), geometry, &[self.length_scale]))
     }
 
     fn radial(&self) -> Option<&Radial> {

@@ -1,4 +1,5 @@
 //! The small least-squares problem of GMRES, `min ‖β e₁ − H y‖`, kept triangular by Givens rotations.
+//! Column `m` costs O(m).
 
 use crate::dense::Scalar;
 

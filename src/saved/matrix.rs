@@ -78,6 +78,7 @@ pub(super) fn read<T: Scalar>(
         file.read(tag, |from| read_blocks(from, arrange, entries.as_ref(), resources)).map(Arc::new)
     };
     Ok(H2Matrix {
+        checked_rows: None,
         conditioning: Default::default(),
         near: blocks(NEAR, &|symmetric, source| near_blocks(&tree, &partition, symmetric, source))?,
         couplings: blocks(COUPLINGS, &|symmetric, source| {

@@ -96,7 +96,7 @@ impl<T: Scalar> Solver<T> {
 
 fn write<T: Scalar>(solver: &Solver<T>, path: &Path, origin: Origin) -> Result<()> {
     let matrix = solver.matrix();
-    let kernel = matrix.built_in().map(|kernel| kernel.description());
+    let kernel = matrix.built_in().and_then(|kernel| kernel.description());
     let is_known =
         |sites| kernel.as_ref().is_some_and(|k| problem::are_alike(sites, sites_of(&k.geometry)));
     let origin = origin.filter(|&(sites, kept)| kept.is_some() || !is_known(sites));

@@ -1,4 +1,4 @@
-//! The SE form in the caller's order and scale.
+//! The SE form in the caller's order and scale. Renumbering sorts each leading column once.
 
 use super::assembly::{Columns, PHASE};
 use super::{Extended, Layout};

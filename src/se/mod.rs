@@ -1,4 +1,7 @@
-//! An H² matrix as a sparse system, and its elimination by blocks.
+//! An H² matrix as a sparse system `H z = f`, whose Schur complement it is.
+//!
+//! `extended` and `condensed` assemble such a system for a sparse backend, with O(N k) and
+//! O(N k log N) entries for ranks `k`. `multilevel` eliminates it by dense blocks, unassembled.
 
 mod assembly;
 mod condensed;

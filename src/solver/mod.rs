@@ -1,4 +1,8 @@
-//! The methods, composed from the parts below: set up once, then solve for any right-hand sides.
+//! The methods: set up once, then solve for any right-hand sides.
+//!
+//! Each method leaves an approximate inverse `M`, and flexible GMRES solves `Ã M y = b`, `x = M y`.
+//! A direct method is the case in which `M b` already meets the tolerance, or nearly does. A solve
+//! costs one product and one application of `M` for each iteration, and then a check on exact rows.
 
 mod dense;
 mod inverse;

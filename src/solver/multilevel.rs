@@ -1,4 +1,7 @@
 //! The multilevel methods, and the tolerances that they and `auto` choose.
+//!
+//! A plan recompresses to δ_SVD and eliminates with the fill tolerance τ, in O(N k²) for the ranks
+//! that remain. Both come from the matrix's [`Conditioning`]; docs/methods.md has the table.
 
 use super::inverse::Inverse;
 use crate::Result;
@@ -42,7 +45,7 @@ impl Plan {
             // Smooth vectors live on cancellation, which dropped fill would spoil.
             if is_narrow { (1.5e-3, 0.0, Some(5e-3)) } else { (1e-2, 0.0, Some(1e-2)) }
         } else {
-            (1e-2, 0.0, is_narrow.then_some(0.1))
+            (6e-3, 0.0, is_narrow.then_some(0.1))
         };
         let tightest = svd_tolerance.unwrap_or(1.0).min(fill_tolerance.unwrap_or(1.0));
         let single = tightest >= 1e-6 && seen.number() < 2e6;

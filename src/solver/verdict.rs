@@ -14,7 +14,7 @@ use crate::{Error, Result};
 impl<T: Scalar> Solver<T> {
     /// Other rows than those on which the build chose when to stop.
     pub(super) fn checked_places(&self) -> Vec<usize> {
-        let rows = self.options.compression.checked_rows.unwrap_or(0);
+        let rows = self.options.compression.checked_rows.max(self.matrix.checked_rows).unwrap_or(0);
         checked_places(self.matrix.size(), rows.max(CHECKED_ROWS), 3)
     }
 

@@ -46,6 +46,9 @@ pub struct CompressionFlags {
     /// Compute blocks again in each product, in place of storing them
     #[arg(long)]
     low_memory: bool,
+    /// The least number of exact rows to check; each costs a row's entries [default: a sample]
+    #[arg(long, value_name = "N", value_parser = count)]
+    checked_rows: Option<usize>,
 }
 
 impl CompressionFlags {
@@ -54,6 +57,7 @@ impl CompressionFlags {
         options.tolerance = self.compression_tol.unwrap_or(options.tolerance);
         options.leaf_size = self.leaf_size;
         options.low_memory = self.low_memory;
+        options.checked_rows = self.checked_rows;
         options.resources = resources.clone();
         options
     }
@@ -102,6 +106,7 @@ impl SolverFlags {
         let mut options = other.map_or_else(|| stored.clone(), Options::with_method);
         (options.tolerance, options.max_iterations) = (stored.tolerance, stored.max_iterations);
         options.compression = stored.compression;
+        options.compression.checked_rows = self.parameters.compression.checked_rows;
         options.compression.resources = resources.clone();
         self.parameters.over(options)
     }

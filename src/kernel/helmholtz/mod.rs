@@ -147,8 +147,8 @@ impl Kernel<Complex64> for Helmholtz {
 }
 
 impl BuiltIn<Complex64> for Helmholtz {
-    fn description(&self) -> Description {
-        Description::new("helmholtz", Geometry::Mesh(self.mesh.clone()), &[self.wavenumber])
+    fn description(&self) -> Option<Description> {
+        Some(Description::new("helmholtz", Geometry::Mesh(self.mesh.clone()), &[self.wavenumber]))
     }
 }
 

@@ -10,7 +10,6 @@ use crate::Result;
 use crate::dense::{
     Field, Matrix, Scalar, Store, View, ViewMut, advance, borrow, gemm, product, span_first,
 };
-
 use crate::parallel;
 use crate::runtime::Resources;
 use crate::sparse::LogDeterminant;

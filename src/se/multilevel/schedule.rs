@@ -1,4 +1,7 @@
 //! Where a level's fill can fall, and which of its steps can run together.
+//!
+//! Fill joins clusters with a common neighbour, so with `d` neighbours each the work is O(d²) for a
+//! cluster. A greedy colouring of runs of clusters then gives the order.
 
 use super::level::Level;
 use crate::dense::{Field, Scalar};

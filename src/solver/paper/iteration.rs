@@ -1,4 +1,7 @@
 //! The three ways to solve with a sparse form and an approximate inverse of it.
+//!
+//! With `H z = [b; 0]`, `x` is the head of `z`. Method 1 gets `z` from exact factors, Method 2 by
+//! GMRES on `H`, and Method 3 uses a few such steps to precondition GMRES on the matrix itself.
 
 use crate::Result;
 use crate::dense::Scalar;
