@@ -77,9 +77,9 @@ test-docs:
 	python3 -B scripts/check_docs.py $(if $(ALL),--all) "$(TARGET)/release/h2se"
 
 test-interfaces:
-	@$(PACKAGES) build python
+	@$(PACKAGES) build mpi python
 	$(CARGO) build --release --locked
-	python3 -B scripts/interfaces/check.py command
+	python3 -B scripts/interfaces/check.py command rust
 
 test-installs:
 	scripts/check-installs.sh
@@ -102,7 +102,7 @@ test-mpi:
 lint: $(if $(PYTHON_FILES),$(VENV)/ready)
 	@$(PACKAGES) build
 	$(CARGO) fmt --all --check
-	python3 scripts/layers.py
+	python3 -B scripts/layers.py
 	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
 	cp Cargo.lock fuzz/
 	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
@@ -119,7 +119,7 @@ endif
 
 coverage:
 	@$(PACKAGES) build mpi python
-	python3 scripts/coverage.py
+	python3 -B scripts/coverage.py
 
 bench: target/baseline/hmat
 	@$(PACKAGES) build hmat

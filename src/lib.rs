@@ -61,3 +61,12 @@ pub use report::{Method, Phase, RankStats, Report, Solution, StopReason};
 pub use runtime::{Progress, Resources};
 pub use saved::SavedSolver;
 pub use solver::{Form, Options, Solver};
+
+// The manual's Rust examples run as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/capacitance.md")]
+#[doc = include_str!("../docs/kernels.md")]
+#[doc = include_str!("../docs/meshes.md")]
+#[doc = include_str!("../docs/saved-solvers.md")]
+mod manual {}

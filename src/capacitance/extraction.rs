@@ -75,11 +75,14 @@ impl Extraction {
         &self.driven
     }
 
-    /// An entry in farads. Where its mirror image is known too, it is the mean of both.
-    ///
-    /// # Panics
-    /// If there is no such row or column.
-    pub fn entry(&self, row: usize, column: usize) -> Complex64 {
+    /// The matrix in farads: a row for each conductor, with an entry for each driven one. Where an
+    /// entry's mirror image is known too, it is the mean of both.
+    pub fn matrix(&self) -> Vec<Vec<Complex64>> {
+        let row = |i| self.matrix.iter().map(|column| column[i]).collect();
+        (0..self.conductors().len()).map(row).collect()
+    }
+
+    pub(super) fn entry(&self, row: usize, column: usize) -> Complex64 {
         self.matrix[column][row]
     }
 

@@ -18,7 +18,7 @@
 //! let model = Model::new(Mesh::cube(1)?, &Materials::default())?;
 //! let mut options = Options::default();
 //! options.refine = Some(1e-2);
-//! let farads = model.extract(&options)?.entry(0, 0).re;
+//! let farads = model.extract(&options)?.matrix()[0][0].re;
 //! assert!((farads / 73.51e-12 - 1.0).abs() < 1e-2);
 //! # Ok::<(), h2se::Error>(())
 //! ```

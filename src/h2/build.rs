@@ -25,6 +25,8 @@ const SINGLE_TOLERANCE: f64 = 4e-7;
 const ROUNDS: usize = 6;
 /// The ratio of areas from which a mesh counts as graded.
 const GRADED: f64 = 64.0;
+/// What each rank holds for the tree, the scaling and the lists of blocks, at the least.
+const LEAST_BYTES_PER_SITE: usize = 100;
 
 impl<T: Scalar> H2Matrix<T> {
     /// Compresses the matrix of `kernel`, whose rows and columns belong to `sites`.
@@ -153,6 +155,8 @@ impl<T: Scalar> NearField<T> {
                 sites.count()
             )));
         }
+        let least = sites.count().saturating_mul(LEAST_BYTES_PER_SITE);
+        resources.reserve("the cluster tree", least, "try fewer unknowns, or more memory")?;
         let (tree, partition, weights) = resources.phase(phases, "clusters", || {
             // Weak admissibility couples all the root's children, at the largest ranks of all.
             let four_at_root = options.admissibility == Admissibility::Weak;

@@ -72,6 +72,11 @@ impl<T: Scalar> Interpolator<'_, T> {
                     None => tree.places(t).collect(),
                 }
             };
+            // A transfer is largest at a rank of half its candidates.
+            let entries = |t: usize| candidates(t, 0).len().pow(2) / 4 * sides.len();
+            let entries: usize = tree.own(level).map(entries).sum();
+            let bytes = entries * Store::<T>::entry_bytes(self.single);
+            self.resources.reserve("the bases", bytes, "try a looser compression tolerance")?;
             let mut reduced = parallel::try_map(tree.own(level), |buffer, t| {
                 let candidates = (0..sides.len()).map(|side| candidates(t, side)).collect();
                 self.reduce_cluster(t, sides, candidates, &sizes, buffer)

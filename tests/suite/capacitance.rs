@@ -77,7 +77,7 @@ fn body(permittivity: f64) -> Material {
 }
 
 pub fn error(found: &Extraction, [row, column]: [usize; 2], exact: impl Into<Complex64>) -> f64 {
-    (found.entry(row, column) / (exact.into() * UNIT) - 1.0).norm()
+    (found.matrix()[row][column] / (exact.into() * UNIT) - 1.0).norm()
 }
 
 fn coated(permittivity: Complex64, fineness: usize) -> Extraction {
@@ -108,7 +108,7 @@ fn a_coated_sphere_stays_accurate_at_any_permittivity() {
 fn potential_and_field_follow_gauss_in_and_around_a_lossy_coat() {
     let permittivity = Complex64::new(4.0, -1.0);
     let (found, radii) = (coated(permittivity, 2), [0.4, 1.5, 3.0, 1e6]);
-    let (charge, direction) = (2.0 * found.entry(0, 0) / UNIT, [0.48, 0.6, -0.64]);
+    let (charge, direction) = (2.0 * found.matrix()[0][0] / UNIT, [0.48, 0.6, -0.64]);
     let points = radii.map(|r| direction.map(|x| r * x));
     let potentials =
         [2.0.into(), charge * (0.5 + 1.0 / (6.0 * permittivity)), charge / 3.0, charge / 1e6];
@@ -144,7 +144,7 @@ fn two_spheres_match_their_image_series_by_parts_in_any_unit() {
     options.drive = vec!["part2".into()];
     let one = model.extract(&options).unwrap();
     assert_eq!(one.driven(), [1]);
-    assert!((0..2).all(|row| error(&one, [row, 0], all.entry(row, 1) / UNIT) < 1e-5));
+    assert!((0..2).all(|row| error(&one, [row, 0], all.matrix()[row][1] / UNIT) < 1e-5));
     let far = one.field(&[1.0], &[[1.5, 1e4, 0.0]]).unwrap()[0][1];
     assert!((far.re * 1e8 * 1e-6 / (1.146_287_4 - 0.389_083_1) - 1.0).abs() < 0.01);
     options.drive = vec!["part3".into()];
@@ -180,7 +180,7 @@ fn the_estimate_holds_across_a_thin_gap_and_over_a_vast_ground() {
         let model = model(&groups, &[]);
         let [rough, fine] = [2e-2, 2e-3].map(|tolerance| extract(&model, Some(tolerance)));
         let estimate = rough.refinement().unwrap().error.unwrap();
-        assert!(error(&rough, [0, 0], fine.entry(0, 0) / UNIT) <= estimate && estimate <= 2e-2);
+        assert!(error(&rough, [0, 0], fine.matrix()[0][0] / UNIT) <= estimate && estimate <= 2e-2);
     }
 }
 
@@ -209,7 +209,7 @@ fn a_sheet_between_two_half_spaces_has_their_mean_permittivity() {
     let block = cuboid([-far, -far, -far], [far, far, 0.0]);
     let with_hole = [&block[..5], &frame([-far, far], [0.0, 1.0], 0.0)].concat();
     let found = extract(&model(&[("a", plate), ("d", with_hole)], &[("d", body(5.0))]), Some(2e-2));
-    assert!(error(&found, [0, 0], 3.0 * PLATE) < 2e-2, "{}", found.entry(0, 0) / UNIT);
+    assert!(error(&found, [0, 0], 3.0 * PLATE) < 2e-2, "{}", found.matrix()[0][0] / UNIT);
 }
 
 #[test]
@@ -223,7 +223,7 @@ fn a_slab_gives_one_answer_however_its_surface_is_drawn() {
     let mutual = drawings.map(|bodies| {
         let materials = Vec::from_iter(bodies.iter().map(|group| (group.0, body(4.0))));
         let found = extract(&model(&[&plates[..], &bodies].concat(), &materials), Some(2e-2));
-        -found.entry(0, 1).re / UNIT
+        -found.matrix()[0][1].re / UNIT
     });
     // The fringe adds a little to the field between the plates.
     let parallel = 4.0 / (4.0 * std::f64::consts::PI * 0.2);
@@ -239,7 +239,7 @@ fn a_small_trace_between_two_like_layers_is_as_one_in_a_single_block() {
     let layers = [trace, layer("d", 0.0, 0.5), layer("e", 0.5, 1.0)];
     let stacked = model(&layers, &[("d", body(4.0)), ("e", body(4.0))]);
     for refine in [None, Some(0.05)] {
-        let expected = extract(&whole, refine).entry(0, 0) / UNIT;
+        let expected = extract(&whole, refine).matrix()[0][0] / UNIT;
         assert!(error(&extract(&stacked, refine), [0, 0], expected) < 0.05, "{refine:?}");
     }
 }
@@ -258,7 +258,7 @@ fn a_pin_through_a_block_needs_no_matching_panels() {
     let [crossing, fitted] =
         [[("pin", pin), ("d", block)], fitted].map(|groups| model(&groups, &[("d", body(4.0))]));
     assert!(fitted.warnings().is_empty() && crossing.warnings()[0].contains("passing through"));
-    let expected = extract(&fitted, Some(1e-2)).entry(0, 0) / UNIT;
+    let expected = extract(&fitted, Some(1e-2)).matrix()[0][0] / UNIT;
     assert!(error(&extract(&crossing, Some(1e-2)), [0, 0], expected) < 1e-2);
 }
 
@@ -294,6 +294,6 @@ fn compression_keeps_the_dense_answer_at_high_contrast() {
     options.solver.method = Method::Dense;
     let (dense, fast) = (model.extract(&options).unwrap(), extract(&model, None));
     for place @ [row, column] in [[0, 0], [0, 1], [1, 1]] {
-        assert!(error(&fast, place, dense.entry(row, column) / UNIT) < 1e-4);
+        assert!(error(&fast, place, dense.matrix()[row][column] / UNIT) < 1e-4);
     }
 }

@@ -39,7 +39,7 @@ fn a_reference_point_on_the_wrong_side_of_some_panels_is_repaired() {
     let coated = |line: &str| read(&format!("C core 4 0 0 0\n{line}\n")).unwrap();
     let sound = coated("D coat 1 4 0 0 0 0 0 0 -");
     assert!(sound.warnings().is_empty());
-    let expected = extract(&sound, None).entry(0, 0) / UNIT;
+    let expected = extract(&sound, None).matrix()[0][0] / UNIT;
     assert!((expected / 1.6 - 1.0).norm() < 0.03);
     for line in ["D coat 1 4 0 0 0 0 0 7", "D twins 1 4 0 0 0 0 0 0 -"] {
         let model = coated(line);

@@ -289,3 +289,12 @@ fn a_check_on_every_row_finds_one_odd_entry_in_a_large_matrix() {
     let odd_row: f64 = x.iter().enumerate().map(|(j, x)| entry(7, j) * x).sum();
     assert!((odd_row - 1.0).abs() < 1e-5 && report.checked_rows == size, "{odd_row}");
 }
+
+#[test]
+fn a_spent_budget_stops_a_build_that_stores_no_blocks_before_its_first_entry() {
+    let mut options = Compression::default();
+    (options.low_memory, options.resources.max_memory) = (true, Some(1));
+    let kernel = h2se::kernel::from_fn(|_: &[usize], _: &[usize], _: &mut [f64]| unreachable!());
+    let result = H2Matrix::new(&crate::common::sheet(5000), kernel, &options);
+    assert!(matches!(result, Err(Error::OutOfMemory { .. })), "{result:?}");
+}

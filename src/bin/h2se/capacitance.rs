@@ -131,14 +131,14 @@ fn describe(extraction: &Extraction) -> String {
 
 fn matrix(extraction: &Extraction, title: &str, part: fn(Complex64) -> f64) -> String {
     const UNITS: [&str; 9] = ["yF", "zF", "aF", "fF", "pF", "nF", "µF", "mF", "F"];
-    let driven = extraction.driven();
-    let diagonal = driven.iter().enumerate().map(|(j, &i)| part(extraction.entry(i, j)).abs());
+    let (driven, entries) = (extraction.driven(), extraction.matrix());
+    let diagonal = driven.iter().enumerate().map(|(j, &i)| part(entries[i][j]).abs());
     // The largest entry gets one to three digits before the point.
     let step = (diagonal.fold(0.0, f64::max).log10() / 3.0).floor().clamp(-8.0, 0.0);
     let mut rows = vec![vec![String::new(); 2]];
     rows[0].extend(driven.iter().map(|conductor| (conductor + 1).to_string()));
     for (i, name) in extraction.conductors().iter().enumerate() {
-        let cell = |j| match part(extraction.entry(i, j)) / 1000f64.powf(step) {
+        let cell = |j: usize| match part(entries[i][j]) / 1000f64.powf(step) {
             value if (1e-3..1e6).contains(&value.abs()) => {
                 format!("{value:.*}", (5.0 - value.abs().log10().floor()) as usize)
             }
