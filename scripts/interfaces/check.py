@@ -21,24 +21,37 @@ def complain(heading: str, lines: set[str]) -> None:
 
 def holds(name: str, record: bool) -> bool:
     path = RECORDS / f"{name}.txt"
-    promised = set(path.read_text(encoding="utf-8").splitlines()) if path.exists() else set()
+    promised = (
+        set(path.read_text(encoding="utf-8").splitlines()) if path.exists() else set()
+    )
     found = set(importlib.import_module(name).promises())
     if not found:
         print(f"{name}: the interface is empty", file=sys.stderr)
         return False
     if record:
         promised |= found
-        path.write_text("".join(f"{line}\n" for line in sorted(promised)), encoding="utf-8")
-    complain(f"{name}: programs rely on these, which are gone or changed:", promised - found)
-    complain(f"{name}: these are new; to promise them for good, use --record:", found - promised)
+        path.write_text(
+            "".join(f"{line}\n" for line in sorted(promised)), encoding="utf-8"
+        )
+    complain(
+        f"{name}: programs rely on these, which are gone or changed:", promised - found
+    )
+    complain(
+        f"{name}: these are new; to promise them for good, use --record:",
+        found - promised,
+    )
     if found == promised:
         print(f"{name}: all {len(found)} recorded promises hold")
     return found == promised
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description="Compare interfaces with their records.")
-    parser.add_argument("--record", action="store_true", help="add what is new to the records")
+    parser = argparse.ArgumentParser(
+        description="Compare interfaces with their records."
+    )
+    parser.add_argument(
+        "--record", action="store_true", help="add what is new to the records"
+    )
     parser.add_argument("names", nargs="+", metavar="NAME")
     arguments = parser.parse_args()
     results = [holds(name, arguments.record) for name in arguments.names]

@@ -106,7 +106,7 @@ impl Effort {
     fn first<T: Scalar>(near: &NearField<T>, is_graded: bool, tolerance: f64) -> Self {
         let is_static = near.entries.kernel.as_built_in().is_some_and(|kernel| kernel.is_static());
         let (spread, cut, oversampling) = match is_static && !near.partition.is_weak() {
-            true => (Spread::CLOSE, 0.8, 3.0),
+            true => (Spread::CLOSE, 0.77, 3.0),
             false => (Spread::WIDE, 0.6, 3.5),
         };
         Self {

@@ -116,7 +116,7 @@ impl<T: Scalar> Interpolator<'_, T> {
             / self.tree.size() as f64;
         // High ranks, as among many surfaces, magnify the errors of the levels above.
         let is_bulky = !self.tree.is_leaf(cluster) && !self.partition.is_weak();
-        let bulk = if is_bulky { (candidates[0].len() as f64 / 45.0).min(2.5) } else { 1.0 };
+        let bulk = if is_bulky { (candidates[0].len() as f64 / 45.0).min(3.5) } else { 1.0 };
         let care = growth.powf(0.25).max(bulk).clamp(1.0, 4.0);
         let tolerance = self.tolerance / care;
         let wanted = |rank: f64| (self.oversampling * care.sqrt() * (rank + 8.0)) as usize;

@@ -26,17 +26,22 @@ struct Cell {
 pub(super) struct Spread {
     /// A cell is cut unless its distance is at least this many times its size.
     fineness: f64,
-    /// The power of the distance by which a cell's share falls.
-    falloff: i32,
+    /// The factor of a cell's share, from the cluster's diameter over that plus their distance.
+    falloff: fn(f64) -> f64,
     /// The least sample of a cell with a share of one, for each unit of oversampling.
     density: f64,
 }
 
 impl Spread {
     /// For any kernel. Waves and smooth covariances owe much of their rank to distant sites.
-    pub const WIDE: Self = Self { fineness: 1.0, falloff: 1, density: 1.5 };
-    /// For static potentials, where it halves the error of a sample of the same size.
-    pub const CLOSE: Self = Self { fineness: 1.5, falloff: 3, density: 3.3 };
+    pub const WIDE: Self = Self { fineness: 1.0, falloff: |nearness| nearness, density: 1.5 };
+    /// For static potentials, where it halves the error of a sample of the same size. The few
+    /// distant sites keep the product with a smooth vector accurate, to which all add alike.
+    pub const CLOSE: Self = Self {
+        fineness: 1.5,
+        falloff: |nearness| nearness.powi(3) + 0.02 * nearness.sqrt(),
+        density: 8.5,
+    };
 }
 
 /// The cells of one cluster's far field.
@@ -89,7 +94,7 @@ impl<'a> FarField<'a> {
         }
         // Even a cell of coincident sites may differ from its neighbours.
         let angle = (size / distance).clamp(0.1, 3.0);
-        let nearness = (diameter / (diameter + distance)).max(0.01).powi(self.spread.falloff);
+        let nearness = (self.spread.falloff)((diameter / (diameter + distance)).max(0.01));
         self.cells.push(Cell { places: cell.places.clone(), share: angle * angle * nearness });
         self.size += cell.places.len();
     }

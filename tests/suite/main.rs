@@ -22,6 +22,7 @@ mod io_samples;
 mod io_tables;
 mod libraries;
 mod multilevel;
+mod options;
 mod paper_methods;
 mod physics;
 mod properties;

@@ -277,10 +277,15 @@ fn a_set_up_that_cannot_fit_gives_its_estimate_and_advice() {
 }
 
 #[test]
-fn the_direct_method_s_partition_compresses_at_the_first_attempt() {
-    for mesh in [Mesh::plate(24).unwrap(), Mesh::sphere(8).unwrap()] {
-        let (mut options, rounds) =
-            (Options::with_method(Method::Direct), Arc::new(AtomicUsize::new(0)));
+fn both_partitions_compress_at_the_first_attempt() {
+    for (mesh, method) in [
+        (Mesh::plate(24), Method::Direct),
+        (Mesh::sphere(8), Method::Direct),
+        (Mesh::cube(40), Method::Gmres),
+        (Mesh::bus(3), Method::Gmres),
+    ] {
+        let mesh = mesh.unwrap();
+        let (mut options, rounds) = (Options::with_method(method), Arc::new(AtomicUsize::new(0)));
         let counter = rounds.clone();
         options.compression.leaf_size = Some(64);
         options.compression.resources.observe(move |progress| {
@@ -289,6 +294,8 @@ fn the_direct_method_s_partition_compresses_at_the_first_attempt() {
             std::ops::ControlFlow::Continue(())
         });
         let solver = Solver::build(&mesh, Laplace::new(&mesh).unwrap(), &options).unwrap();
-        assert!(rounds.load(Relaxed) == 1 && solver.matrix().compression_error().unwrap() < 2e-6);
+        let error = solver.matrix().compression_error().unwrap();
+        assert_eq!(rounds.load(Relaxed), 1, "{method}");
+        assert!(method != Method::Direct || error < 2e-6);
     }
 }
