@@ -15,7 +15,7 @@ use run::Bench;
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 11] = [
+const SECTIONS: [Section; 12] = [
     ("peer", peer::whole_runs),
     ("product", peer::product),
     ("direct", peer::direct),
@@ -24,6 +24,7 @@ const SECTIONS: [Section; 11] = [
     ("threads", solver::threads),
     ("columns", solver::columns),
     ("svd-se", solver::svd_se),
+    ("forms", solver::forms),
     ("kernel", solver::kernel_matrix),
     ("bus", solver::bus),
     ("ranks", ranks::ranks),

@@ -129,7 +129,26 @@ pub fn svd_se(bench: &Bench) {
     table("The paper's best method", HEAD);
     let run = bench.once("solve", PLATE, "--method svd-se");
     describe(&format!("`{PLATE} --method svd-se`, b = 1"), &run);
+    let denser = bench.once("solve", PLATE, "--method svd-se --drop-tol 5e-3");
+    describe("The same with `--drop-tol 5e-3`", &denser);
     println!("\nThe total charge is {:.8}.", run.get("total_charge"));
+}
+
+pub fn forms(bench: &Bench) {
+    let head = "Method | Kernel | Extended: seconds, factor MB, iterations | Condensed: the same";
+    table("The sparse forms on `plate:44`", head);
+    for method in ["direct", "se-ilut", "svd-se"] {
+        for kernel in ["laplace", "hypersingular"] {
+            let [extended, condensed] = ["extended", "condensed"].map(|form| {
+                let flags =
+                    format!("--method {method} --kernel {kernel} --form {form} --rhs random");
+                let run = bench.once("solve", "plate:44", &flags);
+                let (factors, iterations) = (run.megabytes("bytes/factor"), run.get("iterations"));
+                format!("{:.1}, {factors:.0}, {iterations}", run.seconds)
+            });
+            println!("| `{method}` | `{kernel}` | {extended} | {condensed} |");
+        }
+    }
 }
 
 pub fn kernel_matrix(bench: &Bench) {
