@@ -99,12 +99,11 @@ test-mpi:
 	$(MPIRUN) -n 2 "$(TARGET)/debug/examples/cluster" | grep '^charge 0.3652'
 	$(CARGO) clippy --locked --features mpi --all-targets -- -D warnings
 
-lint: $(if $(PYTHON_FILES),$(VENV)/ready)
+lint: fuzz/Cargo.toml $(if $(PYTHON_FILES),$(VENV)/ready)
 	@$(PACKAGES) build
 	$(CARGO) fmt --all --check
 	python3 -B scripts/layers.py
 	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
-	cp Cargo.lock fuzz/
 	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
 	$(CARGO) clippy --manifest-path fuzz/Cargo.toml --target-dir "$(TARGET)" --no-default-features \
 		-- -D warnings
@@ -124,6 +123,11 @@ coverage:
 bench: target/baseline/hmat
 	@$(PACKAGES) build hmat
 	H2SE_SAMPLES=$(SAMPLES) $(CARGO) bench --locked --bench targets -- $(ONLY)
+
+# The fuzzer takes the library's own versions of its dependencies.
+fuzz/Cargo.toml: fuzz/package.toml Cargo.lock
+	cp Cargo.lock fuzz/
+	cp $< $@
 
 fuzz:
 	@$(PACKAGES) build

@@ -8,6 +8,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
+make --silent fuzz/Cargo.toml
 seconds=$1
 shift
 # shellcheck disable=SC2046 # each target is one word
@@ -50,8 +51,6 @@ fuzz() {
 }
 
 if [ -z "${NO_BUILD:-}" ]; then
-    # The library's own versions of its dependencies.
-    cp Cargo.lock fuzz/
     for target in "$@"; do build "$target"; done
 fi
 status=0
