@@ -77,7 +77,12 @@ def members(parts: dict[str, str]) -> Iterator[str]:
                 block = f"{text(header)}: "
             else:
                 yield block + without_names(text(header))
-    for name in ("trait-implementations", "foreign-impls", "synthetic-implementations"):
+    for name in (
+        "trait-implementations",
+        "foreign-impls",
+        "implementors",
+        "synthetic-implementations",
+    ):
         for anchor, kind, header in HEADER.findall(parts.get(name, "")):
             line = text(header)
             is_promised = name != "synthetic-implementations" or AUTOMATIC.match(line)

@@ -23,6 +23,7 @@
 //! # Ok::<(), h2se::Error>(())
 //! ```
 
+mod accuracy;
 mod assemble;
 mod cell;
 mod estimate;

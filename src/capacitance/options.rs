@@ -30,6 +30,7 @@ impl Default for Options {
 
 impl Options {
     pub(super) fn check(&self) -> Result<()> {
+        self.solver.check()?;
         let refuse = |cause| Err(Error::InvalidInput(cause));
         match self.refine {
             _ if !(1e-30..=1e30).contains(&self.unit) => {

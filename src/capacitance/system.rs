@@ -5,6 +5,7 @@
 //! `kernel::flux` with the contrast `(ε₊ − ε₋) / (ε₊ + ε₋)`. A conductor's free charge is the total
 //! charge on each of its sides times the permittivity there.
 
+use super::accuracy::tightened;
 use super::panels::{Panels, Role, width};
 use super::surroundings::charges;
 use crate::dense::zeroed;
@@ -109,7 +110,8 @@ impl Job<'_> {
         panels: Panels,
         store: fn(Vec<T>) -> Columns,
     ) -> Result<Solved> {
-        let (size, compression) = (panels.len(), &self.solver.compression);
+        let (options, warning) = tightened(&self.solver, &panels);
+        let (size, compression) = (panels.len(), &options.compression);
         let count = size.saturating_mul(self.driven.len());
         let (phase, bytes) = ("the right-hand sides", count.saturating_mul(2 * size_of::<T>()));
         compression.resources.reserve(phase, bytes, "try driving fewer conductors")?;
@@ -120,8 +122,9 @@ impl Job<'_> {
                 voltages[column * size + panel] = T::one();
             }
         }
-        let solver = Solver::build_shared((&panels.mesh).into(), kernel, &self.solver)?;
-        let Solution { x, report } = solver.solve(&voltages)?;
+        let solver = Solver::build_shared((&panels.mesh).into(), kernel, &options)?;
+        let Solution { x, mut report } = solver.solve(&voltages)?;
+        report.warnings.extend(warning);
         drop((solver, voltages));
 
         let two_sided =

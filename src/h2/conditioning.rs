@@ -90,6 +90,21 @@ impl<T: Scalar> H2Matrix<T> {
         Self::shared_for_solving(sites.into(), Arc::new(kernel), options)
     }
 
+    /// About how many times a kernel matrix magnifies the error of its compression in a solution;
+    /// one for a matrix that is exact, or weighted by the areas of faces.
+    pub(crate) fn amplification(&self) -> Result<f64> {
+        let is_exact = match &self.entries {
+            Some(entries) => entries.tolerance == 0.0,
+            None => self.partition.far.pair_count() == 0,
+        };
+        if is_exact || self.scaling.0[0] != self.scaling.0[1] {
+            return Ok(1.0);
+        }
+        // The error is relative to a row's norm, and a rough right-hand side is divided by the nugget.
+        let Conditioning { roughest, smooth, .. } = Conditioning::of(self)?;
+        Ok(smooth.max(1.0).sqrt() / roughest)
+    }
+
     pub(crate) fn shared_for_solving(
         sites: Sites,
         kernel: Arc<dyn Kernel<T>>,
@@ -116,15 +131,10 @@ impl<T: Scalar> H2Matrix<T> {
     }
 }
 
-/// The tighter tolerance that a kernel matrix needs, if the error of its compression would leave a
-/// residual of more than 10,000 tolerances on the exact matrix.
+/// The tighter tolerance that a kernel matrix needs, if its solutions would otherwise be off by more
+/// than 10,000 tolerances.
 fn needed_tolerance<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Option<f64>> {
-    if matrix.entries.as_ref().is_some_and(|entries| entries.tolerance == 0.0) {
-        return Ok(None);
-    }
-    // The error is relative to a row's norm, and a rough right-hand side is divided by the nugget.
-    let Conditioning { roughest, smooth, .. } = Conditioning::of(matrix)?;
-    let amplification = smooth.max(1.0).sqrt() / roughest;
+    let amplification = matrix.amplification()?;
     let tolerance = (matrix.tolerance * 1e3 / amplification).max(1e-12);
     Ok((amplification > 1e4 && tolerance < matrix.tolerance).then_some(tolerance))
 }

@@ -56,7 +56,7 @@ impl<T: Scalar> Solver<T> {
 
     /// As [`Solver::save`], and stores `sites` for [`SavedSolver::sites`]. If only some of them have
     /// unknowns, `kept` lists those in ascending order, as
-    /// [`Repaired::kept`](crate::geometry::Repaired::kept) does.
+    /// [`RowMap::kept`](crate::geometry::RowMap::kept) does.
     ///
     /// It also fails unless there is one site for each unknown.
     pub fn save_with_sites<'a>(

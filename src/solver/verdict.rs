@@ -43,6 +43,17 @@ impl<T: Scalar> Solver<T> {
                     .into(),
             );
         }
+        // The residual of a smooth right-hand side does not show this.
+        let (tolerance, error) =
+            (self.matrix.tolerance, self.matrix.tolerance * self.matrix.amplification()?);
+        if error > 0.02 && error > 100.0 * tolerance {
+            warnings.push(format!(
+                "the matrix is so near to singular that its compression to {tolerance:.0e} may put \
+                 the solution off by {error:.0e} of its norm; compress it anew to {:.0e} or less, or \
+                 raise its nugget",
+                (1e-3 * tolerance / error).max(1e-13)
+            ));
+        }
         if outcome.reason == StopReason::Rounding {
             warnings.push(
                 "double precision cannot reach the tolerance on this matrix; ask for a larger one"

@@ -105,6 +105,22 @@ fn a_coated_sphere_stays_accurate_at_any_permittivity() {
 }
 
 #[test]
+fn a_large_contrast_does_not_magnify_the_solver_s_errors() {
+    // These differ from a perfect conductor's coat by 1/ε, which the mesh's error does not hide.
+    let limit = coated(1e3.into(), 1).matrix()[0][0].re * (1.0 + 1e-3);
+    for (real, imaginary) in [(1e7, 0.0), (11.9, -1e4), (11.9, -1e7)] {
+        let permittivity = Complex64::new(real, imaginary);
+        let found = coated(permittivity, 1);
+        let entry = found.matrix()[0][0];
+        let error = (entry * (1.0 + 1.0 / permittivity) / limit - 1.0).norm();
+        assert!(error < 1e-4 && found.report().warnings.is_empty(), "{permittivity}: {error}");
+        assert!(imaginary != -1e4 || entry.im < 0.0, "a loss, and not a gain");
+    }
+    let warnings = coated(1e10.into(), 1).report().warnings.join("\n");
+    assert!(warnings.contains("permittivities differ by a factor of 1e10"), "{warnings}");
+}
+
+#[test]
 fn potential_and_field_follow_gauss_in_and_around_a_lossy_coat() {
     let permittivity = Complex64::new(4.0, -1.0);
     let (found, radii) = (coated(permittivity, 2), [0.4, 1.5, 3.0, 1e6]);

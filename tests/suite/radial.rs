@@ -199,3 +199,19 @@ fn parameters_out_of_range_are_refused() {
     let error = Radial::new(&[[0.0, f64::NAN, 0.0]], Profile::Gaussian, 1.0).unwrap_err();
     assert!(matches!(error, Error::NotFinite { row: 0, column: 1, .. }));
 }
+
+#[test]
+fn a_nugget_lowered_after_compression_gives_a_good_answer_or_a_warning() {
+    let (points, b) = (cloud(1000, 2), vec![1.0; 1000]);
+    let model = Model { profile: Profile::Gaussian, length: 0.3, nugget: 1.0 };
+    let matrix = H2Matrix::for_solving(&points, model.kernel(&points), &Compression::default());
+    let (matrix, options) = (matrix.unwrap(), Options::with_method(Method::MultilevelDirect));
+    for (nugget, is_good) in [(1e-2, true), (3e-5, false)] {
+        let solver = Solver::new(&matrix.with_nugget(nugget).unwrap(), &options).unwrap();
+        let (found, expected) =
+            (solver.solve(&b).unwrap(), Model { nugget, ..model }.cholesky(&points, &b).0);
+        let error = relative_error(&found.x, &expected);
+        let warns = found.report.warnings.iter().any(|text| text.contains("near to singular"));
+        assert_eq!((error < 0.01, !warns), (is_good, is_good), "{nugget}: {error}");
+    }
+}

@@ -21,7 +21,7 @@ impl Repaired {
     }
 
     /// For each face of the repaired mesh, its index in the input.
-    pub fn kept(&self) -> &[usize] {
+    pub(crate) fn kept(&self) -> &[usize] {
         &self.kept
     }
 
