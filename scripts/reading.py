@@ -148,7 +148,7 @@ def fastcap(n: int) -> bytes:
 def placed(n: int, line: str) -> bytes:
     """A list that places a part of 18 triangles again and again."""
     lines = (
-        line.format(f"{2 * (k % 100)} {2 * (k // 100)} 0") for k in range(1, n // 18)
+        line.format(f"{2 * (k % 100)} {2 * (k // 100)}") for k in range(1, n // 18)
     )
     return text(["* list", "C part 1 0 0 0"], lines, ["End", "File part"]) + fastcap(18)
 
@@ -227,8 +227,8 @@ MESHES: dict[str, Callable[[int], bytes]] = {
     "vtk": vtk,
     "vtp": vtp,
     "fastcap": fastcap,
-    "conductors": lambda n: placed(n, "C part 1 {}"),
-    "interfaces": lambda n: placed(n, "D part 1 2 {} 0 0 1e9"),
+    "conductors": lambda n: placed(n, "C part 1 {} 0"),
+    "interfaces": lambda n: placed(n, "D part 1 2 {0} 0 {0} 9"),
     "parts": lambda n: soup(triangle(2 * (k % 300), 2 * (k // 300)) for k in range(n)),
     "graded": lambda n: obj(grid(n, lambda x, y: (x**4, y**4, 0))),
     "outlier": outlier,
@@ -265,7 +265,7 @@ def seconds(command: list[str], expected: str) -> float:
             text=True,
             check=False,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_CPU, (20, 20)),
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_CPU, (90, 90)),
         )
         after = resource.getrusage(resource.RUSAGE_CHILDREN)
         if done.returncode < 0:
