@@ -92,7 +92,8 @@ impl Obstacles {
     /// The nearest face that `counts`.
     pub fn first(&self, ray: Ray, counts: impl Fn(usize) -> bool) -> Option<Hit> {
         let (nearest, mut hit) = (Cell::new(ray.reach), None);
-        self.tree.search(
+        self.tree.search_along(
+            ray.direction,
             |bounds| ray.meets(bounds, nearest.get()),
             |item| match (ray.crossing(self.triangles[item].0), self.triangles[item].1) {
                 (Some((t, side)), face) if t < nearest.get() && counts(face) => {

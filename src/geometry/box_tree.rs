@@ -1,7 +1,7 @@
 //! A balanced tree of boxes, to find what lies near what. Building it costs O(n log n).
 
 use super::Point;
-use super::vector::Bounds;
+use super::vector::{Bounds, dot, sub};
 
 const LEAF_SIZE: usize = 8;
 /// Subtrees with fewer items are not worth a task of their own.
@@ -30,7 +30,18 @@ impl BoxTree {
 
     /// Visits the items whose boxes, like all boxes around them, pass `wanted`.
     pub fn search(&self, wanted: impl Fn(&Bounds) -> bool, mut visit: impl FnMut(usize)) {
-        self.root().search(&wanted, &mut visit);
+        self.root().search(None, &wanted, &mut visit);
+    }
+
+    /// As [`BoxTree::search`], but roughly in the order along `direction`, so that a search for the
+    /// first item on a line can soon pass over the rest.
+    pub fn search_along(
+        &self,
+        direction: Point,
+        wanted: impl Fn(&Bounds) -> bool,
+        mut visit: impl FnMut(usize),
+    ) {
+        self.root().search(Some(direction), &wanted, &mut visit);
     }
 
     fn root(&self) -> Subtree<'_> {
@@ -71,12 +82,24 @@ impl Subtree<'_> {
         })
     }
 
-    fn search(self, wanted: &impl Fn(&Bounds) -> bool, visit: &mut impl FnMut(usize)) {
+    fn search(
+        self,
+        direction: Option<Point>,
+        wanted: &impl Fn(&Bounds) -> bool,
+        visit: &mut impl FnMut(usize),
+    ) {
         if !wanted(&self.nodes[0]) {
             return;
         }
         match self.children() {
-            Some(children) => children.iter().for_each(|child| child.search(wanted, visit)),
+            Some(mut children) => {
+                let [first, second] = children.map(|child| child.nodes[0]);
+                let is_behind = |along| dot(sub(first.centre(), second.centre()), along) > 0.0;
+                if direction.is_some_and(is_behind) {
+                    children.reverse();
+                }
+                children.iter().for_each(|child| child.search(direction, wanted, visit));
+            }
             None => self.items.iter().filter(|item| wanted(&item.0)).for_each(|item| visit(item.1)),
         }
     }
