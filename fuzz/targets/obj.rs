@@ -22,7 +22,9 @@ fn run(bytes: &[u8]) -> Corpus {
             health.parts <= health.faces && health.problems.iter().all(|p| !p.message.is_empty())
         );
         if let Ok(repaired) = health.repaired() {
-            assert_eq!(repaired.mesh().face_count(), repaired.kept().len());
+            let map = repaired.row_map();
+            let unknowns = map.kept().map_or(map.rows(), <[usize]>::len);
+            assert_eq!(repaired.mesh().face_count(), unknowns);
             assert!(repaired.mesh().areas().iter().all(|area| area.is_normal()));
         }
     })
