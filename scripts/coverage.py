@@ -45,8 +45,6 @@ def run_tests() -> list[str]:
     wrapper.chmod(0o755)
     os.environ["RUSTC_WORKSPACE_WRAPPER"] = str(wrapper)
     os.environ["LLVM_PROFILE_FILE"] = str(FOLDER / "%4m.profraw")
-    # Threads that share the counters slow each other down severalfold.
-    os.environ.setdefault("RUST_TEST_THREADS", "1")
     built = output(*TESTS, "--no-run", "--message-format", "json-render-diagnostics")
     subprocess.run([*TESTS, "--no-fail-fast"], cwd=ROOT, check=True, stdout=sys.stderr)
     programs = (json.loads(line).get("executable") for line in built.splitlines())
