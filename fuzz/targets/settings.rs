@@ -7,7 +7,7 @@ mod capacitance_flags;
 #[path = "../../src/runtime/cgroup.rs"]
 mod cgroup;
 #[allow(dead_code)]
-#[path = "../../src/runtime/memory.rs"]
+#[path = "../../src/process/memory.rs"]
 mod memory;
 #[path = "../../src/bin/h2se/size.rs"]
 mod size;

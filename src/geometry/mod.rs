@@ -25,6 +25,7 @@ mod weld;
 pub use health::{Health, Problem, ProblemKind, Repaired, Severity};
 pub use mesh::Mesh;
 pub use row_map::RowMap;
+pub(crate) use row_map::count_columns;
 
 /// A position or a direction in space.
 pub type Point = [f64; 3];

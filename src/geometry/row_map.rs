@@ -60,7 +60,8 @@ impl RowMap {
     }
 }
 
-fn count_columns(values: usize, height: usize, unit: &str) -> Result<usize> {
+/// The number of columns of `height` rows in so many values. `unit` names the rows in an error.
+pub(crate) fn count_columns(values: usize, height: usize, unit: &str) -> Result<usize> {
     if values.is_multiple_of(height) {
         return Ok(values / height.max(1));
     }

@@ -81,7 +81,7 @@ impl Conditioning {
 impl<T: Scalar> H2Matrix<T> {
     /// As [`H2Matrix::new`], for a matrix that will be solved with. A solve divides the error of
     /// compression by a kernel matrix's nugget, so on points this compresses more tightly than asked
-    /// if that would leave a residual of more than 10,000 tolerances.
+    /// if that would put a solution off by more than 10,000 tolerances.
     pub fn for_solving<'a>(
         sites: impl Into<Sites<'a>>,
         kernel: impl Kernel<T> + 'static,

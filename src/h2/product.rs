@@ -6,12 +6,12 @@
 use super::H2Matrix;
 use super::basis::Scratch;
 use super::blocks::Blocks;
+use crate::Result;
 use crate::dense::{Scalar, conjugate, grow, segments, zeroed};
 use crate::krylov::Operator;
 use crate::parallel::{self, in_pool};
 use crate::precompiled::precompiled;
 use crate::team::{Route, Team};
-use crate::{Error, Result};
 use std::ops::Range;
 
 const PHASE: &str = "the product";
@@ -126,13 +126,7 @@ impl<T: Scalar> H2Matrix<T> {
 
     /// The number of columns in `values`.
     pub(crate) fn count_columns(&self, values: &[T]) -> Result<usize> {
-        let (length, size) = (values.len(), self.size());
-        if length % size != 0 {
-            return Err(Error::InvalidInput(format!(
-                "{length} values do not make whole columns of {size} rows"
-            )));
-        }
-        Ok(length / size)
+        crate::geometry::count_columns(values.len(), self.size(), "rows")
     }
 
     fn apply_either(&self, x: &[T], adjoint: bool) -> Result<Vec<T>> {

@@ -50,10 +50,6 @@ impl<T: Scalar> dyn Kernel<T> {
         self.built_in(Inside(()))
     }
 
-    pub(crate) fn floating_parts(&self) -> Option<&FloatingParts> {
-        self.as_built_in()?.floating_parts()
-    }
-
     pub(crate) fn radial(&self) -> Option<&Radial> {
         self.as_built_in()?.radial()
     }

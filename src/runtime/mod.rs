@@ -3,8 +3,8 @@
 
 mod allowance;
 mod cgroup;
-pub(crate) mod memory;
 
+pub(crate) use crate::process::memory;
 pub(crate) use crate::report::Phase;
 use crate::{Error, Result};
 use allowance::Headroom;

@@ -128,8 +128,7 @@ impl<T: Scalar> Solver<T> {
         x: &mut [T],
         report: &mut Report,
     ) -> Result<()> {
-        let Some(floating) =
-            self.matrix.entries.as_ref().and_then(|entries| entries.kernel.floating_parts())
+        let Some(floating) = self.matrix.built_in().and_then(|kernel| kernel.floating_parts())
         else {
             return Ok(());
         };

@@ -1,7 +1,7 @@
 //! The memory that this process uses, as the system measures it.
 
 /// The number after `name`, in a text with one name and its number on each line.
-pub(super) fn field(text: &str, name: &str) -> Option<usize> {
+pub(crate) fn field(text: &str, name: &str) -> Option<usize> {
     text.lines().find_map(|line| {
         let mut words = line.split_whitespace();
         words.next().filter(|&word| word == name).and(words.next())?.parse().ok()
@@ -9,11 +9,11 @@ pub(super) fn field(text: &str, name: &str) -> Option<usize> {
 }
 
 /// The bytes of a [`field`] that is given in kB.
-pub(super) fn kilobytes(text: &str, name: &str) -> Option<usize> {
+pub(crate) fn kilobytes(text: &str, name: &str) -> Option<usize> {
     field(text, name)?.checked_mul(1024)
 }
 
-fn status_bytes(name: &str) -> Option<usize> {
+pub(super) fn status_bytes(name: &str) -> Option<usize> {
     kilobytes(&std::fs::read_to_string("/proc/self/status").ok()?, name)
 }
 

@@ -1,5 +1,7 @@
 //! What the system allows this process: its resource limits and its processors.
 
+pub(crate) mod memory;
+
 /// A limit of `ulimit`, in bytes.
 #[derive(Clone, Copy)]
 pub(crate) enum Limit {
@@ -21,10 +23,7 @@ impl Limit {
     /// What is left of it, if it is set and the system tells how much is used.
     pub fn left(self) -> Option<usize> {
         let (limit, name) = (self.bytes()?, ["VmSize:", "VmData:", "VmStk:"][self as usize]);
-        let status = std::fs::read_to_string("/proc/self/status").ok()?;
-        let used = status.lines().find_map(|line| line.strip_prefix(name))?;
-        let kilobytes: usize = used.split_whitespace().next()?.parse().ok()?;
-        Some(limit.saturating_sub(kilobytes << 10))
+        Some(limit.saturating_sub(memory::status_bytes(name)?))
     }
 }
 
