@@ -29,6 +29,7 @@ pub mod capacitance;
 pub mod geometry;
 pub mod io;
 pub mod kernel;
+pub mod problem;
 pub mod sparse;
 
 mod dense;

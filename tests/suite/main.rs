@@ -25,6 +25,7 @@ mod multilevel;
 mod options;
 mod paper_methods;
 mod physics;
+mod problem;
 mod properties;
 mod radial;
 mod saved;

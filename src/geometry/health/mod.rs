@@ -70,6 +70,11 @@ impl Mesh {
         self.check_with(Findings::new(self))
     }
 
+    /// As [`Mesh::check`], for the jobs in which groups play no part.
+    pub(crate) fn check_as_one_surface(&self) -> Health {
+        if self.groups().is_empty() { self.check() } else { self.clone().without_groups().check() }
+    }
+
     /// As [`Mesh::check`] for some of the faces alone, at least one, and as one group unless
     /// `grouped`. Problems number the faces as this mesh does; the repair counts within `faces`.
     pub(crate) fn check_some(&self, faces: &[usize], grouped: bool) -> Health {

@@ -1,0 +1,98 @@
+//! The built-in kernels by name, and the numbers that they take.
+
+use crate::kernel::Profile;
+use crate::{Error, Result};
+
+/// One of the built-in kernels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum KernelName {
+    /// [`Laplace`](crate::kernel::Laplace).
+    Laplace,
+    /// [`Hypersingular`](crate::kernel::Hypersingular).
+    Hypersingular,
+    /// [`Helmholtz`](crate::kernel::Helmholtz), which is complex.
+    Helmholtz,
+    /// [`Radial`](crate::kernel::Radial), with that profile.
+    Radial(Profile),
+}
+
+impl KernelName {
+    /// Every kernel.
+    pub fn all() -> impl Iterator<Item = Self> {
+        let on_meshes = [Self::Laplace, Self::Hypersingular, Self::Helmholtz];
+        on_meshes.into_iter().chain(Profile::all().map(Self::Radial))
+    }
+
+    /// The name that the command and [`str::parse`] take.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Laplace => "laplace",
+            Self::Hypersingular => "hypersingular",
+            Self::Helmholtz => "helmholtz",
+            Self::Radial(profile) => profile.name(),
+        }
+    }
+
+    /// Whether it integrates over faces. The others work on points too, and take a length scale
+    /// and a nugget.
+    pub fn needs_mesh(self) -> bool {
+        !matches!(self, Self::Radial(_))
+    }
+
+    /// Whether it needs a wavenumber. The others take none.
+    pub fn needs_wavenumber(self) -> bool {
+        self == Self::Helmholtz
+    }
+
+    /// Whether its entries depend on the direction of the faces' normals.
+    pub(super) fn is_oriented(self) -> bool {
+        self == Self::Hypersingular
+    }
+}
+
+impl std::str::FromStr for KernelName {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        Self::all().find(|kernel| kernel.name() == name).ok_or_else(|| {
+            let names = Vec::from_iter(Self::all().map(Self::name)).join(", ");
+            Error::InvalidInput(format!("there is no kernel `{name}`; the kernels are {names}"))
+        })
+    }
+}
+
+/// A built-in kernel with its numbers.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Equation {
+    /// The kernel.
+    pub kernel: KernelName,
+    /// The `k` of the Helmholtz kernel: 2π over the wavelength.
+    pub wavenumber: Option<f64>,
+    /// The unit of distance of a radial kernel; 1 by default.
+    pub length_scale: Option<f64>,
+    /// What a radial kernel adds to its diagonal; 0 by default.
+    pub nugget: Option<f64>,
+}
+
+impl Equation {
+    /// The equation of `kernel`, with none of its numbers set.
+    pub fn new(kernel: KernelName) -> Self {
+        Self { kernel, wavenumber: None, length_scale: None, nugget: None }
+    }
+
+    /// To ignore a number would be to solve another system than the caller has in mind.
+    pub(super) fn refuse_idle_numbers(&self) -> Result<()> {
+        let idle = if self.wavenumber.is_some() && !self.kernel.needs_wavenumber() {
+            "wavenumber"
+        } else if self.length_scale.is_some() && self.kernel.needs_mesh() {
+            "length scale"
+        } else if self.nugget.is_some() && self.kernel.needs_mesh() {
+            "nugget"
+        } else {
+            return Ok(());
+        };
+        Err(Error::InvalidInput(format!("the kernel {} takes no {idle}", self.kernel.name())))
+    }
+}
