@@ -59,7 +59,7 @@ impl Arguments {
         outputs::check(&[&self.input], &Vec::from_iter(all))
     }
 
-    fn options(&self, timeline: &Timeline) -> Options {
+    fn options(&self, timeline: &Timeline) -> Outcome<Options> {
         if self.refine.is_none() {
             flags::warn_of_idle(&[("--max-panels", self.max_panels.is_some())], "without --refine");
         }
@@ -68,15 +68,16 @@ impl Arguments {
         options.drive = self.drive.clone();
         options.refine = self.refine;
         options.max_panels = self.max_panels.unwrap_or(options.max_panels);
-        options.solver = self.solver.options(&timeline.resources);
-        options
+        options.solver = self.solver.options(&timeline.resources)?;
+        Ok(options)
     }
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
     arguments.check_outputs()?;
     let mut timeline = Timeline::new(arguments.resources.start()?);
-    let (options, materials) = (arguments.options(&timeline), arguments.materials.materials());
+    let options = arguments.options(&timeline)?;
+    let materials = arguments.materials.materials();
     let model = timeline.read(|| match input::shape(&arguments.input) {
         Some(mesh) => Ok(Model::new(mesh?, &materials)?),
         None => Ok(Model::read(&arguments.input, &materials)?),

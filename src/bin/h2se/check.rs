@@ -4,6 +4,7 @@ use crate::outcome::{Answer, Failure, Outcome, fields};
 use crate::{console, flags, input, process, table};
 use h2se::capacitance::Inspection;
 use h2se::geometry::{Problem, Severity};
+use h2se::problem::Input;
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -28,7 +29,7 @@ pub fn run(arguments: &Arguments) -> Outcome {
     };
     // A fault of the groups alone stops the extraction of capacitance, but not `solve`.
     let obstacle = match health.problems.iter().any(|problem| problem.severity == Severity::Fatal) {
-        true => input::ungrouped(&mesh)?.check().repaired().err(),
+        true => Input::from_mesh(mesh.clone()).repaired().err(),
         false => None,
     };
 

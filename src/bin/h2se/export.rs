@@ -7,7 +7,7 @@ use crate::outcome::{Answer, Outcome, fields};
 use crate::summary::{Timeline, phase_entry, phase_table};
 use crate::{console, outputs, picture, table};
 use h2se::io::{write_matrix_market, write_text};
-use h2se::kernel::Kernel;
+use h2se::problem::Problem;
 use h2se::sparse::Csc;
 use h2se::{H2Matrix, SavedSolver, Scalar};
 use serde_json::json;
@@ -48,9 +48,9 @@ struct Job<'a> {
 }
 
 impl Task for Job<'_> {
-    fn run<T: Scalar>(self, kernel: impl Kernel<T> + 'static) -> Outcome {
-        let options = self.arguments.compression.options(&self.timeline.resources);
-        let matrix = H2Matrix::for_solving(self.input.sites(), kernel, &options)?;
+    fn run<T: Scalar>(self, problem: &Problem) -> Outcome {
+        let options = self.arguments.compression.options(&self.timeline.resources)?;
+        let matrix = problem.matrix::<T>(&options)?;
         self.export(&matrix)
     }
 
@@ -77,7 +77,7 @@ impl Job<'_> {
         let resources = &self.timeline.resources;
         let form = resources.phase(&mut phases, "SE form", || {
             let form = matrix.se_form_within(resources)?;
-            match self.input.kept() {
+            match self.input.geometry.row_map().kept() {
                 Some(kept) => restore_dropped(&form, kept, rows),
                 None => Ok(form),
             }

@@ -4,7 +4,7 @@ use crate::outcome::{Failure, Outcome};
 use crate::{console, process};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use h2se::{Compression, Form, Method, Options, Resources};
+use h2se::{Compression, Method, Options, Resources};
 use std::ffi::OsStr;
 use std::ops::ControlFlow;
 
@@ -52,14 +52,14 @@ pub struct CompressionFlags {
 }
 
 impl CompressionFlags {
-    pub fn options(&self, resources: &Resources) -> Compression {
-        let mut options = Compression::default();
-        options.tolerance = self.compression_tol.unwrap_or(options.tolerance);
-        options.leaf_size = self.leaf_size;
-        options.low_memory = self.low_memory;
-        options.checked_rows = self.checked_rows;
-        options.resources = resources.clone();
-        options
+    pub fn options(&self, resources: &Resources) -> Outcome<Compression> {
+        let mut options = Options::default();
+        set(&mut options, "compression-tol", self.compression_tol)?;
+        set(&mut options, "leaf-size", self.leaf_size)?;
+        set(&mut options, "low-memory", Some(u8::from(self.low_memory)))?;
+        set(&mut options, "checked-rows", self.checked_rows)?;
+        options.compression.resources = resources.clone();
+        Ok(options.compression)
     }
 
     pub fn warn_of_saved(&self) {
@@ -84,7 +84,7 @@ pub struct SolverFlags {
 
 impl SolverFlags {
     /// The options, after a warning for each flag that the library does not know to be idle.
-    pub fn options(&self, resources: &Resources) -> Options {
+    pub fn options(&self, resources: &Resources) -> Outcome<Options> {
         let compression = &self.parameters.compression;
         let compressing = [
             ("--compression-tol", compression.compression_tol.is_some()),
@@ -94,13 +94,13 @@ impl SolverFlags {
             warn_of_idle(&compressing, "with the method dense");
         }
         let mut options = Options::with_method(self.method.unwrap_or_default());
-        options.compression = compression.options(resources);
+        options.compression = compression.options(resources)?;
         self.parameters.over(options)
     }
 
     /// The `stored` options with the flags that were given. Another method starts from its own
     /// parameters.
-    pub fn over_saved(&self, stored: Options, resources: &Resources) -> Options {
+    pub fn over_saved(&self, stored: Options, resources: &Resources) -> Outcome<Options> {
         self.parameters.compression.warn_of_saved();
         let other = self.method.filter(|&method| method != stored.method);
         let mut options = other.map_or_else(|| stored.clone(), Options::with_method);
@@ -137,25 +137,30 @@ pub struct ParameterFlags {
     #[arg(long, value_name = "TOL", value_parser = fraction, allow_hyphen_values = true)]
     blr_tol: Option<f64>,
     /// The sparse matrix to factorise [default: the method's own choice]
-    #[arg(long, value_parser = form())]
-    form: Option<Form>,
+    #[arg(long, value_parser = ["extended", "condensed", "paper"])]
+    form: Option<String>,
     #[command(flatten)]
     compression: CompressionFlags,
 }
 
 impl ParameterFlags {
     /// `options` with the flags that were given, except those of the compression.
-    fn over(&self, mut options: Options) -> Options {
-        options.tolerance = self.tol.unwrap_or(options.tolerance);
-        options.max_iterations = self.max_iterations.unwrap_or(options.max_iterations);
-        options.svd_tolerance = self.svd_tol.or(options.svd_tolerance);
-        options.drop_tolerance = self.drop_tol.or(options.drop_tolerance);
-        options.schur_steps = self.schur_steps.or(options.schur_steps);
-        options.fill_tolerance = self.fill_tol.or(options.fill_tolerance);
-        options.blr_tolerance = self.blr_tol.or(options.blr_tolerance);
-        options.form = self.form.or(options.form);
-        options
+    fn over(&self, mut options: Options) -> Outcome<Options> {
+        set(&mut options, "tol", self.tol)?;
+        set(&mut options, "max-iterations", self.max_iterations)?;
+        set(&mut options, "svd-tol", self.svd_tol)?;
+        set(&mut options, "drop-tol", self.drop_tol)?;
+        set(&mut options, "schur-steps", self.schur_steps)?;
+        set(&mut options, "fill-tol", self.fill_tol)?;
+        set(&mut options, "blr-tol", self.blr_tol)?;
+        set(&mut options, "form", self.form.as_ref())?;
+        Ok(options)
     }
+}
+
+/// Sets the option of the flag `--name`, if that was given. A number keeps every bit as text.
+fn set(options: &mut Options, name: &str, value: Option<impl ToString>) -> h2se::Result<()> {
+    value.map_or(Ok(()), |value| options.set(name, &value.to_string()))
 }
 
 /// A word of the command line, without any `=` and value.
@@ -180,14 +185,6 @@ pub fn require_one_rank(what: &str) -> Outcome<()> {
 
 pub fn method() -> impl TypedValueParser<Value = Method> {
     PossibleValuesParser::new(Method::all().map(Method::name)).try_map(|name| name.parse())
-}
-
-fn form() -> impl TypedValueParser<Value = Form> {
-    PossibleValuesParser::new(["extended", "condensed", "paper"]).map(|name| match name.as_str() {
-        "extended" => Form::Extended,
-        "condensed" => Form::Condensed,
-        _ => Form::Paper,
-    })
 }
 
 pub fn count(text: &str) -> Result<usize, &'static str> {

@@ -2,10 +2,10 @@
 
 use crate::console;
 use crate::outcome::{Failure, Outcome};
-use h2se::geometry::{Mesh, Point, Repaired, RowMap};
-use h2se::io::{VtuField, read_mesh_with_warnings, read_table, write_vtu};
+use h2se::geometry::{Mesh, Point};
+use h2se::io::{VtuField, read_table, write_vtu};
+use h2se::problem::{self, KernelName};
 use h2se::{Error, Result, SavedSolver, Sites};
-use std::borrow::Cow;
 use std::path::Path;
 
 pub const HELP: &str = "A mesh file (Gmsh, STL, OBJ, PLY, VTK, FastCap), or plate:n, disk:n, sphere:n, cube:n or bus:n";
@@ -14,21 +14,11 @@ pub const HELP: &str = "A mesh file (Gmsh, STL, OBJ, PLY, VTK, FastCap), or plat
 pub const MATRIX_HELP: &str = "A mesh file (Gmsh, STL, OBJ, PLY, VTK, FastCap), points (.npy, .csv), \
     a saved solver (.h2se), or plate:n, disk:n, sphere:n, cube:n or bus:n";
 
-/// What the rows stand for.
-enum Given {
-    Mesh(Mesh),
-    Points(Vec<Point>),
-    /// Nothing that is known, as for a solver that was saved with a callback.
-    Rows,
-}
-
-/// A mesh, points or a saved solver as it was given, and as it is solved on.
+/// A mesh, points or a saved solver.
 pub struct Input {
-    given: Given,
-    /// For a mesh file. A built-in shape is sound by construction.
-    repaired: Option<Repaired>,
+    /// The sites of the rows, and the map to the unknowns.
+    pub geometry: problem::Input,
     saved: Option<SavedSolver>,
-    pub map: RowMap,
 }
 
 /// In lower case, and empty if there is none.
@@ -36,8 +26,15 @@ pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
+/// Whether `name` is a file with one of the `extensions`. A built-in shape has none.
 fn has_extension(name: &Path, extensions: &[&str]) -> bool {
-    extensions.contains(&extension(name).as_str())
+    !is_shape(name) && extensions.contains(&extension(name).as_str())
+}
+
+/// Whether `name` starts as a built-in shape does, whatever follows the colon.
+fn is_shape(name: &Path) -> bool {
+    let is_known = |(kind, _)| Mesh::from_shape(&format!("{kind}:1")).is_some();
+    name.to_string_lossy().split_once(':').is_some_and(is_known)
 }
 
 const POINTS: &[&str] = &["npy", "csv"];
@@ -65,130 +62,57 @@ pub fn shape(name: &Path) -> Option<Result<Mesh>> {
 
 /// Fails if `name` is a file that is not there, without loading anything.
 pub fn check_name(name: &Path) -> Outcome<()> {
-    let is_shape = |(kind, _)| Mesh::from_shape(&format!("{kind}:1")).is_some();
     match name.metadata() {
-        Err(error) if !name.to_string_lossy().split_once(':').is_some_and(is_shape) => {
+        Err(error) if !is_shape(name) => {
             Err(Failure::usage(format!("{}: {error}", name.display())))
         }
         _ => Ok(()),
     }
 }
 
-/// The built-in shape or the file of that name, unchecked.
-pub fn read_mesh(name: &Path) -> Result<Mesh> {
-    shape(name).unwrap_or_else(|| {
-        let (mesh, warnings) = read_mesh_with_warnings(name)?;
-        warnings.into_iter().for_each(console::warn);
-        Ok(mesh)
-    })
-}
-
-/// The mesh as one surface, for the jobs in which groups play no part.
-pub fn ungrouped(mesh: &Mesh) -> Result<Cow<'_, Mesh>> {
-    match mesh.groups() {
-        [] => Ok(Cow::Borrowed(mesh)),
-        _ => Mesh::new(mesh.vertices().to_vec(), mesh.faces()).map(Cow::Owned),
-    }
-}
-
 impl Input {
-    /// Reads, checks and repairs, and warns of what it finds. Faults of orientation are left
-    /// unsaid unless the equation is `oriented`.
-    pub fn load(name: &Path, oriented: bool) -> Outcome<Self> {
-        if let Some(shape) = shape(name) {
-            let mesh = shape?;
-            return Ok(Self::as_given(mesh.face_count(), Given::Mesh(mesh)));
-        } else if has_extension(name, POINTS) {
-            let points = read_points(name)?;
-            return Ok(Self::as_given(points.len(), Given::Points(points)));
-        } else if has_extension(name, SAVED) {
-            return Self::open(name);
+    /// Reads, checks and repairs, and warns of the findings that matter to `kernel`.
+    pub fn load(name: &Path, kernel: KernelName) -> Outcome<Self> {
+        if has_extension(name, SAVED) {
+            crate::flags::require_one_rank("a saved solver")?;
+            let saved = SavedSolver::open(name)?;
+            return Ok(Self { geometry: problem::Input::from_saved(&saved), saved: Some(saved) });
         }
-        let given = read_mesh(name)?;
-        let health = ungrouped(&given)?.check();
-        let repaired = health
+        if has_extension(name, POINTS) {
+            let geometry = problem::Input::from_points(read_points(name)?);
+            return Ok(Self { geometry, saved: None });
+        }
+        let (given, warnings) = problem::Input::read_mesh(name)?;
+        warnings.into_iter().for_each(console::warn);
+        let geometry = given
             .repaired()
             .map_err(|error| Failure::usage(format!("{}: {error}", name.display())))?;
-        for problem in health.problems {
-            if oriented || !problem.kind.concerns_orientation() {
-                console::warn(problem.message);
-            }
-        }
-        let map = repaired.row_map();
-        Ok(Self { given: Given::Mesh(given), repaired: Some(repaired), saved: None, map })
-    }
-
-    fn as_given(rows: usize, given: Given) -> Self {
-        Self { given, repaired: None, saved: None, map: RowMap::identity(rows) }
-    }
-
-    fn open(name: &Path) -> Outcome<Self> {
-        crate::flags::require_one_rank("a saved solver")?;
-        let saved = SavedSolver::open(name)?;
-        let given = match saved.sites() {
-            Some(Sites::Faces(mesh)) => Given::Mesh(mesh.clone()),
-            Some(Sites::Points(points)) => Given::Points(points.to_vec()),
-            _ => Given::Rows,
-        };
-        Ok(Self { given, repaired: None, map: saved.row_map(), saved: Some(saved) })
+        geometry.warnings(Some(kernel)).into_iter().for_each(console::warn);
+        Ok(Self { geometry, saved: None })
     }
 
     pub fn saved(&self) -> Option<&SavedSolver> {
         self.saved.as_ref()
     }
 
-    /// The sites of the rows, where they are known.
-    pub fn given_sites(&self) -> Option<Sites<'_>> {
-        match &self.given {
-            Given::Mesh(mesh) => Some(mesh.into()),
-            Given::Points(points) => Some(points.into()),
-            Given::Rows => None,
-        }
-    }
-
-    /// The sites of the unknowns of a matrix that is still to be built.
-    pub fn sites(&self) -> Sites<'_> {
-        let repaired = self.repaired.as_ref().map(|repaired| repaired.mesh().into());
-        repaired.or(self.given_sites()).unwrap_or(Sites::Points(&[]))
-    }
-
-    /// The mesh of [`Input::sites`], if they are faces.
-    pub fn mesh(&self) -> Option<&Mesh> {
-        if let Sites::Faces(mesh) = self.sites() { Some(mesh) } else { None }
-    }
-
-    /// The points of [`Input::sites`], or the centres of the faces.
-    pub fn points(&self) -> Cow<'_, [Point]> {
-        match self.sites() {
-            Sites::Points(points) => points.into(),
-            _ => self.mesh().map(Mesh::centres).unwrap_or_default().into(),
-        }
+    /// The mesh as it was given, if the rows are faces.
+    pub fn given_mesh(&self) -> Option<&Mesh> {
+        if let Some(Sites::Faces(mesh)) = self.geometry.given() { Some(mesh) } else { None }
     }
 
     /// The rows of a right-hand side or an output.
     pub fn rows(&self) -> usize {
-        self.map.rows()
+        self.geometry.row_map().rows()
     }
 
     pub fn unknowns(&self) -> usize {
-        self.kept().map_or(self.rows(), <[usize]>::len)
-    }
-
-    /// The row of each unknown, if some rows have none.
-    pub fn kept(&self) -> Option<&[usize]> {
-        self.map.kept()
-    }
-
-    /// The weight of each row in the total charge, which only a mesh has.
-    pub fn areas(&self) -> Option<Vec<f64>> {
-        if let Given::Mesh(mesh) = &self.given { Some(mesh.areas()) } else { None }
+        self.geometry.row_map().kept().map_or(self.rows(), <[usize]>::len)
     }
 
     pub fn write_vtu(&self, path: &Path, fields: &[VtuField]) -> Result<()> {
-        match &self.given {
-            Given::Mesh(mesh) => write_vtu(path, mesh, fields),
-            Given::Points(points) => write_vtu(path, points, fields),
-            Given::Rows => Err(Error::InvalidInput(format!(
+        match self.geometry.given() {
+            Some(sites) => write_vtu(path, sites, fields),
+            None => Err(Error::InvalidInput(format!(
                 "{}: the solver was saved without its mesh or points; write .npy, .csv or .mtx",
                 path.display()
             ))),

@@ -4,10 +4,12 @@ use crate::flags::warn_of_idle;
 use crate::input::Input;
 use crate::outcome::{Failure, Outcome};
 use clap::{Args, ValueEnum};
-use h2se::kernel::{Helmholtz, Hypersingular, Kernel, Laplace, Profile, Radial};
+use h2se::kernel::Profile;
+use h2se::problem::{Equation, KernelName, Problem};
 use h2se::{Complex64, SavedSolver, Scalar};
 use std::path::Path;
 
+/// The library's kernels, each with its line of help.
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
 enum Name {
     /// The single layer, 1/r
@@ -52,7 +54,7 @@ pub struct KernelFlags {
 
 /// Work that takes any matrix: a closure that is generic over the scalar type.
 pub trait Task {
-    fn run<T: Scalar>(self, kernel: impl Kernel<T> + 'static) -> Outcome;
+    fn run<T: Scalar>(self, problem: &Problem) -> Outcome;
 
     /// The same on a saved matrix, with another `nugget` if there is one.
     fn resume<T: Scalar>(self, saved: &SavedSolver, nugget: Option<f64>) -> Outcome;
@@ -61,7 +63,11 @@ pub trait Task {
 impl KernelFlags {
     /// Reads the input as this kernel needs it.
     pub fn load(&self, name: &Path) -> Outcome<Input> {
-        Input::load(name, self.kernel == Some(Name::Hypersingular))
+        Input::load(name, self.kernel()?)
+    }
+
+    fn kernel(&self) -> h2se::Result<KernelName> {
+        self.kernel.unwrap_or_default().text().parse()
     }
 
     /// The wavenumber, if the matrix on `input` has one.
@@ -75,29 +81,37 @@ impl KernelFlags {
         if let Some(saved) = input.saved() {
             return self.resume(saved, task);
         }
-        let name = self.kernel.unwrap_or_default();
-        let is_idle = self.wavenumber.is_some() && name != Name::Helmholtz;
-        warn_of_idle(&[("--wavenumber", is_idle)], &format!("with the kernel {}", name.text()));
-        let mesh = || {
-            let radial = [("--length-scale", self.length_scale), ("--nugget", self.nugget)];
-            let when = format!("with the kernel {}", name.text());
-            let mesh = input.mesh().ok_or_else(|| needs_mesh(name))?;
-            warn_of_idle(&radial.map(|(flag, value)| (flag, value.is_some())), &when);
-            Ok::<_, Failure>(mesh)
-        };
-        match name {
-            Name::Laplace => task.run(Laplace::new(mesh()?)?),
-            Name::Hypersingular => task.run(Hypersingular::new(mesh()?)?),
-            Name::Helmholtz => match self.wavenumber {
-                Some(wavenumber) => task.run(Helmholtz::new(mesh()?, wavenumber)?),
-                None => Err(Failure::usage("the kernel helmholtz needs --wavenumber")),
-            },
-            Name::Gaussian | Name::Exponential | Name::Matern32 | Name::Matern52 => {
-                let length_scale = self.length_scale.unwrap_or(1.0);
-                let kernel = Radial::new(&input.points(), name.text().parse()?, length_scale)?;
-                task.run(kernel.with_nugget(self.nugget.unwrap_or(0.0))?)
-            }
+        let problem = Problem::new(&input.geometry, &self.equation(input)?)?;
+        if problem.is_complex() {
+            task.run::<Complex64>(&problem)
+        } else {
+            task.run::<f64>(&problem)
         }
+    }
+
+    /// The kernel with the flags that it takes, after a warning for each of the others. What it
+    /// lacks is said here, in terms of flags.
+    fn equation(&self, input: &Input) -> Outcome<Equation> {
+        let kernel = self.kernel()?;
+        let when = format!("with the kernel {}", kernel.name());
+        let mut equation = Equation::new(kernel);
+        if !kernel.needs_wavenumber() {
+            warn_of_idle(&[("--wavenumber", self.wavenumber.is_some())], &when);
+        } else if self.wavenumber.is_some() {
+            equation.wavenumber = self.wavenumber;
+        } else {
+            return Err(Failure::usage(format!("the kernel {} needs --wavenumber", kernel.name())));
+        }
+        if !kernel.needs_mesh() {
+            equation.length_scale = self.length_scale;
+            equation.nugget = self.nugget;
+        } else if input.given_mesh().is_some() {
+            let radial = [("--length-scale", self.length_scale), ("--nugget", self.nugget)];
+            warn_of_idle(&radial.map(|(flag, value)| (flag, value.is_some())), &when);
+        } else {
+            return Err(needs_mesh(kernel));
+        }
+        Ok(equation)
     }
 
     /// To ignore a flag that asks for another matrix would be to solve the wrong system.
@@ -120,10 +134,10 @@ impl KernelFlags {
     }
 }
 
-fn needs_mesh(name: Name) -> Failure {
+fn needs_mesh(kernel: KernelName) -> Failure {
     Failure::usage(format!(
         "the kernel {} needs a mesh, and the input is points; on points, --kernel takes {}",
-        name.text(),
+        kernel.name(),
         Vec::from_iter(Profile::all().map(Profile::name)).join(", ")
     ))
 }

@@ -9,8 +9,9 @@ use crate::rhs::{self, RightHandSides};
 use crate::summary::{Timeline, per_column};
 use crate::waves::{FarFieldFlags, IncidentFlags, Waves};
 use crate::{console, outputs};
+use h2se::geometry::Mesh;
 use h2se::io::write_text;
-use h2se::kernel::Kernel;
+use h2se::problem::Problem;
 use h2se::{Method, Report, SavedSolver, Scalar, Solution, Solver};
 use std::path::PathBuf;
 
@@ -82,17 +83,17 @@ struct Job<'a> {
 }
 
 impl Task for Job<'_> {
-    fn run<T: Scalar>(mut self, kernel: impl Kernel<T> + 'static) -> Outcome {
+    fn run<T: Scalar>(mut self, problem: &Problem) -> Outcome {
         let b = self.right_hand_sides()?;
-        let options = self.arguments.solver.options(&self.timeline.resources);
-        let solver = Solver::build(self.input.sites(), kernel, &options)?;
+        let options = self.arguments.solver.options(&self.timeline.resources)?;
+        let solver = problem.solver::<T>(&options)?;
         self.finish(solver, b)
     }
 
     fn resume<T: Scalar>(mut self, saved: &SavedSolver, nugget: Option<f64>) -> Outcome {
         let b = self.right_hand_sides()?;
         let resources = &self.timeline.resources;
-        let options = self.arguments.solver.over_saved(saved.options(), resources);
+        let options = self.arguments.solver.over_saved(saved.options(), resources)?;
         let solver = match nugget {
             Some(nugget) => {
                 Solver::new(&saved.load_matrix(resources)?.with_nugget(nugget)?, &options)
@@ -121,19 +122,18 @@ impl Job<'_> {
     }
 
     fn solve<T: Scalar>(mut self, solver: &Solver<T>, b: RightHandSides<T>) -> Outcome {
-        let solution = solver.solve(&self.input.map.restrict(&b.values)?);
+        let map = self.input.geometry.row_map();
+        let solution = solver.solve(&map.restrict(&b.values)?);
         let Solution { x, report, .. } = solution.map_err(|error| self.timeline.failure(error))?;
-        let x = self.input.map.expand(x)?;
+        let x = map.expand(x)?;
         let mut extra =
             solver.log_determinant().map(crate::summary::determinant).unwrap_or_default();
         let (arguments, input) = (self.arguments, self.input);
         // The solution goes last, so that no other failure comes after it is replaced.
         extra.extend(self.timeline.write(|| {
             write_diagnostics(arguments, solver, &report)?;
-            match (&arguments.save, input.given_sites()) {
-                (Some(path), Some(sites)) => solver.save_with_sites(path, sites, input.kept())?,
-                (Some(path), None) => solver.save(path)?,
-                (None, _) => {}
+            if let Some(path) = &arguments.save {
+                input.geometry.save(solver, path)?;
             }
             let mut fields = self.waves.as_ref().map_or(Ok(Fields::new()), |w| w.deliver(&x))?;
             fields.extend(match b.is_split {
@@ -176,7 +176,7 @@ fn deliver<T: Scalar>(arguments: &Arguments, input: &Input, x: &[T]) -> Outcome<
     if let Some(path) = &arguments.output {
         outputs::write_solution(path, input, x)?;
     }
-    let Some(areas) = input.areas() else { return Ok(Fields::new()) };
+    let Some(areas) = input.given_mesh().map(Mesh::areas) else { return Ok(Fields::new()) };
     let charge = |column: &[T]| column.iter().zip(&areas).map(|(x, &area)| x.times(area)).sum();
     let charges: Vec<T> = x.chunks(input.rows()).map(charge).collect();
     Ok(per_column("total_charge", &charges))

@@ -9,7 +9,7 @@ use clap::Args;
 use h2se::geometry::{Mesh, Point};
 use h2se::io::write_table;
 use h2se::kernel::{far_field, plane_wave};
-use h2se::{Complex64, Scalar, Sites};
+use h2se::{Complex64, Scalar};
 use std::path::{Path, PathBuf};
 
 #[derive(Args)]
@@ -69,7 +69,7 @@ impl<'a> Waves<'a> {
         if !is_plane && (far.far_field.is_none() || far.far_directions.is_some()) {
             warn_of_idle(&[("--direction", !given.is_empty())], "without --rhs plane-wave");
         }
-        let (Some(wavenumber), Some(Sites::Faces(mesh))) = (wavenumber, input.given_sites()) else {
+        let (Some(wavenumber), Some(mesh)) = (wavenumber, input.given_mesh()) else {
             let flag = if is_plane { "--rhs plane-wave" } else { "--far-field" };
             return match is_plane || far.far_field.is_some() {
                 true => Err(Failure::usage(format!("{flag} needs --kernel helmholtz on a mesh"))),
