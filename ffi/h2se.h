@@ -112,7 +112,8 @@ void h2se_kernel_free(h2se_kernel *kernel);
 typedef struct h2se_matrix h2se_matrix;
 
 /* Options: compression-tol, leaf-size, low-memory (0 or 1), checked-rows, max-memory (bytes),
- * threads. */
+ * threads. A kernel from h2se_kernel_on_points with a small nugget is compressed more tightly than
+ * asked, since a solve divides the error by the nugget. */
 h2se_status h2se_matrix_create(const h2se_kernel *kernel, const char *options,
                                h2se_matrix **matrix);
 

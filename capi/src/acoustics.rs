@@ -1,6 +1,6 @@
 //! Plane waves and far fields.
 
-use crate::arguments::{Output, array, points, required};
+use crate::arguments::{Output, array, check_rows, points, required};
 use crate::mesh::MeshHandle;
 use crate::status::{Status, guard};
 use crate::threads::in_new_pool;
@@ -16,11 +16,11 @@ unsafe extern "C" fn h2se_plane_wave(
     b: *mut Complex64,
 ) -> Status {
     guard(|_| {
-        let MeshHandle { repaired, rows, .. } = required(mesh, "the mesh")?;
-        rows.check(n)?;
-        let wave = plane_wave(repaired.mesh(), wavenumber, *required(direction, "the direction")?)?;
+        let mesh = required(mesh, "the mesh")?;
+        check_rows(&mesh.input, n)?;
+        let wave = plane_wave(mesh.repaired(), wavenumber, *required(direction, "the direction")?)?;
         // SAFETY: the shape is that in the header.
-        unsafe { Output::new(b, [n, 1], "b") }?.write(&rows.map.expand(wave)?);
+        unsafe { Output::new(b, [n, 1], "b") }?.write(&mesh.input.row_map().expand(wave)?);
         Ok(())
     })
 }
@@ -36,17 +36,17 @@ unsafe extern "C" fn h2se_far_field(
     amplitudes: *mut Complex64,
 ) -> Status {
     guard(|_| {
-        let MeshHandle { repaired, rows, .. } = required(mesh, "the mesh")?;
-        rows.check(n)?;
+        let mesh = required(mesh, "the mesh")?;
+        check_rows(&mesh.input, n)?;
         // SAFETY: the shapes are those in the header.
         let (density, directions, amplitudes) = unsafe {
             (
-                rows.map.restrict(array(density, [n, 1], "the density")?)?,
+                mesh.input.row_map().restrict(array(density, [n, 1], "the density")?)?,
                 points(directions, count, 3, "directions")?,
                 Output::new(amplitudes, [count, 1], "amplitudes")?,
             )
         };
-        let radiate = || far_field(repaired.mesh(), wavenumber, &density, &directions);
+        let radiate = || far_field(mesh.repaired(), wavenumber, &density, &directions);
         amplitudes.write(&in_new_pool(radiate)?);
         Ok(())
     })

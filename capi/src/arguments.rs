@@ -1,6 +1,7 @@
 //! The caller's pointers and sizes, checked as far as they can be.
 
 use h2se::geometry::Point;
+use h2se::problem::Input;
 use h2se::{Error, Result};
 use std::ffi::{CStr, OsStr, c_char, c_int};
 use std::mem::MaybeUninit;
@@ -16,6 +17,14 @@ pub fn invalid<V>(message: impl Into<String>) -> Result<V> {
 
 pub fn required<V>(pointer: Option<V>, name: &str) -> Result<V> {
     pointer.map_or_else(|| invalid(format!("{name} is NULL")), Ok)
+}
+
+/// Fails unless `n`, the rows of the caller's arrays, is the input's.
+pub fn check_rows(input: &Input, n: i64) -> Result<()> {
+    match input.row_map().rows() {
+        count if n == count as i64 => Ok(()),
+        count => invalid(format!("n is {n}, but there are {count} rows")),
+    }
 }
 
 /// The length of an array of that shape at `start`, unless there can be no such array.

@@ -2,57 +2,18 @@
 
 use crate::arguments::{Out, Text, invalid, points, required};
 use crate::callback::{Callback, Entries};
-use crate::mesh::{Given, MeshHandle, Rows};
+use crate::free;
+use crate::mesh::MeshHandle;
 use crate::status::{Status, create};
 use crate::threads::in_new_pool;
-use crate::{Either, free};
-use h2se::geometry::{Mesh, Point, Repaired, RowMap};
-use h2se::kernel::{Helmholtz, Hypersingular, Kernel, Laplace, Radial};
-use h2se::{Complex64, Compression, H2Matrix, Options, Result, Scalar, Sites, Solver};
+use h2se::problem::{Equation, Input, KernelName, Problem};
+use h2se::{Complex64, Result};
 use std::ffi::{c_int, c_void};
-use std::sync::Arc;
 
-/// A kernel of any type, from which any number of matrices and solvers can be made.
-pub trait Source<T: Scalar>: Send + Sync {
-    fn compress(&self, sites: Sites, options: &Compression) -> Result<H2Matrix<T>>;
-    fn build(&self, sites: Sites, options: &Options) -> Result<Solver<T>>;
-}
-
-impl<T: Scalar, K: Kernel<T> + Clone + 'static> Source<T> for K {
-    fn compress(&self, sites: Sites, options: &Compression) -> Result<H2Matrix<T>> {
-        H2Matrix::new(sites, self.clone(), options)
-    }
-
-    fn build(&self, sites: Sites, options: &Options) -> Result<Solver<T>> {
-        Solver::build(sites, self.clone(), options)
-    }
-}
-
-type AnySource = Either<Box<dyn Source<f64>>, Box<dyn Source<Complex64>>>;
-type NewKernel<'a> = Out<'a, Option<Box<KernelHandle>>>;
-
-pub struct KernelHandle {
-    pub source: AnySource,
-    pub rows: Rows,
-    repaired: Option<Arc<Repaired>>,
-}
-
-impl KernelHandle {
-    fn on_points(points: Vec<Point>, source: AnySource) -> Self {
-        let rows =
-            Rows { map: RowMap::identity(points.len()), given: Given::Points(points.into()) };
-        Self { source, rows, repaired: None }
-    }
-
-    /// The sites of the unknowns.
-    pub fn sites(&self) -> Sites<'_> {
-        let repaired = self.repaired.as_ref().map(|repaired| repaired.mesh().into());
-        repaired.or(self.rows.sites()).unwrap_or(Sites::Points(&[]))
-    }
-}
+type NewKernel<'a> = Out<'a, Option<Box<Problem>>>;
 
 macro_rules! from_entries {
-    ($name:ident, $scalar:ty, $side:ident) => {
+    ($name:ident, $scalar:ty) => {
         #[unsafe(no_mangle)]
         unsafe extern "C" fn $name(
             n: i64,
@@ -69,13 +30,13 @@ macro_rules! from_entries {
                     let points = points(coordinates, n, dimension, "points")?;
                     (points, Callback::new(required(entries, "the callback")?, user, flags)?)
                 };
-                Ok(KernelHandle::on_points(points, Either::$side(Box::new(callback))))
+                Ok(Problem::with_kernel(&Input::from_points(points), callback))
             })
         }
     };
 }
-from_entries!(h2se_kernel_from_entries, f64, Real);
-from_entries!(h2se_kernel_from_entries_complex, Complex64, Complex);
+from_entries!(h2se_kernel_from_entries, f64);
+from_entries!(h2se_kernel_from_entries_complex, Complex64);
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn h2se_kernel_on_points(
@@ -90,8 +51,10 @@ unsafe extern "C" fn h2se_kernel_on_points(
     create(kernel, |_| {
         // SAFETY: the shape is that in the header.
         let points = unsafe { points(coordinates, n, dimension, "points") }?;
-        let radial = Radial::new(&points, name.name()?.parse()?, length_scale)?;
-        Ok(KernelHandle::on_points(points, Either::Real(Box::new(radial.with_nugget(nugget)?))))
+        let mut equation = Equation::new(KernelName::Radial(name.name()?.parse()?));
+        equation.length_scale = Some(length_scale);
+        equation.nugget = Some(nugget);
+        Ok(Problem::new(&Input::from_points(points), &equation)?)
     })
 }
 
@@ -103,26 +66,26 @@ extern "C" fn h2se_kernel_on_mesh(
     kernel: NewKernel,
 ) -> Status {
     create(kernel, |_| {
-        let MeshHandle { repaired, rows, .. } = required(mesh, "the mesh")?;
-        let name = name.name()?;
-        let source = in_new_pool(|| on_mesh(repaired.mesh(), &name, wavenumber))?;
-        Ok(KernelHandle { source, rows: rows.clone(), repaired: Some(repaired.clone()) })
+        let mesh = required(mesh, "the mesh")?;
+        let equation = on_mesh(&name.name()?, wavenumber)?;
+        in_new_pool(|| Problem::new(&mesh.input, &equation))
     })
 }
 
-fn on_mesh(mesh: &Mesh, name: &str, wavenumber: f64) -> Result<AnySource> {
-    match name {
-        "laplace" | "hypersingular" if wavenumber != 0.0 => {
-            invalid(format!("the kernel {name} needs the wavenumber 0"))
-        }
-        "laplace" => Ok(Either::Real(Box::new(Laplace::new(mesh)?))),
-        "hypersingular" => Ok(Either::Real(Box::new(Hypersingular::new(mesh)?))),
-        "helmholtz" => Ok(Either::Complex(Box::new(Helmholtz::new(mesh, wavenumber)?))),
-        _ => {
-            let names = "laplace, hypersingular, helmholtz";
-            invalid(format!("there is no kernel `{name}` on meshes; they are {names}"))
-        }
+/// C has no optional numbers, so a kernel without a wavenumber is given zero.
+fn on_mesh(name: &str, wavenumber: f64) -> Result<Equation> {
+    let known = || KernelName::all().filter(|kernel| kernel.needs_mesh());
+    let Some(kernel) = known().find(|kernel| kernel.name() == name) else {
+        let names = Vec::from_iter(known().map(KernelName::name)).join(", ");
+        return invalid(format!("there is no kernel `{name}` on meshes; they are {names}"));
+    };
+    let mut equation = Equation::new(kernel);
+    if kernel.needs_wavenumber() {
+        equation.wavenumber = Some(wavenumber);
+    } else if wavenumber != 0.0 {
+        return invalid(format!("the kernel {name} needs the wavenumber 0"));
     }
+    Ok(equation)
 }
 
-free!(h2se_kernel_free, KernelHandle);
+free!(h2se_kernel_free, Problem);

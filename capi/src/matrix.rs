@@ -1,12 +1,11 @@
 //! Compressed matrices and their products.
 
-use crate::arguments::{Out, Output, Text, array, required};
-use crate::kernel::KernelHandle;
-use crate::mesh::Rows;
-use crate::options::{COMPRESSION, RESOURCES, parse};
+use crate::arguments::{Out, Output, Text, array, check_rows, required};
+use crate::options::{RESOURCES, parse};
 use crate::status::{Outcome, Status, create, guard};
 use crate::threads::start_pool;
-use crate::{Either, either, free};
+use crate::{Either, free};
+use h2se::problem::{COMPRESSION_OPTIONS, Input, Problem};
 use h2se::{Complex64, Compression, H2Matrix, Options, Result, Scalar};
 use rayon::ThreadPool;
 use std::ffi::c_int;
@@ -15,14 +14,14 @@ use std::sync::Arc;
 /// What a matrix or a solver has beside its numbers.
 #[derive(Clone)]
 pub struct Setting {
-    pub rows: Rows,
+    pub input: Input,
     pub pool: Arc<ThreadPool>,
     compression: Compression,
 }
 
 impl Setting {
-    pub fn new(rows: &Rows, pool: Arc<ThreadPool>, options: &Options) -> Self {
-        Self { rows: rows.clone(), pool, compression: options.compression.clone() }
+    pub fn new(input: &Input, pool: Arc<ThreadPool>, options: &Options) -> Self {
+        Self { input: input.clone(), pool, compression: options.compression.clone() }
     }
 
     /// The options that a solver for this matrix starts from.
@@ -42,7 +41,8 @@ impl Setting {
         (input, output): (*const T, *mut T),
         work: impl FnOnce(&[T]) -> Result<Vec<T>> + Send,
     ) -> Outcome<()> {
-        self.rows.check(shape[0])?;
+        check_rows(&self.input, shape[0])?;
+        let map = self.input.row_map();
         // SAFETY: the caller's. The input is last read before the output is written.
         let (input, output) = unsafe {
             (
@@ -50,8 +50,8 @@ impl Setting {
                 Output::new(output, shape, "the output array")?,
             )
         };
-        let result = self.pool.install(|| work(&self.rows.map.restrict(input)?))?;
-        output.write(&self.rows.map.expand(result)?);
+        let result = self.pool.install(|| work(&map.restrict(input)?))?;
+        output.write(&map.expand(result)?);
         Ok(())
     }
 }
@@ -63,24 +63,26 @@ pub struct MatrixHandle {
 
 #[unsafe(no_mangle)]
 extern "C" fn h2se_matrix_create(
-    kernel: Option<&KernelHandle>,
+    kernel: Option<&Problem>,
     options: Text,
     matrix: Out<Option<Box<MatrixHandle>>>,
 ) -> Status {
     create(matrix, |_| {
-        let kernel = required(kernel, "the kernel")?;
-        let (options, threads) = parse(&options, Options::default(), &[COMPRESSION, RESOURCES])?;
-        let (pool, sites) = (start_pool(threads)?, kernel.sites());
-        let matrix = either!(&kernel.source, source =>> {
-            pool.install(|| source.compress(sites, &options.compression))?
-        });
-        Ok(MatrixHandle { matrix, setting: Setting::new(&kernel.rows, pool, &options) })
+        let problem = required(kernel, "the kernel")?;
+        let known = [COMPRESSION_OPTIONS, RESOURCES];
+        let (options, threads) = parse(&options, Options::default(), &known)?;
+        let pool = start_pool(threads)?;
+        let matrix = pool.install(|| match problem.is_complex() {
+            false => problem.matrix(&options.compression).map(Either::Real),
+            true => problem.matrix(&options.compression).map(Either::Complex),
+        })?;
+        Ok(MatrixHandle { matrix, setting: Setting::new(problem.input(), pool, &options) })
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn h2se_matrix_size(matrix: Option<&MatrixHandle>) -> i64 {
-    matrix.map_or(0, |matrix| matrix.setting.rows.map.rows() as i64)
+    matrix.map_or(0, |matrix| matrix.setting.input.row_map().rows() as i64)
 }
 
 #[unsafe(no_mangle)]

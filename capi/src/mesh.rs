@@ -1,59 +1,34 @@
-//! Meshes, and the map between the caller's rows and the unknowns.
+//! Meshes.
 
-use crate::arguments::{Out, Output, Text, array, invalid, points, required};
+use crate::arguments::{Out, Output, Text, array, check_rows, invalid, points, required};
 use crate::free;
 use crate::status::{Status, create, guard};
 use crate::threads::in_new_pool;
-use h2se::geometry::{Mesh, Point, Repaired, RowMap};
+use h2se::geometry::Mesh;
+use h2se::problem::Input;
 use h2se::{Result, Sites};
-use std::sync::Arc;
-
-/// What the caller's rows stand for.
-#[derive(Clone)]
-pub enum Given {
-    Mesh(Arc<Mesh>),
-    Points(Arc<[Point]>),
-    /// As for a solver that was saved without its sites.
-    Unknown,
-}
-
-#[derive(Clone)]
-pub struct Rows {
-    pub given: Given,
-    pub map: RowMap,
-}
-
-impl Rows {
-    pub fn sites(&self) -> Option<Sites<'_>> {
-        match &self.given {
-            Given::Mesh(mesh) => Some(Sites::Faces(mesh)),
-            Given::Points(points) => Some(Sites::Points(points)),
-            Given::Unknown => None,
-        }
-    }
-
-    /// Fails unless the caller's arrays have this many rows.
-    pub fn check(&self, n: i64) -> Result<()> {
-        match self.map.rows() {
-            count if n == count as i64 => Ok(()),
-            count => invalid(format!("n is {n}, but there are {count} rows")),
-        }
-    }
-}
 
 pub struct MeshHandle {
-    pub given: Arc<Mesh>,
-    pub repaired: Arc<Repaired>,
-    pub rows: Rows,
+    pub input: Input,
 }
 
 impl MeshHandle {
-    fn new(mesh: Mesh, warnings: &mut Vec<String>) -> Result<Self> {
-        let health = mesh.check();
-        let (repaired, given) = (Arc::new(health.repaired()?), Arc::new(mesh));
-        warnings.extend(health.problems.into_iter().map(|problem| problem.message));
-        let rows = Rows { given: Given::Mesh(given.clone()), map: repaired.row_map() };
-        Ok(Self { given, repaired, rows })
+    /// No kernel is known yet, so every finding is a warning.
+    fn new(given: &Input, warnings: &mut Vec<String>) -> Result<Self> {
+        let input = given.repaired()?;
+        warnings.extend(input.warnings(None));
+        Ok(Self { input })
+    }
+
+    fn given(&self) -> &Mesh {
+        let Some(Sites::Faces(mesh)) = self.input.given() else {
+            unreachable!("the handle is made from a mesh");
+        };
+        mesh
+    }
+
+    pub fn repaired(&self) -> &Mesh {
+        self.input.mesh().expect("the handle is made from a mesh")
     }
 }
 
@@ -79,29 +54,25 @@ unsafe extern "C" fn h2se_mesh_create(
                 .or_else(|_| invalid(format!("face {index} (counted from 0) has a negative index")))
         });
         let faces = faces.collect::<Result<Vec<_>>>()?;
-        in_new_pool(|| MeshHandle::new(Mesh::new(vertices, faces)?, warnings))
+        in_new_pool(|| MeshHandle::new(&Input::from_mesh(Mesh::new(vertices, faces)?), warnings))
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn h2se_mesh_read(name: Text, mesh: Out<Option<Box<MeshHandle>>>) -> Status {
     create(mesh, |warnings| {
-        let (path, name) = (name.path()?, name.name()?);
+        let path = name.path()?;
         in_new_pool(|| {
-            let mesh = Mesh::from_shape(&name).unwrap_or_else(|| {
-                let (mesh, found) = h2se::io::read_mesh_with_warnings(path)?;
-                warnings.extend(found);
-                // Groups play no part in these kernels.
-                Mesh::new(mesh.vertices().to_vec(), mesh.faces())
-            });
-            MeshHandle::new(mesh?, warnings)
+            let (given, found) = Input::read_mesh(path)?;
+            warnings.extend(found);
+            MeshHandle::new(&given, warnings)
         })
     })
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn h2se_mesh_size(mesh: Option<&MeshHandle>) -> i64 {
-    mesh.map_or(0, |mesh| mesh.rows.map.rows() as i64)
+    mesh.map_or(0, |mesh| mesh.input.row_map().rows() as i64)
 }
 
 #[unsafe(no_mangle)]
@@ -113,17 +84,17 @@ unsafe extern "C" fn h2se_mesh_faces(
 ) -> Status {
     guard(|_| {
         let mesh = required(mesh, "the mesh")?;
-        mesh.rows.check(n)?;
+        check_rows(&mesh.input, n)?;
         let output = |start: *mut f64, width, name| {
             // SAFETY: the shapes are those in the header.
             (!start.is_null()).then(|| unsafe { Output::new(start, [n, width], name) }).transpose()
         };
         let (centres, areas) = (output(centres, 3, "centres")?, output(areas, 1, "areas")?);
         if let Some(centres) = centres {
-            centres.write(mesh.given.centres().as_flattened());
+            centres.write(mesh.given().centres().as_flattened());
         }
         if let Some(areas) = areas {
-            areas.write(&mesh.given.areas());
+            areas.write(&mesh.given().areas());
         }
         Ok(())
     })

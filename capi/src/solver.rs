@@ -1,16 +1,15 @@
 //! Solvers: setting up, solving, saving and loading.
 
 use crate::arguments::{Out, Text, invalid, required};
-use crate::kernel::KernelHandle;
 use crate::matrix::{MatrixHandle, Setting};
-use crate::mesh::{Given, Rows};
-use crate::options::{COMPRESSION, METHOD, RESOURCES, parse};
+use crate::options::{RESOURCES, parse};
 use crate::report::ReportHandle;
 use crate::status::{Status, create, guard};
 use crate::threads::{in_new_pool, start_pool};
 use crate::{Either, either, free};
+use h2se::problem::{COMPRESSION_OPTIONS, Input, METHOD_OPTIONS, Problem};
 use h2se::sparse::LogDeterminant;
-use h2se::{Complex64, Error, Options, Result, SavedSolver, Scalar, Sites, Solution, Solver};
+use h2se::{Complex64, Error, Options, Result, SavedSolver, Scalar, Solution, Solver};
 
 struct SolverHandle {
     solver: Either<Solver<f64>, Solver<Complex64>>,
@@ -21,17 +20,20 @@ type NewSolver<'a> = Out<'a, Option<Box<SolverHandle>>>;
 
 #[unsafe(no_mangle)]
 extern "C" fn h2se_solver_create(
-    kernel: Option<&KernelHandle>,
+    kernel: Option<&Problem>,
     options: Text,
     solver: NewSolver,
 ) -> Status {
     create(solver, |_| {
-        let (kernel, known) = (required(kernel, "the kernel")?, [METHOD, COMPRESSION, RESOURCES]);
+        let problem = required(kernel, "the kernel")?;
+        let known = [METHOD_OPTIONS, COMPRESSION_OPTIONS, RESOURCES];
         let (options, threads) = parse(&options, Options::default(), &known)?;
-        let (pool, sites) = (start_pool(threads)?, kernel.sites());
-        let solver =
-            either!(&kernel.source, source =>> pool.install(|| source.build(sites, &options))?);
-        Ok(SolverHandle { solver, setting: Setting::new(&kernel.rows, pool, &options) })
+        let pool = start_pool(threads)?;
+        let solver = pool.install(|| match problem.is_complex() {
+            false => problem.solver(&options).map(Either::Real),
+            true => problem.solver(&options).map(Either::Complex),
+        })?;
+        Ok(SolverHandle { solver, setting: Setting::new(problem.input(), pool, &options) })
     })
 }
 
@@ -43,10 +45,10 @@ extern "C" fn h2se_solver_from_matrix(
 ) -> Status {
     create(solver, |_| {
         let MatrixHandle { matrix, setting } = required(matrix, "the matrix")?;
-        let (options, threads) = parse(&options, setting.options(), &[METHOD, RESOURCES])?;
+        let (options, threads) = parse(&options, setting.options(), &[METHOD_OPTIONS, RESOURCES])?;
         let pool = if threads.is_some() { start_pool(threads)? } else { setting.pool.clone() };
         let solver = either!(matrix, matrix =>> pool.install(|| Solver::new(matrix, &options))?);
-        Ok(SolverHandle { solver, setting: Setting::new(&setting.rows, pool, &options) })
+        Ok(SolverHandle { solver, setting: Setting::new(&setting.input, pool, &options) })
     })
 }
 
@@ -145,13 +147,8 @@ extern "C" fn h2se_log_determinant(
 extern "C" fn h2se_solver_save(solver: Option<&SolverHandle>, path: Text) -> Status {
     guard(|_| {
         let SolverHandle { solver, setting } = required(solver, "the solver")?;
-        let (path, rows) = (path.path()?, &setting.rows);
-        let save = || {
-            either!(solver, solver => match rows.sites() {
-                Some(sites) => solver.save_with_sites(path, sites, rows.map.kept()),
-                None => solver.save(path),
-            })
-        };
+        let path = path.path()?;
+        let save = || either!(solver, solver => setting.input.save(solver, path));
         Ok(setting.pool.install(save)?)
     })
 }
@@ -161,19 +158,14 @@ extern "C" fn h2se_solver_load(path: Text, options: Text, solver: NewSolver) -> 
     create(solver, |_| {
         let path = path.path()?;
         let saved = in_new_pool(|| SavedSolver::open(path))?;
-        let (options, threads) = parse(&options, saved.options(), &[METHOD, RESOURCES])?;
+        let (options, threads) = parse(&options, saved.options(), &[METHOD_OPTIONS, RESOURCES])?;
         let pool = start_pool(threads)?;
         let solver = pool.install(|| match saved.is_complex() {
             false => saved.load(&options).map(Either::Real),
             true => saved.load(&options).map(Either::Complex),
         })?;
-        let given = match saved.sites() {
-            Some(Sites::Faces(mesh)) => Given::Mesh(mesh.clone().into()),
-            Some(Sites::Points(points)) => Given::Points(points.into()),
-            _ => Given::Unknown,
-        };
-        let rows = Rows { given, map: saved.row_map() };
-        Ok(SolverHandle { solver, setting: Setting::new(&rows, pool, &options) })
+        let setting = Setting::new(&Input::from_saved(&saved), pool, &options);
+        Ok(SolverHandle { solver, setting })
     })
 }
 
