@@ -173,8 +173,8 @@ def capacitance(
             drop_tol=drop_tol,
             fill_tol=fill_tol,
             blr_tol=blr_tol,
-        ),
-        _options.compression(
+        )
+        | _options.compression(
             compression_tol, leaf_size, low_memory, checked_rows, max_memory
         ),
     )

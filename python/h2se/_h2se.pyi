@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 _Doubles: TypeAlias = NDArray[np.float64]
 _Indices: TypeAlias = NDArray[np.intp]
 _Block: TypeAlias = Callable[[_Indices, _Indices], _Doubles]
-_Options: TypeAlias = dict[str, Any]
+_Options: TypeAlias = dict[str, str]
 _Path: TypeAlias = str | PathLike[str]
 
 __all__ = [
@@ -94,11 +94,7 @@ class Matrix:
 @final
 class Extraction:
     def __new__(
-        cls,
-        source: Sites | _Path,
-        request: _Options,
-        method: _Options,
-        compression: _Options,
+        cls, source: Sites | _Path, request: dict[str, Any], options: _Options
     ) -> Extraction: ...
     @property
     def json(self) -> str: ...
@@ -112,11 +108,7 @@ class Extraction:
 @final
 class Solver:
     def __new__(
-        cls,
-        matrix: Matrix,
-        method: _Options,
-        max_memory: int | None,
-        block: _Block | None,
+        cls, matrix: Matrix, options: _Options, block: _Block | None
     ) -> Solver: ...
     @staticmethod
     def load(path: _Path, max_memory: int | None) -> Solver: ...

@@ -81,7 +81,7 @@ class H2Matrix(Operator):
         options = _options.compression(
             tol, leaf_size, low_memory, checked_rows, max_memory
         )
-        entries = Entries(block, len(sites), options["tol"], dtype)
+        entries = Entries(block, len(sites), float(tol), dtype)
         native = _h2se.Matrix.from_entries(
             sites, entries, entries.is_complex, bool(symmetric), options
         )
@@ -104,7 +104,8 @@ class H2Matrix(Operator):
         """Compresses a covariance matrix with `nugget` added to its diagonal.
 
         `kernel` is "gaussian", "exponential", "matern32" or "matern52", as
-        scikit-learn defines them.
+        scikit-learn defines them. A solve divides the error of compression by the
+        nugget, so with a small one the matrix is compressed more tightly than `tol`.
         """
         sites = _h2se.Sites.from_points(coordinates("points", points))
         options = _options.compression(
@@ -195,7 +196,8 @@ class H2Matrix(Operator):
             blr_tol=blr_tol,
         )
         limit = budget(max_memory) or self._max_memory
-        return Factor(_h2se.Solver(self._native, options, limit, self._entries), self)
+        options |= _options.named(max_memory=limit)
+        return Factor(_h2se.Solver(self._native, options, self._entries), self)
 
     def se_form(self) -> csc_array:
         """The sparse extended form H. The first n entries of H⁻¹ [b; 0] solve A x = b."""

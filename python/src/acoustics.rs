@@ -2,7 +2,7 @@
 
 use crate::arrays::{self, Input, Output};
 use crate::runner::run;
-use crate::sites::{Checked, Sites};
+use crate::sites::Sites;
 use h2se::Complex64;
 use h2se::geometry::Point;
 use pyo3::prelude::*;
@@ -28,8 +28,9 @@ pub fn far_field<'py>(
     let (py, directions) = (density.py(), arrays::points(&directions)?);
     let density: Vec<Complex64> = arrays::read(&density)?;
     let amplitudes = run(py, None, move || {
-        let Checked { mesh, map, .. } = sites.checked(false)?;
-        h2se::kernel::far_field(&mesh, wavenumber, &map.restrict(&density)?, &directions)
+        let repaired = sites.repaired()?;
+        let density = repaired.input.row_map().restrict(&density)?;
+        h2se::kernel::far_field(repaired.mesh()?, wavenumber, &density, &directions)
     })?;
     Ok(arrays::write(py, amplitudes))
 }

@@ -1,7 +1,7 @@
 //! Capacitance extraction.
 
 use crate::arrays::{self, Input, Output};
-use crate::options::{Compression, Method};
+use crate::options::Named;
 use crate::runner::run;
 use crate::sites::Sites;
 use h2se::Complex64;
@@ -64,18 +64,14 @@ pub struct Extraction {
 #[pymethods]
 impl Extraction {
     #[new]
-    fn new(
-        py: Python<'_>,
-        source: Source,
-        request: Request,
-        method: Method,
-        compression: Compression,
-    ) -> PyResult<Self> {
+    fn new(py: Python<'_>, source: Source, request: Request, options: Named) -> PyResult<Self> {
         run(py, None, move || {
-            let (materials, mut options) = (request.materials(), Options::default());
+            let solver = options.native()?;
+            let materials = request.materials();
+            let mut options = Options::default();
             (options.unit, options.drive) = (request.unit, request.drive);
             (options.refine, options.max_panels) = (request.refine, request.max_panels);
-            options.solver = method.native(compression.native())?;
+            options.solver = solver;
             let model = match source {
                 Source::Mesh(sites) => Model::new(sites.mesh()?.clone(), &materials)?,
                 Source::Name(name) => match name.to_str().and_then(Mesh::from_shape) {

@@ -2,12 +2,11 @@
 
 use crate::arrays::{self, Input, Output};
 use crate::errors::exception;
-use crate::options::Compression;
+use crate::options::Named;
 use crate::runner::{Callback, resources, run};
-use crate::sites::{Checked, Sites};
+use crate::sites::Sites;
 use crate::{Either, either};
-use h2se::geometry::RowMap;
-use h2se::kernel::{Helmholtz, Hypersingular, Laplace, Radial};
+use h2se::problem::{self, Equation, KernelName, Problem};
 use h2se::{Complex64, Error, H2Matrix, Scalar};
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -19,9 +18,37 @@ pub type Block<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
 #[derive(Clone)]
 pub struct Matrix {
     pub inner: Either<H2Matrix<f64>, H2Matrix<Complex64>>,
-    pub sites: Option<Sites>,
-    pub map: RowMap,
+    pub input: problem::Input,
     pub options: h2se::Compression,
+}
+
+impl Matrix {
+    fn of(problem: &Problem, options: &Named) -> h2se::Result<Self> {
+        let options = options.native()?.compression;
+        let inner = match problem.is_complex() {
+            false => Either::Real(problem.matrix(&options)?),
+            true => Either::Complex(problem.matrix(&options)?),
+        };
+        Ok(Self { inner, input: problem.input().clone(), options })
+    }
+}
+
+/// The equation that `from_mesh` is asked for.
+fn on_mesh(name: &str, wavenumber: Option<f64>) -> h2se::Result<Equation> {
+    match name.parse::<KernelName>() {
+        Ok(kernel) if kernel.needs_mesh() && kernel.needs_wavenumber() == wavenumber.is_some() => {
+            let mut equation = Equation::new(kernel);
+            equation.wavenumber = wavenumber;
+            Ok(equation)
+        }
+        _ => {
+            let choices = "laplace, hypersingular, or helmholtz with a wavenumber";
+            let with = wavenumber.map_or("without", |_| "with");
+            Err(Error::InvalidInput(format!(
+                "the kernel on a mesh must be {choices}, not `{name}` {with} one"
+            )))
+        }
+    }
 }
 
 #[pymethods]
@@ -32,15 +59,15 @@ impl Matrix {
         block: &Bound<'_, PyAny>,
         is_complex: bool,
         symmetric: bool,
-        options: Compression,
+        options: Named,
     ) -> PyResult<Self> {
         run(block.py(), Some(block), move || {
-            let (kernel, options) = (Callback { symmetric }, options.native());
-            let inner = match is_complex {
-                false => Either::Real(H2Matrix::new(sites.native(), kernel, &options)?),
-                true => Either::Complex(H2Matrix::new(sites.native(), kernel, &options)?),
+            let kernel = Callback { symmetric };
+            let problem = match is_complex {
+                false => Problem::with_kernel::<f64>(&sites.input, kernel),
+                true => Problem::with_kernel::<Complex64>(&sites.input, kernel),
             };
-            Ok(Self { inner, map: sites.identity(), sites: Some(sites), options })
+            Self::of(&problem, &options)
         })
     }
 
@@ -51,13 +78,13 @@ impl Matrix {
         kernel: String,
         length_scale: f64,
         nugget: f64,
-        options: Compression,
+        options: Named,
     ) -> PyResult<Self> {
         run(py, None, move || {
-            let kernel = Radial::new(sites.points(), kernel.parse()?, length_scale)?;
-            let (kernel, options) = (kernel.with_nugget(nugget)?, options.native());
-            let inner = Either::Real(H2Matrix::new(sites.native(), kernel, &options)?);
-            Ok(Self { inner, map: sites.identity(), sites: Some(sites), options })
+            let mut equation = Equation::new(KernelName::Radial(kernel.parse()?));
+            equation.length_scale = Some(length_scale);
+            equation.nugget = Some(nugget);
+            Self::of(&Problem::new(&sites.input, &equation)?, &options)
         })
     }
 
@@ -68,42 +95,25 @@ impl Matrix {
         sites: Sites,
         kernel: String,
         wavenumber: Option<f64>,
-        options: Compression,
+        options: Named,
     ) -> PyResult<(Self, Vec<String>)> {
         run(py, None, move || {
-            let Checked { mesh, map, warnings } = sites.checked(kernel == "hypersingular")?;
-            let (mesh, options) = (&mesh, &options.native());
-            let inner = match (kernel.as_str(), wavenumber) {
-                ("laplace", None) => {
-                    Either::Real(H2Matrix::new(mesh, Laplace::new(mesh)?, options)?)
-                }
-                ("hypersingular", None) => {
-                    Either::Real(H2Matrix::new(mesh, Hypersingular::new(mesh)?, options)?)
-                }
-                ("helmholtz", Some(k)) => {
-                    Either::Complex(H2Matrix::new(mesh, Helmholtz::new(mesh, k)?, options)?)
-                }
-                _ => {
-                    let choices = "laplace, hypersingular, or helmholtz with a wavenumber";
-                    let with = wavenumber.map_or("without", |_| "with");
-                    return Err(Error::InvalidInput(format!(
-                        "the kernel on a mesh must be {choices}, not `{kernel}` {with} one"
-                    )));
-                }
-            };
-            Ok((Self { inner, sites: Some(sites), map, options: options.clone() }, warnings))
+            let equation = on_mesh(&kernel, wavenumber)?;
+            let problem = Problem::new(&sites.input, &equation)?;
+            let warnings = problem.input().warnings(Some(equation.kernel));
+            Ok((Self::of(&problem, &options)?, warnings))
         })
     }
 
     /// The rows that the caller sees.
     #[getter]
     fn rows(&self) -> usize {
-        self.map.rows()
+        self.input.row_map().rows()
     }
 
     #[getter]
     fn kept<'py>(&self, py: Python<'py>) -> Option<Output<'py, isize>> {
-        self.map.kept().map(|kept| arrays::indices(py, kept))
+        self.input.row_map().kept().map(|kept| arrays::indices(py, kept))
     }
 
     #[getter]

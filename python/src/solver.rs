@@ -2,11 +2,10 @@
 
 use crate::arrays::{self, Input, Output};
 use crate::matrix::{Block, Matrix};
-use crate::options::Method;
+use crate::options::Named;
 use crate::runner::{resources, run};
-use crate::sites::Sites;
 use crate::{Either, either};
-use h2se::{Complex64, SavedSolver};
+use h2se::{Complex64, SavedSolver, problem};
 use pyo3::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -22,17 +21,9 @@ pub struct Solver {
 #[pymethods]
 impl Solver {
     #[new]
-    fn new(
-        py: Python<'_>,
-        matrix: Matrix,
-        method: Method,
-        max_memory: Option<usize>,
-        block: Block,
-    ) -> PyResult<Self> {
+    fn new(py: Python<'_>, matrix: Matrix, options: Named, block: Block) -> PyResult<Self> {
         run(py, block, move || {
-            let mut compression = matrix.options.clone();
-            compression.resources = resources(max_memory);
-            let options = method.native(compression)?;
+            let options = options.over(matrix.options.clone())?;
             let inner = either!(map &matrix.inner, a => Arc::new(h2se::Solver::new(a, &options)?));
             Ok(Self { inner, matrix })
         })
@@ -50,8 +41,7 @@ impl Solver {
             };
             let matrix = Matrix {
                 inner: either!(map &inner, solver => solver.matrix().clone()),
-                sites: saved.sites().and_then(Sites::copy_of),
-                map: saved.row_map(),
+                input: problem::Input::from_saved(&saved),
                 options: options.compression,
             };
             Ok(Self { inner, matrix })
@@ -59,13 +49,8 @@ impl Solver {
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf, block: Block) -> PyResult<()> {
-        let Self { inner, matrix: Matrix { sites, map, .. } } = self.clone();
-        run(py, block, move || {
-            either!(inner, solver => match &sites {
-                Some(sites) => solver.save_with_sites(path, sites.native(), map.kept()),
-                None => solver.save(path),
-            })
-        })
+        let Self { inner, matrix } = self.clone();
+        run(py, block, move || either!(inner, solver => matrix.input.save(&solver, path)))
     }
 
     /// The solution and its report, which has an exact residual only if `check` is set.

@@ -29,6 +29,16 @@ def test_radial_kernels_are_scikit_learns(name, kernel):
     assert error(A @ x, kernel(points) @ x + 0.5 * x) < 3e-9
 
 
+@pytest.mark.parametrize("nugget", [1e-4, 1e-5])
+def test_a_covariance_with_a_small_nugget_is_as_accurate_as_the_commands(nugget):
+    # The command keeps a solution within some 1,000 compression tolerances.
+    points = np.random.default_rng(0).random((2500, 2))
+    b = vectors(2500)
+    A = H2Matrix.from_points(points, "matern52", length_scale=0.3, nugget=nugget)
+    dense = Matern(0.3, nu=2.5)(points) + nugget * np.eye(2500)
+    assert error(A.factor().solve(b), np.linalg.solve(dense, b)) < 1e-3
+
+
 def test_a_shape_arrays_and_a_file_give_the_known_charge(tmp_path):
     plate, path = Mesh.read("plate:44"), tmp_path / "plate.obj"
     lines = [f"v {x} {y} {z}" for x, y, z in plate.vertices]
