@@ -29,9 +29,11 @@ def test_radial_kernels_are_scikit_learns(name, kernel):
     assert error(A @ x, kernel(points) @ x + 0.5 * x) < 3e-9
 
 
+@pytest.mark.filterwarnings("ignore::h2se.H2seWarning")
 @pytest.mark.parametrize("nugget", [1e-4, 1e-5])
 def test_a_covariance_with_a_small_nugget_is_as_accurate_as_the_commands(nugget):
-    # The command keeps a solution within some 1,000 compression tolerances.
+    # `h2se solve` is off by 2e-4 on both, and warns of the conditioning. Compressed
+    # to the tolerance alone, the first is off by 4e-2 and the second is singular.
     points = np.random.default_rng(0).random((2500, 2))
     b = vectors(2500)
     A = H2Matrix.from_points(points, "matern52", length_scale=0.3, nugget=nugget)
