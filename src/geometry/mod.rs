@@ -18,6 +18,7 @@ mod row_map;
 mod seams;
 pub(crate) mod sets;
 mod shapes;
+mod supports;
 pub(crate) mod topology;
 pub(crate) mod vector;
 mod weld;
@@ -26,6 +27,7 @@ pub use health::{Health, Problem, ProblemKind, Repaired, Severity};
 pub use mesh::Mesh;
 pub use row_map::RowMap;
 pub(crate) use row_map::count_columns;
+pub use supports::Supports;
 
 /// A position or a direction in space.
 pub type Point = [f64; 3];

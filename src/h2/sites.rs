@@ -1,7 +1,7 @@
 //! Where the unknowns are.
 
 use crate::geometry::vector::Bounds;
-use crate::geometry::{Mesh, Point};
+use crate::geometry::{Mesh, Point, Supports};
 use crate::{Error, Result};
 use rayon::prelude::*;
 
@@ -13,6 +13,9 @@ pub enum Sites<'a> {
     Points(&'a [Point]),
     /// One face each.
     Faces(&'a Mesh),
+    /// Points with several unknowns each, or with a box around each one's support. Every unknown
+    /// counts as a site.
+    Supports(Supports<'a>),
 }
 
 impl<'a> From<&'a Mesh> for Sites<'a> {
@@ -33,11 +36,26 @@ impl<'a> From<&'a Vec<Point>> for Sites<'a> {
     }
 }
 
+impl<'a> From<Supports<'a>> for Sites<'a> {
+    fn from(supports: Supports<'a>) -> Self {
+        Self::Supports(supports)
+    }
+}
+
 impl Sites<'_> {
     pub(crate) fn count(&self) -> usize {
         match self {
             Self::Points(points) => points.len(),
             Self::Faces(mesh) => mesh.face_count(),
+            Self::Supports(supports) => supports.unknowns(),
+        }
+    }
+
+    /// How many consecutive sites share a point and a support.
+    pub(crate) fn components(&self) -> usize {
+        match self {
+            Self::Points(_) | Self::Faces(_) => 1,
+            Self::Supports(supports) => supports.components,
         }
     }
 
@@ -45,8 +63,11 @@ impl Sites<'_> {
         if self.count() == 0 {
             return Err(Error::InvalidInput("there are no points".into()));
         }
-        let Self::Points(points) = self else { return Ok(()) };
-        crate::geometry::check_points(points)
+        match self {
+            Self::Points(points) => crate::geometry::check_points(points),
+            Self::Faces(_) => Ok(()),
+            Self::Supports(supports) => supports.check(),
+        }
     }
 
     pub(super) fn centres(&self) -> Vec<Point> {
@@ -55,6 +76,7 @@ impl Sites<'_> {
             Self::Faces(mesh) => {
                 (0..self.count()).into_par_iter().map(|face| mesh.panel(face).centre).collect()
             }
+            Self::Supports(supports) => supports.centres(),
         }
     }
 
@@ -63,6 +85,7 @@ impl Sites<'_> {
         match self {
             Self::Points(points) => Bounds::at(points[site]),
             Self::Faces(mesh) => Bounds::around(mesh.corners(site)),
+            Self::Supports(supports) => supports.bounds(site),
         }
     }
 
@@ -72,7 +95,7 @@ impl Sites<'_> {
             Self::Faces(mesh) => {
                 Some(mesh.panel(site).area.sqrt()).filter(|w| w.is_normal()).unwrap_or(1.0)
             }
-            Self::Points(_) => 1.0,
+            Self::Points(_) | Self::Supports(_) => 1.0,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! What the caller's rows stand for, and what of that is solved on.
 
 use super::KernelName;
-use crate::geometry::{self, Mesh, Point, Repaired, RowMap};
+use crate::geometry::{self, Mesh, Point, Repaired, RowMap, Supports};
 use crate::io::read_mesh_with_warnings;
 use crate::{Result, SavedSolver, Scalar, Sites, Solver};
 use std::path::Path;
@@ -10,6 +10,12 @@ use std::sync::Arc;
 #[derive(Debug)]
 enum Given {
     Points(Vec<Point>),
+    /// The parts of a [`Supports`], which has checked them.
+    Supports {
+        points: Vec<Point>,
+        components: usize,
+        boxes: Option<Vec<[Point; 2]>>,
+    },
     Mesh(Mesh),
     /// A built-in shape, which is sound by construction.
     Shape(Mesh),
@@ -37,6 +43,15 @@ impl Input {
     /// One row for each point.
     pub fn from_points(points: Vec<Point>) -> Self {
         Self::of(Arc::new(Given::Points(points)))
+    }
+
+    /// A copy of `supports`, with one row for each unknown.
+    pub fn from_supports(supports: Supports) -> Self {
+        Self::of(Arc::new(Given::Supports {
+            points: supports.points.to_vec(),
+            components: supports.components,
+            boxes: supports.boxes.map(<[_]>::to_vec),
+        }))
     }
 
     /// One row for each face. The mesh is not checked before [`Input::repaired`].
@@ -70,6 +85,7 @@ impl Input {
     fn of(given: Arc<Given>) -> Self {
         let rows = match &*given {
             Given::Points(points) => points.len(),
+            Given::Supports { points, components, .. } => points.len() * components,
             Given::Mesh(mesh) | Given::Shape(mesh) => mesh.face_count(),
             Given::Rows(rows) => *rows,
         };
@@ -109,6 +125,9 @@ impl Input {
     pub fn given(&self) -> Option<Sites<'_>> {
         match &*self.given {
             Given::Points(points) => Some(points.into()),
+            Given::Supports { points, components, boxes } => {
+                Some(Supports { points, components: *components, boxes: boxes.as_deref() }.into())
+            }
             Given::Mesh(mesh) | Given::Shape(mesh) => Some(mesh.into()),
             Given::Rows(_) => None,
         }

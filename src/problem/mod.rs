@@ -63,14 +63,18 @@ impl Problem {
     /// The built-in kernel of `equation` on the [repaired](Input::repaired) `input`. On a mesh, a
     /// radial kernel takes the centres of the faces.
     ///
-    /// Fails if the mesh has a fatal problem, if the kernel needs a mesh and the input is none, or
-    /// if one of the equation's numbers is missing, out of range or of no use to the kernel.
+    /// Fails if the mesh has a fatal problem, if the kernel needs a mesh and the input is none, if
+    /// a point has several unknowns, or if one of the equation's numbers is missing, out of range
+    /// or of no use to the kernel.
     pub fn new(input: &Input, equation: &Equation) -> Result<Self> {
         equation.refuse_idle_numbers()?;
         let input = input.repaired()?;
         let needs = |what: &str| {
             Error::InvalidInput(format!("the kernel {} needs {what}", equation.kernel.name()))
         };
+        if input.sites().components() > 1 {
+            return Err(needs("one unknown at each point"));
+        }
         let mesh = input.mesh().ok_or_else(|| needs("a mesh"));
         Ok(match equation.kernel {
             KernelName::Laplace => Self::built_in(&input, Laplace::new(mesh?)?),
@@ -146,5 +150,6 @@ fn centres(sites: Sites<'_>) -> Cow<'_, [Point]> {
     match sites {
         Sites::Points(points) => points.into(),
         Sites::Faces(mesh) => mesh.centres().into(),
+        Sites::Supports(supports) => supports.centres().into(),
     }
 }

@@ -81,6 +81,10 @@ fn write_geometry(out: &mut Encoder, sites: Sites) -> io::Result<()> {
     let (points, mesh) = match sites {
         Sites::Points(points) => (points, None),
         Sites::Faces(mesh) => (mesh.vertices(), Some(mesh)),
+        // The format has one point for each unknown, and no boxes: only a build needs them.
+        Sites::Supports(supports) => {
+            return write_geometry(out, Sites::Points(&supports.centres()));
+        }
     };
     out.count(points.len())?;
     out.array(points)?;
@@ -129,8 +133,10 @@ pub(super) struct Given {
 
 impl Given {
     pub fn check(sites: Sites, kept: Option<&[usize]>, size: usize) -> Result<()> {
-        if let Sites::Points(points) = sites {
-            check_points(points)?;
+        match sites {
+            Sites::Points(points) => check_points(points)?,
+            Sites::Faces(_) => {}
+            Sites::Supports(supports) => supports.check()?,
         }
         let count = sites.count();
         require(kept.map_or(count, <[usize]>::len) == size, "each unknown needs one site")?;

@@ -33,3 +33,4 @@ mod saved_damage;
 mod saved_version_1;
 mod se_form;
 mod sparse_backend;
+mod supports;

@@ -1,7 +1,7 @@
 //! The route from an input and a kernel's name to a solver, and options by name.
 
 use crate::common::{Dense, complex_kernel, random, relative_error, sheet};
-use h2se::geometry::Mesh;
+use h2se::geometry::{Mesh, Supports};
 use h2se::kernel::{Helmholtz, Hypersingular, Laplace, Profile, Radial};
 use h2se::problem::{COMPRESSION_OPTIONS, Equation, Input, KernelName, METHOD_OPTIONS, Problem};
 use h2se::{
@@ -130,6 +130,8 @@ fn an_equation_that_does_not_fit_is_refused_with_its_cause() {
     assert!(refusal("stokes".parse::<KernelName>()).contains("`stokes`; the kernels are laplace"));
     assert!(refusal(Problem::new(&points, &equation("laplace"))).ends_with("needs a mesh"));
     assert!(refusal(Problem::new(&plate, &equation("helmholtz"))).ends_with("needs a wavenumber"));
+    let pairs = Input::from_supports(Supports::new(&sheet(5)).with_components(2).unwrap());
+    assert!(refusal(Problem::new(&pairs, &equation("gaussian"))).contains("one unknown at each"));
 
     let mut idle = equation("laplace");
     idle.nugget = Some(1.0);

@@ -3,7 +3,7 @@
 use crate::geometry::{Point, check_points};
 use crate::io::output::{Output, write_atomically};
 use crate::io::table::View;
-use crate::{Error, Result, Scalar, Sites};
+use crate::{Error, Resources, Result, Scalar, Sites};
 use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
 use std::io::{self, BufWriter, Write};
@@ -23,7 +23,8 @@ impl<'a> VtuField<'a> {
     }
 }
 
-/// Writes a mesh with fields on its faces, or points with fields on them, as a VTU file.
+/// Writes a mesh with fields on its faces, or points with fields on them, as a VTU file. A point
+/// with several unknowns is written once for each.
 ///
 /// Fails, and leaves any existing file as it was, unless the points are finite, each field has one
 /// finite value for each site, and the system can write the file.
@@ -38,10 +39,22 @@ pub fn write_vtu<'a>(
         }
         Sites::Points(points) => {
             check_points(points)?;
-            let indices = Vec::from_iter(0..points.len());
-            write(path.as_ref(), points, &Vec::from_iter(indices.chunks(1)), "PointData", fields)
+            write_points(path.as_ref(), points, fields)
+        }
+        Sites::Supports(supports) => {
+            supports.check()?;
+            // A few points can stand for any number of unknowns.
+            let each = size_of::<Point>() + size_of::<usize>() + size_of::<&[usize]>();
+            let bytes = supports.unknowns().saturating_mul(each);
+            Resources::default().reserve("writing", bytes, "write the points alone")?;
+            write_points(path.as_ref(), &supports.centres(), fields)
         }
     }
+}
+
+fn write_points(path: &Path, points: &[Point], fields: &[VtuField]) -> Result<()> {
+    let indices = Vec::from_iter(0..points.len());
+    write(path, points, &Vec::from_iter(indices.chunks(1)), "PointData", fields)
 }
 
 fn write(
