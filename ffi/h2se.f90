@@ -8,6 +8,7 @@ module h2se
     private
 
     public :: h2se_kernel_from_entries, h2se_kernel_from_entries_complex, h2se_kernel_free
+    public :: h2se_kernel_from_supports, h2se_kernel_from_supports_complex
     public :: h2se_solver_create, h2se_log_determinant, h2se_solver_free
     public :: h2se_solve, h2se_solve_adjoint, h2se_solve_complex, h2se_solve_adjoint_complex
     public :: h2se_report_number, h2se_report_free, h2se_message_text
@@ -26,6 +27,18 @@ module h2se
             real(c_double), intent(in) :: points(dimension, n)
             type(c_funptr), value :: entries
             type(c_ptr), value :: user
+            type(c_ptr), intent(out) :: kernel
+        end function
+
+        ! `boxes` is c_null_ptr, or the c_loc of an array of the shape (dimension, 2, n).
+        integer(c_int) function h2se_supports_maker(n, dimension, points, components, boxes, &
+                                                    entries, user, flags, kernel) bind(c)
+            import
+            integer(c_int64_t), value :: n, components
+            integer(c_int), value :: dimension, flags
+            real(c_double), intent(in) :: points(dimension, n)
+            type(c_ptr), value :: boxes, user
+            type(c_funptr), value :: entries
             type(c_ptr), intent(out) :: kernel
         end function
 
@@ -54,6 +67,8 @@ module h2se
     end interface
 
     procedure(h2se_maker), bind(c) :: h2se_kernel_from_entries, h2se_kernel_from_entries_complex
+    procedure(h2se_supports_maker), bind(c) :: h2se_kernel_from_supports
+    procedure(h2se_supports_maker), bind(c) :: h2se_kernel_from_supports_complex
     procedure(h2se_real_solve), bind(c) :: h2se_solve, h2se_solve_adjoint
     procedure(h2se_complex_solve), bind(c) :: h2se_solve_complex, h2se_solve_adjoint_complex
     procedure(h2se_releaser), bind(c) :: h2se_kernel_free, h2se_solver_free, h2se_report_free

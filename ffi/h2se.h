@@ -97,6 +97,19 @@ h2se_status h2se_kernel_from_entries_complex(int64_t n, int dimension, const dou
                                              h2se_entries_complex *entries, void *user, int flags,
                                              h2se_kernel **kernel);
 
+/* The same with `components` unknowns at each of the n points, so that the matrix has
+ * n * components rows. Those of point p start at p * components, and the callback gets the indices
+ * of unknowns. `boxes` may be NULL. Otherwise it holds, for each point, the lower and then the upper
+ * corner of a box around its support: 2 * dimension * n numbers. */
+h2se_status h2se_kernel_from_supports(int64_t n, int dimension, const double *points,
+                                      int64_t components, const double *boxes,
+                                      h2se_entries *entries, void *user, int flags,
+                                      h2se_kernel **kernel);
+h2se_status h2se_kernel_from_supports_complex(int64_t n, int dimension, const double *points,
+                                              int64_t components, const double *boxes,
+                                              h2se_entries_complex *entries, void *user, int flags,
+                                              h2se_kernel **kernel);
+
 /* `name` is "gaussian", "exponential", "matern32" or "matern52". */
 h2se_status h2se_kernel_on_points(int64_t n, int dimension, const double *points, const char *name,
                                   double length_scale, double nugget, h2se_kernel **kernel);

@@ -18,14 +18,17 @@ static=$(pkg-config --static --libs h2se | sed 's/-lh2se/-l:libh2se.a/')
 $cc "$source/examples/c/solve.c" -o example $shared
 $cc "$source/capi/tests/interface.c" -o interface $shared
 $cc "$source/capi/tests/interface.c" -o interface-static $static
-${FC:-gfortran} -std=f2008 -Wall -Wextra -Werror -o fortran \
-    "$(pkg-config --variable=includedir h2se)/h2se.f90" "$source/examples/fortran/solve.f90" $shared
+fc="${FC:-gfortran} -std=f2008 -Wall -Wextra -Werror"
+module="$(pkg-config --variable=includedir h2se)/h2se.f90"
+$fc -o fortran "$module" "$source/examples/fortran/solve.f90" $shared
+$fc -o fortran-supports "$module" "$source/capi/tests/supports.f90" $shared
 ${CXX:-c++} -Wall -Wextra -Werror -pedantic -fsyntax-only -x c++ "$prefix/include/h2se.h"
 
 if objdump -p interface-static | grep libh2se; then exit 1; fi
 
 "$prefix/bin/h2se" --version
 ./fortran
+./fortran-supports
 ./interface-static all
 "$@" ./example
 "$@" ./interface

@@ -84,6 +84,14 @@ pub unsafe fn points(
     Ok(values.chunks(dimension as usize).map(point).collect())
 }
 
+/// # Safety
+/// As for [`points`], with two corners for each of `count` boxes.
+pub unsafe fn boxes(start: *const f64, count: i64, dimension: c_int) -> Result<Vec<[Point; 2]>> {
+    // SAFETY: the caller's.
+    let corners = unsafe { points(start, count.saturating_mul(2), dimension, "boxes") }?;
+    Ok(corners.as_chunks().0.to_vec())
+}
+
 /// A string argument. Only C can make one, so it is null or ends in a zero.
 #[repr(transparent)]
 pub struct Text(*const c_char);

@@ -1,21 +1,23 @@
 //! Kernels, each with its sites.
 
-use crate::arguments::{Out, Text, invalid, points, required};
+use crate::arguments::{Out, Text, boxes, invalid, points, required};
 use crate::callback::{Callback, Entries};
 use crate::free;
 use crate::mesh::MeshHandle;
 use crate::status::{Status, create};
 use crate::threads::in_new_pool;
+use h2se::geometry::Supports;
 use h2se::problem::{Equation, Input, KernelName, Problem};
 use h2se::{Complex64, Result};
 use std::ffi::{c_int, c_void};
 
 type NewKernel<'a> = Out<'a, Option<Box<Problem>>>;
 
-macro_rules! from_entries {
-    ($name:ident, $scalar:ty) => {
+/// Defines the two functions that take a callback with entries of type `$scalar`.
+macro_rules! from_callback {
+    ($from_entries:ident, $from_supports:ident, $scalar:ty) => {
         #[unsafe(no_mangle)]
-        unsafe extern "C" fn $name(
+        unsafe extern "C" fn $from_entries(
             n: i64,
             dimension: c_int,
             coordinates: *const f64,
@@ -25,18 +27,63 @@ macro_rules! from_entries {
             kernel: NewKernel,
         ) -> Status {
             create(kernel, |_| {
-                // SAFETY: the header asks for just what these two need.
-                let (points, callback) = unsafe {
-                    let points = points(coordinates, n, dimension, "points")?;
-                    (points, Callback::new(required(entries, "the callback")?, user, flags)?)
-                };
+                // SAFETY: the shape is that in the header.
+                let points = unsafe { points(coordinates, n, dimension, "points") }?;
+                let entries = required(entries, "the callback")?;
+                // SAFETY: the header asks for just what this needs.
+                let callback = unsafe { Callback::new(entries, user, flags) }?;
                 Ok(Problem::with_kernel(&Input::from_points(points), callback))
+            })
+        }
+
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn $from_supports(
+            n: i64,
+            dimension: c_int,
+            coordinates: *const f64,
+            components: i64,
+            corners: *const f64,
+            entries: Option<Entries<$scalar>>,
+            user: *mut c_void,
+            flags: c_int,
+            kernel: NewKernel,
+        ) -> Status {
+            create(kernel, |_| {
+                // SAFETY: the shapes are those in the header.
+                let input = unsafe { supports(n, dimension, coordinates, components, corners) }?;
+                let entries = required(entries, "the callback")?;
+                // SAFETY: the header asks for just what this needs.
+                let callback = unsafe { Callback::new(entries, user, flags) }?;
+                Ok(Problem::with_kernel(&input, callback))
             })
         }
     };
 }
-from_entries!(h2se_kernel_from_entries, f64);
-from_entries!(h2se_kernel_from_entries_complex, Complex64);
+from_callback!(h2se_kernel_from_entries, h2se_kernel_from_supports, f64);
+from_callback!(h2se_kernel_from_entries_complex, h2se_kernel_from_supports_complex, Complex64);
+
+/// # Safety
+/// As for [`points`] and [`boxes`]. Null `corners` mean that there are no boxes.
+unsafe fn supports(
+    n: i64,
+    dimension: c_int,
+    coordinates: *const f64,
+    components: i64,
+    corners: *const f64,
+) -> Result<Input> {
+    // SAFETY: the caller's.
+    let points = unsafe { points(coordinates, n, dimension, "points") }?;
+    let Ok(components) = usize::try_from(components) else {
+        return invalid(format!("components must be at least 1, not {components}"));
+    };
+    let supports = Supports::new(&points).with_components(components)?;
+    if corners.is_null() {
+        return Ok(Input::from_supports(supports));
+    }
+    // SAFETY: the caller's.
+    let boxes = unsafe { boxes(corners, n, dimension) }?;
+    Ok(Input::from_supports(supports.with_boxes(&boxes)?))
+}
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn h2se_kernel_on_points(

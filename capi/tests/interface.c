@@ -1,4 +1,4 @@
-/* Every function of h2se.h, against closed forms and plain sums. It writes one file. */
+/* Every function of h2se.h, against closed forms and plain sums. It writes two files. */
 #define _POSIX_C_SOURCE 200809L
 #include <complex.h>
 #include <h2se.h>
@@ -117,6 +117,61 @@ static void a_serial_callback_never_overlaps_and_its_failures_come_back(void) {
     FAILS(h2se_matrix_create(kernel, NULL, &matrix), H2SE_INVALID, "not finite");
     CHECK(!solver && !matrix);
     h2se_kernel_free(kernel);
+}
+
+/* Each pair of unknowns shares the point of its first. */
+static void two_unknowns_at_each_point_solve_as_plain_sums_say(void) {
+    static double points[N / 2][2], boxes[N / 2][2][2], real_b[N];
+    static h2se_complex b[N];
+    watch seen = {0};
+    h2se_kernel *kernel;
+    h2se_solver *solver;
+    for (int p = 0; p < N / 2; p++) {
+        points[p][0] = boxes[p][0][0] = line[2 * p];
+        boxes[p][1][0] = line[2 * p + 1];
+    }
+    for (int i = 0; i < N; i++) {
+        for (int j = 0; j < N; j++) b[i] += entry(i, j) * cos(j);
+        real_b[i] = creal(b[i]);
+    }
+    const char *options = "method=multilevel compression-tol=1e-9 leaf-size=16";
+
+    OK(h2se_kernel_from_supports_complex(N / 2, 2, *points, 2, **boxes, complex_entries, NULL, 0,
+                                         &kernel));
+    OK(h2se_solver_create(kernel, options, &solver));
+    OK(h2se_solver_save(solver, "pairs.h2se"));
+    h2se_solver_free(solver);
+    h2se_kernel_free(kernel);
+    OK(h2se_solver_load("pairs.h2se", NULL, &solver));
+    OK(h2se_solve_complex(solver, N, 1, b, b, NULL));
+    for (int i = 0; i < N; i++) CHECK(cabs(b[i] - cos(i)) < 1e-6);
+    h2se_solver_free(solver);
+
+    OK(h2se_kernel_from_supports(N / 2, 2, *points, 2, NULL, real_entries, &seen, 0, &kernel));
+    OK(h2se_solver_create(kernel, options, &solver));
+    FAILS(h2se_solve(solver, N / 2, 1, real_b, real_b, NULL), H2SE_INVALID, "200 rows");
+    OK(h2se_solve(solver, N, 1, real_b, real_b, NULL));
+    for (int i = 0; i < N; i++) CHECK(fabs(real_b[i] - cos(i)) < 1e-6);
+    h2se_solver_free(solver);
+    h2se_kernel_free(kernel);
+}
+
+static h2se_status on_two_supports(int64_t components, const double boxes[4]) {
+    h2se_kernel *kernel;
+    h2se_status status =
+        h2se_kernel_from_supports(2, 1, line, components, boxes, real_entries, NULL, 0, &kernel);
+    h2se_kernel_free(kernel);
+    return status;
+}
+
+static void bad_components_and_boxes_are_errors(void) {
+    FAILS(on_two_supports(0, NULL), H2SE_INVALID, "at least 1, not 0");
+    FAILS(on_two_supports(-3, NULL), H2SE_INVALID, "at least 1, not -3");
+    FAILS(on_two_supports(INT64_MAX, NULL), H2SE_INVALID, "more than");
+    double boxes[4] = {0, 1, 3, 2};
+    FAILS(on_two_supports(1, boxes), H2SE_INVALID, "box 1 has its lower corner above");
+    boxes[3] = INFINITY;
+    FAILS(on_two_supports(1, boxes), H2SE_INVALID, "upper corner is not finite at row 1");
 }
 
 /* On a line the exponential kernel is a Markov chain, whose determinant is known. */
@@ -264,6 +319,8 @@ int main(int argc, char **argv) {
     if (argc > 1) in_a_child(a_limit_on_memory_is_an_error);
     complex_products_and_solves_match_plain_sums();
     a_serial_callback_never_overlaps_and_its_failures_come_back();
+    two_unknowns_at_each_point_solve_as_plain_sums_say();
+    bad_components_and_boxes_are_errors();
     a_loaded_solver_keeps_its_determinant();
     a_duplicate_face_draws_a_warning_and_gets_zero();
     a_coarse_sphere_scatters_nearly_as_the_mie_series_says();
