@@ -7,10 +7,11 @@ from scipy.sparse import csc_array
 from . import _h2se, _options
 from ._arrays import Array, Indices, budget, coordinates
 from ._entries import Block, Entries
-from ._errors import InputError, warn
+from ._errors import warn
 from ._factor import Factor
 from ._mesh import Mesh, MeshLike, sites_of
 from ._operator import Operator
+from ._supports import supports_of
 
 # A call into Python costs as much as thousands of entries, so fewer blocks pay.
 CALLBACK_LEAF_SIZE = 128
@@ -53,6 +54,8 @@ class H2Matrix(Operator):
         points: ArrayLike | Mesh,
         block: Block,
         *,
+        components: int = 1,
+        boxes: ArrayLike | None = None,
         tol: float = 1e-6,
         symmetric: bool = False,
         dtype: DTypeLike | None = None,
@@ -67,16 +70,15 @@ class H2Matrix(Operator):
         face i of a Mesh. The matrix is real or complex as the first block is, unless
         `dtype` says. `symmetric` declares A = A.T, which halves the work.
 
+        With `components=c` there are c unknowns at each point, numbered point by
+        point, and `block` still takes the unknowns' indices. `boxes` has the shape
+        (n, 2, d): the lower and the upper corner of each point's support.
+
         `block` runs on the calling thread, and an exception from it comes back as
         itself. Each solve calls it again to check its answer, so it must keep
         returning the same entries.
         """
-        if isinstance(points, Mesh):
-            sites = sites_of(points)
-        else:
-            sites = _h2se.Sites.from_points(coordinates("points", points))
-        if len(sites) == 0:
-            raise InputError("there are no points")
+        sites = supports_of(points, components, boxes)
         leaf_size = CALLBACK_LEAF_SIZE if leaf_size is None else leaf_size
         options = _options.compression(
             tol, leaf_size, low_memory, checked_rows, max_memory

@@ -3,7 +3,7 @@
 use crate::arrays::{self, Input, Output};
 use crate::errors::exception;
 use crate::runner::run;
-use h2se::geometry::Mesh;
+use h2se::geometry::{Mesh, Point, Supports};
 use h2se::{Error, Result, problem};
 use pyo3::prelude::*;
 use std::path::PathBuf;
@@ -22,6 +22,29 @@ impl Sites {
     pub fn repaired(&self) -> Result<Self> {
         Ok(Self { input: self.input.repaired()? })
     }
+
+    fn of_supports(
+        points: &[Point],
+        components: usize,
+        boxes: Option<&[[Point; 2]]>,
+    ) -> Result<Self> {
+        let mut supports = Supports::new(points).with_components(components)?;
+        if let Some(boxes) = boxes {
+            supports = supports.with_boxes(boxes)?;
+        }
+        Ok(Self { input: problem::Input::from_supports(supports) })
+    }
+}
+
+/// The lower and the upper corner of the box around each face.
+fn face_boxes(mesh: &Mesh) -> Vec<[Point; 2]> {
+    let around = |face: &[usize]| {
+        let along = |axis: usize| face.iter().map(move |&vertex| mesh.vertices()[vertex][axis]);
+        let lower = [0, 1, 2].map(|axis| along(axis).fold(f64::INFINITY, f64::min));
+        let upper = [0, 1, 2].map(|axis| along(axis).fold(f64::NEG_INFINITY, f64::max));
+        [lower, upper]
+    };
+    mesh.faces().map(around).collect()
 }
 
 #[pymethods]
@@ -58,6 +81,26 @@ impl Sites {
         run(py, None, move || {
             let (input, warnings) = problem::Input::read_mesh(name)?;
             Ok((Self { input }, warnings))
+        })
+    }
+
+    /// These points, or the centres of these faces, with `components` unknowns at each. Without
+    /// `boxes`, a face is its own support.
+    fn with_supports(
+        &self,
+        py: Python<'_>,
+        components: usize,
+        boxes: Option<Input>,
+    ) -> PyResult<Self> {
+        let boxes: Option<Vec<[Point; 2]>> = boxes.as_ref().map(arrays::read).transpose()?;
+        let sites = self.clone();
+        run(py, None, move || {
+            if let Some(h2se::Sites::Points(points)) = sites.input.given() {
+                return Self::of_supports(points, components, boxes.as_deref());
+            }
+            let mesh = sites.mesh()?;
+            let boxes = boxes.unwrap_or_else(|| face_boxes(mesh));
+            Self::of_supports(&mesh.centres(), components, Some(&boxes))
         })
     }
 
