@@ -191,8 +191,8 @@ void h2se_solver_free(h2se_solver *solver);
  * "" for NULL. */
 const char *h2se_report_json(const h2se_report *report);
 
-/* One of its numbers, such as "iterations", "residual" or "seconds.total". "converged" is 0 or 1,
- * and what was not measured is NaN. */
+/* One of its numbers, such as "iterations", "solution_error" or "seconds.total". "converged" is 0
+ * or 1, and what was not measured is NaN. */
 h2se_status h2se_report_number(const h2se_report *report, const char *name, double *value);
 
 void h2se_report_free(h2se_report *report);

@@ -57,9 +57,13 @@ pub enum Error {
         column: usize,
     },
 
-    /// The matrix is singular to working precision.
+    /// The matrix is singular to working precision: dense LU finds it so after equilibration.
     #[error("the matrix is singular: {0}")]
     Singular(String),
+
+    /// The method broke down on the compressed matrix, and the exact one is not known to be singular.
+    #[error("the matrix is too ill-conditioned for the method: {0}")]
+    IllConditioned(String),
 
     /// The iteration ended short of its tolerance. The report says why, and how far it came.
     #[error("{} ended by {} after {} iterations, at a residual of {:.1e}", .0.method, .0.reason.name(), .0.iterations, .0.residual)]

@@ -39,7 +39,9 @@ pub type Outcome<V> = Result<V, Failure>;
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let status = match error {
-            Error::NotConverged(_) | Error::Compression { .. } => Status::NotSolved,
+            Error::NotConverged(_) | Error::IllConditioned(_) | Error::Compression { .. } => {
+                Status::NotSolved
+            }
             Error::InvalidInput(_) | Error::Mesh { .. } | Error::NotFinite { .. } => {
                 Status::Invalid
             }

@@ -34,6 +34,10 @@ class SingularError(Error, LinAlgError):
     """The matrix is singular to working precision."""
 
 
+class IllConditionedError(Error, LinAlgError):
+    """The method broke down, but the exact matrix is not known to be singular."""
+
+
 class ConvergenceError(Error, LinAlgError):
     """The iteration ended short of its tolerance. `report` says how far it came."""
 

@@ -14,7 +14,7 @@ from ._operator import Operator
 from ._supports import supports_of
 
 # A call into Python costs as much as thousands of entries, so fewer blocks pay.
-CALLBACK_LEAF_SIZE = 128
+CALLBACK_LEAF_SIZE = 64
 
 
 class H2Matrix(Operator):
@@ -26,7 +26,7 @@ class H2Matrix(Operator):
         The relative error of a product with a random vector, from 1e-13 to 0.5.
         CompressionError is raised unless it measures at most three times this.
     leaf_size
-        The unknowns in a leaf of the cluster tree.
+        The points or faces in a leaf of the cluster tree.
     low_memory
         Computes blocks again in each product, in place of storing them.
     checked_rows
@@ -79,7 +79,8 @@ class H2Matrix(Operator):
         returning the same entries.
         """
         sites = supports_of(points, components, boxes)
-        leaf_size = CALLBACK_LEAF_SIZE if leaf_size is None else leaf_size
+        if leaf_size is None and components == 1:
+            leaf_size = CALLBACK_LEAF_SIZE
         options = _options.compression(
             tol, leaf_size, low_memory, checked_rows, max_memory
         )

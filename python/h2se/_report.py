@@ -15,6 +15,9 @@ class Report(TypedDict):
     exact_residual: float | None
     checked_rows: int
     compression_error: float | None
+    solution_error: float | None
+    entries_read: int
+    plan: dict[str, float | None]
     seconds: dict[str, float]
     bytes: dict[str, int]
     factor_entries: int

@@ -20,6 +20,7 @@ pub fn exception(py: Python<'_>, error: Error) -> PyErr {
         Error::Format { line, .. } => ("FormatError", json!({ "line": line })),
         Error::Mesh { faces, .. } => ("MeshError", json!({ "faces": faces })),
         Error::Singular(_) => ("SingularError", json!({})),
+        Error::IllConditioned(_) => ("IllConditionedError", json!({})),
         Error::NotConverged(report) => {
             let report: Value = serde_json::from_str(&report.to_json()).unwrap_or_default();
             ("ConvergenceError", json!({ "report": report }))

@@ -91,17 +91,36 @@ impl Cell {
                 let node = |[p, q, r]: [Point; 3]| between(p, middle(q, r), 1.0 / 3.0);
                 [[a, b, c], [b, c, a], [c, a, b]].map(|k| (node(k), self.area() / 3.0)).into()
             }
-            Self::Quad([a, b, c, d]) => {
-                let [low, high] = [-1.0, 1.0].map(|sign| 0.5 + sign / 12f64.sqrt());
-                let node = |[u, v]: [f64; 2]| {
-                    let (p, q) = (between(a, b, u), between(d, c, u));
-                    let along = between(sub(b, a), sub(c, d), v);
-                    (between(p, q, v), 0.25 * length(cross(along, sub(q, p))))
-                };
-                [[low, low], [high, low], [low, high], [high, high]].map(node).into()
+            Self::Quad(corners) => {
+                let offset = 1.0 / 12f64.sqrt();
+                product_rule(corners, &[(0.5 - offset, 0.5), (0.5 + offset, 0.5)])
             }
         }
     }
+
+    /// Nine nodes that integrate quartics exactly. A triangle is a quadrilateral with a side of no length.
+    pub fn finer_rule(&self) -> Vec<(Point, f64)> {
+        let corners = match *self {
+            Self::Triangle([a, b, c]) => [a, b, c, c],
+            Self::Quad(corners) => corners,
+        };
+        let (offset, outer) = (0.15f64.sqrt(), 5.0 / 18.0);
+        product_rule(corners, &[(0.5 - offset, outer), (0.5, 8.0 / 18.0), (0.5 + offset, outer)])
+    }
+}
+
+/// The rule on a quadrilateral that has these nodes and weights from 0 to 1 in each direction.
+fn product_rule([a, b, c, d]: [Point; 4], line: &[(f64, f64)]) -> Vec<(Point, f64)> {
+    let mut nodes = Vec::with_capacity(line.len() * line.len());
+    for &(v, second_weight) in line {
+        let along = between(sub(b, a), sub(c, d), v);
+        for &(u, first_weight) in line {
+            let (p, q) = (between(a, b, u), between(d, c, u));
+            let area = length(cross(along, sub(q, p)));
+            nodes.push((between(p, q, v), first_weight * second_weight * area));
+        }
+    }
+    nodes
 }
 
 #[cfg(test)]

@@ -72,11 +72,12 @@ pub(super) fn run(
     refinement.stopped_by = match ending {
         Ok(budget) => budget,
         Err(Error::OutOfMemory { .. }) => Some(Budget::Memory),
-        Err(Error::NotConverged(_) | Error::Singular(_) | Error::Compression { .. })
-            if best.is_some() =>
-        {
-            Some(Budget::Precision)
-        }
+        Err(
+            Error::NotConverged(_)
+            | Error::Singular(_)
+            | Error::IllConditioned(_)
+            | Error::Compression { .. },
+        ) if best.is_some() => Some(Budget::Precision),
         Err(error) => return Err(error),
     };
     let mut solved = best.map_or_else(|| job.solve(model.panels.clone()), Ok)?;

@@ -8,9 +8,9 @@ use super::panels::{Panels, width};
 use crate::geometry::box_tree::BoxTree;
 use crate::geometry::vector::{Bounds, add, dot, length, scale, sub};
 use crate::geometry::{Mesh, Point};
-use crate::kernel::Charges;
+use crate::kernel::{Charge, Charges, Source};
 use crate::parallel;
-use std::collections::VecDeque;
+use std::ops::Range;
 
 /// A source's cell may be this many times as long as the scale of an interface's flux.
 const SOURCE_RATIO: f64 = 1.5;
@@ -37,7 +37,7 @@ impl<'a> Surroundings<'a> {
     fn any_within(&self, bounds: &Bounds, reach: f64, test: impl Fn(usize) -> bool) -> bool {
         let found = std::cell::Cell::new(false);
         self.tree.search(
-            |other| !found.get() && other.distance(bounds) < reach,
+            |other| !found.get() && other.distance_squared(bounds) < reach * reach,
             |item| found.set(found.get() || test(item)),
         );
         found.get()
@@ -61,19 +61,15 @@ impl<'a> Surroundings<'a> {
     }
 }
 
-/// Point charges for every panel, dense enough for the flux through the panels `through`.
-pub(super) fn charges(panels: &Panels, through: Vec<usize>) -> Charges {
+/// Point charges for every panel, dense enough for the flux through the panels `through`. Fewer
+/// stand in for them wherever that changes a flux by less than `tolerance`.
+pub(super) fn charges(panels: &Panels, through: Vec<usize>, tolerance: f64) -> Charges {
     let surroundings = Surroundings::new(&panels.mesh, through);
-    let mut charges = Charges { starts: vec![0], ..Charges::default() };
-    for own in parallel::map(0..panels.len(), |panel| nodes(panels, &surroundings, panel)) {
-        charges.points.extend(own.iter().map(|node| node.0));
-        charges.weights.extend(own.iter().map(|node| node.1));
-        charges.starts.push(charges.points.len());
-    }
-    charges
+    let source = |panel| source(panels, &surroundings, panel, tolerance);
+    Charges { sources: parallel::map(0..panels.len(), source), tolerance }
 }
 
-fn nodes(panels: &Panels, surroundings: &Surroundings, source: usize) -> Vec<(Point, f64)> {
+fn source(panels: &Panels, surroundings: &Surroundings, source: usize, tolerance: f64) -> Source {
     let (mesh, lift) = (&panels.mesh, panels.roles[source].lift);
     let (panel, bounds) = (mesh.panel(source), Bounds::around(mesh.corners(source)));
     let flat = 1e-6 * width(mesh, source);
@@ -84,17 +80,58 @@ fn nodes(panels: &Panels, surroundings: &Surroundings, source: usize) -> Vec<(Po
     };
     let reach = POINT_FROM * bounds.diameter();
     if !surroundings.any_within(&bounds, reach, |item| receives(surroundings.faces[item])) {
-        return vec![(panel.centre, panel.area)];
+        let mut point = Source::default();
+        point.push([(panel.centre, panel.area)]);
+        return point;
     }
-    let (mut open, mut done) = (VecDeque::from(Cell::tile(mesh, source)), Vec::new());
-    while let Some(cell) = open.pop_front() {
-        match surroundings.too_long(&cell, SOURCE_RATIO, receives) {
-            directions if directions.contains(&true) && open.len() + done.len() < MOST_CELLS => {
-                open.extend(cell.split(directions));
+    let tiles = Cell::tile(mesh, source);
+    let mut pieces = Pieces {
+        children: Vec::new(),
+        shift: scale(panel.normal, lift),
+        area: panel.area,
+        tolerance,
+        cells: tiles.clone(),
+    };
+    // The coarsest cells are split first, as long as the count allows.
+    let mut count = tiles.len();
+    while let Some(&cell) = pieces.cells.get(pieces.children.len()) {
+        let first = pieces.cells.len();
+        if count <= MOST_CELLS {
+            let directions = surroundings.too_long(&cell, SOURCE_RATIO, receives);
+            if directions.contains(&true) {
+                pieces.cells.extend(cell.split(directions));
+                count += pieces.cells.len() - first - 1;
             }
-            _ => done.push(cell),
         }
+        pieces.children.push(first..pieces.cells.len());
     }
-    let lifted = |(point, weight)| (add(point, scale(panel.normal, lift)), weight);
-    done.iter().flat_map(Cell::rule).map(lifted).collect()
+    let mut charges = Source::default();
+    (0..tiles.len()).for_each(|tile| pieces.add_to(&mut charges, tile));
+    charges
+}
+
+/// The cells into which one source has been split, with those on the way.
+struct Pieces {
+    cells: Vec<Cell>,
+    children: Vec<Range<usize>>,
+    /// What moves each charge off the face.
+    shift: Point,
+    area: f64,
+    tolerance: f64,
+}
+
+impl Pieces {
+    fn add_to(&self, source: &mut Source, index: usize) {
+        let cell = &self.cells[index];
+        let shifted = |rule: Vec<Charge>| {
+            Vec::from_iter(rule.into_iter().map(|(point, weight)| (add(point, self.shift), weight)))
+        };
+        if self.children[index].is_empty() {
+            return source.push(shifted(cell.rule()));
+        }
+        let opened = source.open();
+        self.children[index].clone().for_each(|child| self.add_to(source, child));
+        let rules = [cell.rule(), cell.finer_rule()].map(shifted);
+        source.close(opened, &rules, cell.spans(), self.area, self.tolerance);
+    }
 }

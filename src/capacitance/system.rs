@@ -84,12 +84,13 @@ impl Job<'_> {
     }
 
     fn solve_here(&self, panels: Panels) -> Result<Solved> {
+        let tolerance = tightened(&self.solver, &panels).0.compression.entry_tolerance();
         let mut solved = if !panels.roles.iter().any(Role::is_interface) {
             self.solve_in(Arc::new(Laplace::new(&panels.mesh)?), panels, Columns::Real)
         } else if panels.roles.iter().filter_map(contrast).all(|value| value.im == 0.0) {
-            self.solve_in(Arc::new(flux(&panels, contrast)?), panels, Columns::Real)
+            self.solve_in(Arc::new(flux(&panels, contrast, tolerance)?), panels, Columns::Real)
         } else {
-            self.solve_in(Arc::new(flux(&panels, contrast)?), panels, Columns::Complex)
+            self.solve_in(Arc::new(flux(&panels, contrast, tolerance)?), panels, Columns::Complex)
         }?;
         let areas = solved.panels.mesh.areas();
         solved.charges = parallel::map(0..self.driven.len(), |column| {
@@ -110,7 +111,9 @@ impl Job<'_> {
         panels: Panels,
         store: fn(Vec<T>) -> Columns,
     ) -> Result<Solved> {
-        let (options, warning) = tightened(&self.solver, &panels);
+        let (mut options, warning) = tightened(&self.solver, &panels);
+        // The density on a sliver can be far off while its charge is too small to matter.
+        options.error_weights = Some(panels.mesh.areas().into());
         let (size, compression) = (panels.len(), &options.compression);
         let count = size.saturating_mul(self.driven.len());
         let (phase, bytes) = ("the right-hand sides", count.saturating_mul(2 * size_of::<T>()));
@@ -131,7 +134,7 @@ impl Job<'_> {
             |role: &Role| (!role.is_interface() && role.parts_media()).then_some(Complex64::ONE);
         let mut fronts = None;
         if panels.roles.iter().any(|role| two_sided(role).is_some()) {
-            let kernel = flux::<T>(&panels, two_sided)?;
+            let kernel = flux::<T>(&panels, two_sided, compression.entry_tolerance())?;
             let mut rows = H2Matrix::new(&panels.mesh, kernel, compression)?.apply(&x)?;
             for (place, value) in rows.iter_mut().enumerate() {
                 *value = value.times(1.0 / row_scale(&panels, place % size));
@@ -148,12 +151,18 @@ fn row_scale(panels: &Panels, panel: usize) -> f64 {
     5.0 * width(&panels.mesh, panel)
 }
 
-/// The kernel in flux form on the panels that have a contrast.
-fn flux<T: Scalar>(panels: &Panels, contrast: fn(&Role) -> Option<Complex64>) -> Result<Flux<T>> {
+/// The kernel in flux form on the panels that have a contrast. Entries that may be off by
+/// `tolerance` are cheaper.
+fn flux<T: Scalar>(
+    panels: &Panels,
+    contrast: fn(&Role) -> Option<Complex64>,
+    tolerance: f64,
+) -> Result<Flux<T>> {
     let row = |(panel, role)| {
         let contrast = contrast(role).map(|value| T::from_parts(value.re, value.im))?;
         Some(FluxRow { scale: row_scale(panels, panel), contrast })
     };
     let rows = panels.roles.iter().enumerate().map(row).collect();
-    Flux::new(&panels.mesh, rows, charges(panels, panels.those(|role| contrast(role).is_some())))
+    let through = panels.those(|role| contrast(role).is_some());
+    Flux::new(&panels.mesh, rows, charges(panels, through, tolerance))
 }

@@ -11,7 +11,7 @@ use crate::Result;
 use std::ops::Range;
 
 /// Entries in the precision in which they are kept.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Store<T: Scalar> {
     Single(Vec<T::Single>),
     Double(Vec<T>),

@@ -6,7 +6,7 @@
 //! Cholesky on the Gram matrix `W Wᴴ` finds `L` at the speed of BLAS 3, but only down to the
 //! square root of the precision. Tighter tolerances take a pivoted QR, several times slower.
 
-use super::blas::{divide_by_lower, gram};
+use super::blas::{Operand, divide_by_lower, gram};
 use super::orthogonal::pivoted_triangle;
 use super::simd::vectorised;
 use super::{Field, Matrix, View, largest_part, norm};
@@ -16,6 +16,37 @@ use super::{Field, Matrix, View, largest_part, norm};
 pub(crate) enum Wide<'a, F> {
     Plain(View<'a, F>),
     Transposed(View<'a, F>),
+}
+
+impl<'a, F: Field> Wide<'a, F> {
+    /// The first `count` columns, and the others.
+    pub fn split(self, count: usize) -> (Self, Self) {
+        match self {
+            Self::Plain(w) => {
+                let part = |columns| Self::Plain(w.part(0..w.rows, columns));
+                (part(0..count), part(count..w.columns))
+            }
+            Self::Transposed(w) => {
+                let part = |rows| Self::Transposed(w.part(rows, 0..w.columns));
+                (part(0..count), part(count..w.rows))
+            }
+        }
+    }
+
+    /// As a factor of a product.
+    pub fn operand(self) -> Operand<'a, F> {
+        match self {
+            Self::Plain(w) => w.into(),
+            Self::Transposed(w) => w.t(),
+        }
+    }
+
+    pub fn to_matrix(self) -> Matrix<F> {
+        match self {
+            Self::Plain(w) => w.to_matrix(),
+            Self::Transposed(w) => Matrix::from_fn(w.columns, w.rows, |i, j| w.column(i)[j]),
+        }
+    }
 }
 
 pub(crate) struct Skeleton<F> {

@@ -72,8 +72,16 @@ impl Bounds {
     /// The shortest distance between the two boxes; zero when they touch.
     #[inline]
     pub fn distance(&self, other: &Self) -> f64 {
-        length(std::array::from_fn(|k| {
-            (self.low[k] - other.high[k]).max(other.low[k] - self.high[k]).max(0.0)
-        }))
+        self.distance_squared(other).sqrt()
+    }
+
+    #[inline]
+    pub fn distance_squared(&self, other: &Self) -> f64 {
+        // Plain comparisons, since `f64::max` pays for its care with NaN.
+        let positive = |x: f64| if x > 0.0 { x } else { 0.0 };
+        let gap = std::array::from_fn(|k| {
+            positive(self.low[k] - other.high[k]) + positive(other.low[k] - self.high[k])
+        });
+        dot(gap, gap)
     }
 }

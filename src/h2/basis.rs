@@ -9,7 +9,7 @@ use crate::dense::{Block, BlockScratch, Field, Matrix, Scalar, Store, borrow};
 use std::ops::Range;
 
 /// The stored part of one transfer matrix.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Transfer<T: Scalar> {
     pub rank: usize,
     pub candidates: usize,
@@ -49,6 +49,22 @@ impl<T: Scalar> Transfer<T> {
                 .for_each(|(&i, &value)| column[i as usize] = value);
         }
         whole
+    }
+
+    /// For an interpolative transfer, the candidates that it does not keep, and the matrix that
+    /// takes values on all the candidates to the errors with which those are interpolated.
+    pub fn residual_operator(&self) -> (&[u32], Matrix<T>) {
+        let pivots = self.pivots.as_deref().expect("the transfer interpolates");
+        let (kept, others) = pivots.split_at(self.rank);
+        let mut operator = Matrix::zeros(others.len(), self.candidates);
+        let coefficients: Matrix<T> = self.block().to_matrix();
+        for (j, &pivot) in kept.iter().enumerate() {
+            operator.column_mut(pivot as usize).copy_from_slice(coefficients.column(j));
+        }
+        for (i, &other) in others.iter().enumerate() {
+            operator[(i, other as usize)] = -T::one();
+        }
+        (others, operator)
     }
 
     /// `coefficients := Eᵀ candidates`.

@@ -29,6 +29,10 @@ impl Axis {
     pub fn span(&self, cluster: usize) -> Range<usize> {
         self.starts[cluster]..self.starts[cluster + 1]
     }
+
+    fn sites_of(&self, cluster: usize) -> &[usize] {
+        &self.sites[self.span(cluster)]
+    }
 }
 
 pub(crate) enum Source<T: Scalar> {
@@ -99,10 +103,24 @@ impl<T: Scalar> Blocks<T> {
         phase: &'static str,
         resources: &Resources,
     ) -> Result<()> {
+        self.store_reusing(None, single, phase, resources)
+    }
+
+    /// As [`Blocks::store`], and copies each block whose sites are the same in `earlier`.
+    pub fn store_reusing(
+        &mut self,
+        earlier: Option<&Self>,
+        single: bool,
+        phase: &'static str,
+        resources: &Resources,
+    ) -> Result<()> {
         let Source::Computed(entries) = &self.source else { return Ok(()) };
         let (entries, in_range) = (entries.clone(), AtomicBool::new(true));
         let store = self.fill(single, phase, resources, |t, partners, scratch| {
-            let block = self.compute(&entries, t, partners, false, scratch)?;
+            let block = match earlier {
+                Some(earlier) => self.mended_row(earlier, t, partners, scratch)?,
+                None => self.compute(&entries, t, partners, false, scratch)?,
+            };
             in_range.fetch_and(!single || largest_part(block) < SINGLE_RANGE, Relaxed);
             Ok(block)
         })?;
@@ -112,6 +130,38 @@ impl<T: Scalar> Blocks<T> {
         }
         self.source = Source::Stored(store);
         Ok(())
+    }
+
+    /// The blocks `(t, s)` side by side, from `earlier` where it has them.
+    fn mended_row<'s>(
+        &self,
+        earlier: &Self,
+        t: usize,
+        partners: &[usize],
+        scratch: &'s mut Scratch<T>,
+    ) -> Result<&'s [T]> {
+        let is_same = |side: usize, cluster: usize| {
+            self.axes[side].sites_of(cluster) == earlier.axes[side].sites_of(cluster)
+        };
+        let mut values = Vec::new();
+        for run in partners.chunk_by(|&a, &b| is_same(1, a) == is_same(1, b)) {
+            let source = if is_same(0, t) && is_same(1, run[0]) { earlier } else { self };
+            values.extend_from_slice(source.some_of_row::<T>(t, run, false, scratch)?.values());
+        }
+        scratch.vectors = values;
+        Ok(&scratch.vectors)
+    }
+
+    /// The same blocks, computed from `entries` whenever they are needed.
+    pub fn computed_from(&self, entries: &Entries<T>) -> Self {
+        Self {
+            graph: self.graph.clone(),
+            axes: self.axes.clone(),
+            symmetric: self.symmetric,
+            held: self.held.clone(),
+            offsets: self.offsets.clone(),
+            source: Source::Computed(entries.clone()),
+        }
     }
 
     /// A store of the blocks that `row(t, partners, scratch)` returns side by side.
@@ -162,10 +212,8 @@ impl<T: Scalar> Blocks<T> {
     ) -> Result<&'s [T]> {
         let [own, other] = self.sides(transposed);
         scratch.indices.clear();
-        partners
-            .iter()
-            .for_each(|&s| scratch.indices.extend_from_slice(&other.sites[other.span(s)]));
-        let mut sites = [&own.sites[own.span(t)], &scratch.indices[..]];
+        partners.iter().for_each(|&s| scratch.indices.extend_from_slice(other.sites_of(s)));
+        let mut sites = [own.sites_of(t), &scratch.indices[..]];
         sites.rotate_left(usize::from(transposed));
         Ok(entries.block(sites[0], sites[1], &mut scratch.entries)?)
     }

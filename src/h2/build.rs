@@ -1,39 +1,38 @@
-//! Building an H² matrix: the tree and the near field once, then the far field in rounds.
+//! Building an H² matrix: the near field, the bases, the couplings, and a check on exact rows.
 //!
-//! The build samples, so it can miss. Each round ends by comparing a product with random vectors to
-//! exact rows, and while that is off the next has more samples and a tighter cut. With ranks `k`,
-//! a round costs O(N k) entries and O(N k²) arithmetic.
+//! Each basis has passed its own tests, so the check seldom fails. If it does, its worst entries
+//! become landmarks on which every basis is tested. Only those that fail are fitted again, and only
+//! their couplings are read again. With ranks `k`, a build costs O(N k) entries and O(N k²) arithmetic.
 
+use super::basis::Basis;
 use super::blocks::{Blocks, Source, coupling_blocks, near_blocks};
-use super::check::{CHECKED_ROWS, Check};
-use super::entries::{Entries, SINGLE_RANGE};
-use super::interpolation::{Interpolator, Side};
-use super::sampling::Spread;
-use super::scaled::magnitudes;
-use super::{Admissibility, Compression, H2Matrix, Partition, Scaling, Sites, Tree};
+use super::check::{Check, Comparison};
+use super::entries::Entries;
+use super::fit::Regularity;
+use super::interpolation::{Interpolator, Records};
+use super::scaled::ErrorScales;
+use super::survey::{Survey, Symmetry};
+use super::symmetry::rows_equal_columns;
+use super::{
+    Admissibility, Compression, H2Matrix, Partition, Product, Side, Sites, TUNING, checked_places,
+};
 use crate::dense::{BlasThreads, Scalar};
-use crate::kernel::{Kernel, shared};
+use crate::kernel::Kernel;
+use crate::krylov::Operator;
 use crate::parallel::in_pool;
 use crate::precompiled::precompiled;
 use crate::runtime::{Phase, contain};
 use crate::{Error, Result};
-use rayon::prelude::*;
 use std::sync::{Arc, OnceLock};
 
-/// The tightest tolerance at which rounding to single precision is negligible.
-const SINGLE_TOLERANCE: f64 = 4e-7;
-const ROUNDS: usize = 6;
-/// The ratio of areas from which a mesh counts as graded.
-const GRADED: f64 = 64.0;
-/// What each rank holds for the tree, the scaling and the lists of blocks, at the least.
-const LEAST_BYTES_PER_SITE: usize = 100;
-
 impl<T: Scalar> H2Matrix<T> {
-    /// Compresses the matrix of `kernel`, whose rows and columns belong to `sites`.
+    /// Compresses the matrix of `kernel`, whose rows and columns belong to `sites`. Blocks that
+    /// have no low rank are stored whole.
     ///
     /// Fails if an option is out of range, if the kernel fails or gives an entry that is not
     /// finite, if the blocks do not fit in memory, or if the check on exact entries still finds
-    /// more than three times the tolerance after resampling.
+    /// more than three times the tolerance after the bases were mended, as it does for a kernel
+    /// that is not as symmetric as it claims.
     pub fn new<'a>(
         sites: impl Into<Sites<'a>>,
         kernel: impl Kernel<T> + 'static,
@@ -50,198 +49,329 @@ impl<T: Scalar> H2Matrix<T> {
         let build = precompiled!(
             H2Matrix::build as fn(Sites, Arc<dyn Kernel<T>>, &Compression) -> Result<H2Matrix<T>>
         );
-        // A nugget stays out of the blocks, which may be rounded to single precision.
-        let (bare, nugget) = match kernel.radial() {
-            Some(radial) => (shared(radial.clone().with_nugget(0.0)?), radial.nugget),
-            None => (None, 0.0),
-        };
-        let matrix = in_pool(|| {
-            options.resources.team.together(|| build(sites, bare.unwrap_or(kernel), options))
-        })?;
-        if nugget == 0.0 { Ok(matrix) } else { matrix.with_nugget(nugget) }
+        in_pool(|| options.resources.team.together(|| build(sites, kernel, options)))
     }
 
     fn build(sites: Sites, kernel: Arc<dyn Kernel<T>>, options: &Compression) -> Result<Self> {
         options.check()?;
         sites.check()?;
-        let (_serial, mut phases) = (BlasThreads::serial()?, Vec::new());
-        let near = NearField::new(sites, kernel, options, &mut phases)?;
-        // On a graded mesh, errors gather in a few rows, which small samples miss.
-        let is_graded = near.scaling.area_ratio() > GRADED;
-        let rows = if is_graded { 4 * CHECKED_ROWS } else { CHECKED_ROWS };
-        let rows = rows.max(options.checked_rows.unwrap_or(0));
-        let (resources, tolerance) = (&options.resources, options.tolerance);
-        let check = resources
-            .phase(&mut phases, "check", || Check::new(&near.tree, &near.entries, rows))?;
-
-        let mut effort = Effort::first(&near, is_graded, tolerance);
-        let mut error = f64::NAN;
-        for round in 1..=ROUNDS {
-            let mut matrix = near.with_far_field(effort, options, &mut phases)?;
-            error = resources.phase(&mut phases, "check", || {
-                check.match_row_sums(&mut matrix)?;
-                check.error_of(&matrix)
-            })?;
-            // The error is itself a sample, so it must clear the promise of three with room.
-            if error <= tolerance * if round < ROUNDS { 2.3 } else { 3.0 } {
-                return Ok(Self { error: Some(error), phases, ..matrix });
-            }
-            effort = effort.next(round == 1 && error < 4.0 * tolerance);
-            effort.single &= round < 3;
-        }
-        Err(Error::Compression { reached: error, tolerance })
+        let _serial = BlasThreads::serial()?;
+        // A constant on the diagonal stays out of the blocks, which may be rounded.
+        let split = kernel.as_built_in().and_then(|kernel| kernel.split_shift());
+        let (kernel, shift) = split.unwrap_or((kernel, T::zero()));
+        let entries = Entries::new(kernel, options.entry_tolerance());
+        let mut phases = Vec::new();
+        let survey = Survey::new(sites, entries, options, &mut phases)?;
+        Builder::run(survey, options, 0.0, phases)?.shifted(shift)
     }
-}
 
-/// How hard one round tries. The fields are those of [`Interpolator`].
-#[derive(Clone, Copy)]
-struct Effort {
-    cut: f64,
-    oversampling: f64,
-    spread: Spread,
-    single: bool,
-}
+    /// The same matrix with none of its blocks stored, which makes room for a rebuilt one.
+    pub(super) fn without_blocks(self) -> Self {
+        let Some(entries) = &self.entries else { return self };
+        let near = Arc::new(self.near.computed_from(entries));
+        Self { couplings: Arc::new(self.couplings.computed_from(entries)), near, ..self }
+    }
 
-impl Effort {
-    fn first<T: Scalar>(near: &NearField<T>, is_graded: bool, tolerance: f64) -> Self {
-        let is_static = near.entries.kernel.as_built_in().is_some_and(|kernel| kernel.is_static());
-        let (spread, cut, oversampling) = match is_static && !near.partition.is_weak() {
-            true => (Spread::CLOSE, 0.77, 3.0),
-            false => (Spread::WIDE, 0.6, 3.5),
+    /// The same matrix on the same tree, read again from its kernel with other options.
+    pub(crate) fn rebuilt(&self, options: &Compression) -> Result<Self> {
+        let Some(entries) = &self.entries else {
+            return Err(Error::InvalidInput("the matrix has no kernel to read again".into()));
         };
-        Self {
-            // The errors of the levels add up.
-            cut: cut * tolerance * (11.0 / near.tree.levels.len() as f64).min(1.0),
-            oversampling: if is_graded { 2.0 * oversampling } else { oversampling },
-            spread,
-            single: near.single,
-        }
-    }
-
-    /// A miss by far suggests that the sample looked in the wrong place.
-    fn next(self, is_near_miss: bool) -> Self {
-        let (cut, more, spread) =
-            if is_near_miss { (0.6, 1.4, self.spread) } else { (0.5, 3.0, Spread::WIDE) };
-        Self { cut: cut * self.cut, oversampling: more * self.oversampling, spread, ..self }
+        let _serial = BlasThreads::serial()?;
+        let is_declared = contain(|| Ok(entries.kernel.is_symmetric()))?;
+        let is_measured = Arc::ptr_eq(&self.bases[0], &self.bases[1]);
+        let survey = Survey {
+            tree: self.tree.clone(),
+            partition: match options.admissibility {
+                Admissibility::Never => Arc::new(Partition::new(&self.tree, Admissibility::Never)),
+                _ => self.partition.clone(),
+            },
+            entries: entries.within(options.entry_tolerance()),
+            symmetry: match (is_declared, is_measured) {
+                (true, _) => Symmetry::Declared,
+                (false, true) => Symmetry::Measured,
+                (false, false) => Symmetry::None,
+            },
+            units: self.units.clone(),
+            scaling: self.scaling.clone(),
+        };
+        let spent = self.tree.team().sum(vec![entries.count() as f64])?[0];
+        let seconds = self.phases.iter().map(|phase| phase.seconds).sum();
+        let peak_bytes = crate::runtime::memory::peak();
+        let phases = vec![Phase { name: "looser build", seconds, peak_bytes }];
+        let options = Compression {
+            checked_rows: options.checked_rows.max(self.checked_rows),
+            ..options.clone()
+        };
+        let matrix = Builder::run(survey, &options, spent, phases)?.shifted(self.shift)?;
+        Ok(Self { asked_tolerance: self.asked_tolerance, ..matrix })
     }
 }
 
-/// All that the rounds share.
-struct NearField<T: Scalar> {
-    tree: Arc<Tree>,
-    partition: Arc<Partition>,
-    entries: Entries<T>,
-    blocks: Arc<Blocks<T>>,
-    weights: Vec<f64>,
-    magnitudes: Vec<f64>,
-    scaling: Arc<Scaling>,
-    symmetric: bool,
+/// All that stays while bases are mended.
+struct Builder<'a, T: Scalar> {
+    survey: Survey<T>,
+    options: &'a Compression,
+    /// The source of blocks that are not stored.
+    recomputed: Entries<T>,
+    near: Arc<Blocks<T>>,
+    scales: ErrorScales,
+    /// The kernel's own, in the tree's order.
+    row_sums: Option<Vec<T>>,
     /// Whether the tolerance and the range of the entries allow single precision.
     single: bool,
+    is_even: bool,
+    cut: f64,
+    regularity: Regularity,
+    budget: Option<f64>,
+    landmarks: Vec<usize>,
+    records: Records<T>,
+    phases: Vec<Phase>,
 }
 
-impl<T: Scalar> NearField<T> {
-    fn new(
-        sites: Sites,
-        kernel: Arc<dyn Kernel<T>>,
-        options: &Compression,
-        phases: &mut Vec<Phase>,
-    ) -> Result<Self> {
-        let (resources, tolerance) = (&options.resources, options.tolerance);
-        let (size, symmetric) = contain(|| Ok((kernel.size(), kernel.is_symmetric())))?;
-        if let Some(size) = size.filter(|&size| size != sites.count()) {
-            return Err(Error::InvalidInput(format!(
-                "the kernel has {size} rows, but there are {} sites",
-                sites.count()
-            )));
-        }
-        let least = sites.count().saturating_mul(LEAST_BYTES_PER_SITE);
-        resources.reserve("the cluster tree", least, "try fewer unknowns, or more memory")?;
-        let (tree, partition, weights) = resources.phase(phases, "clusters", || {
-            // Weak admissibility couples all the root's children, at the largest ranks of all.
-            let four_at_root = options.admissibility == Admissibility::Weak;
-            let mut tree = Tree::new(&sites, options.leaf_size(), four_at_root);
-            let partition = Partition::new(&tree, options.admissibility);
-            resources.team.require_same("their geometry", &tree.order)?;
-            tree.divide(&partition, &resources.team);
-            let weight = |&site: &usize| if symmetric { 1.0 } else { sites.weight(site) };
-            let weights: Vec<f64> = tree.order.par_iter().map(weight).collect();
-            Ok((Arc::new(tree), Arc::new(partition), weights))
-        })?;
+impl<'a, T: Scalar> Builder<'a, T> {
+    /// `spent` is the count of entries over all ranks before this build.
+    fn run(
+        survey: Survey<T>,
+        options: &'a Compression,
+        spent: f64,
+        phases: Vec<Phase>,
+    ) -> Result<H2Matrix<T>> {
+        let mut builder = Self::new(survey, options, spent, phases)?;
+        let matrix = builder.checked_matrix()?;
+        Ok(H2Matrix { phases: builder.phases, ..matrix })
+    }
 
-        let dense = options.admissibility == Admissibility::Never;
-        let entries = Entries { kernel, tolerance: if dense { 0.0 } else { 0.5 * tolerance } };
-        let mut near = near_blocks(&tree, &partition, symmetric, Source::Computed(entries.clone()));
-        let (magnitudes, single) = resources.phase(phases, "near field", || {
-            let magnitudes = magnitudes(&tree, &near, &weights)?;
-            let in_range =
-                magnitudes.iter().all(|size| (1e6 / SINGLE_RANGE..SINGLE_RANGE).contains(size));
-            let single = in_range && !dense && tolerance >= SINGLE_TOLERANCE;
-            if options.should_store(&near, &near, single) {
-                near.store(single, "near field", resources)?;
-            }
-            Ok((magnitudes, single))
-        })?;
-        let (blocks, scaling) = (Arc::new(near), Arc::new(Scaling::new(&weights, &magnitudes)));
+    fn new(
+        survey: Survey<T>,
+        options: &'a Compression,
+        spent: f64,
+        mut phases: Vec<Phase>,
+    ) -> Result<Self> {
+        let Survey { tree, partition, entries, .. } = &survey;
+        let (resources, tolerance) = (&options.resources, options.tolerance);
+        let single = options.admissibility != Admissibility::Never
+            && tolerance >= TUNING.check.single_tolerance
+            && survey.scaling.fits_single_precision();
+        let is_declared = survey.symmetry == Symmetry::Declared;
+        let mut near = near_blocks(tree, partition, is_declared, Source::Computed(entries.clone()));
+        let recomputed = if options.low_memory { entries.without_table() } else { entries.clone() };
+        if options.should_store(&near, &near, single) {
+            let store = || near.store(single, "near field", resources);
+            resources.phase(&mut phases, "near field", store)?;
+        }
+        let is_smooth =
+            entries.kernel.as_built_in().is_some_and(|kernel| kernel.is_layer_potential());
+        let is_even = survey.scaling.area_ratio() < TUNING.basis.graded;
+        let squared = (tree.size() as f64).powi(2);
+        // The errors of the levels add up.
+        let depth = (TUNING.basis.levels / tree.levels.len() as f64).min(1.0);
         Ok(Self {
-            tree,
-            partition,
-            entries,
-            blocks,
-            weights,
-            magnitudes,
-            scaling,
-            symmetric,
+            options,
+            recomputed,
+            near: Arc::new(near),
+            scales: ErrorScales::new(&survey.scaling, survey.units.as_deref()),
+            row_sums: row_sums(&survey)?,
             single,
+            cut: if is_smooth && is_even { TUNING.basis.smooth_cut } else { TUNING.basis.cut }
+                * depth
+                * tolerance,
+            budget: (!entries.is_tabled()).then_some(spent + TUNING.budget.entries * squared),
+            is_even,
+            regularity: if is_smooth { Regularity::Smooth } else { Regularity::Unknown },
+            landmarks: Vec::new(),
+            records: Vec::new(),
+            phases,
+            survey,
         })
     }
 
-    /// The whole matrix, not yet checked.
-    fn with_far_field(
-        &self,
-        Effort { cut, oversampling, spread, single }: Effort,
-        options: &Compression,
-        phases: &mut Vec<Phase>,
-    ) -> Result<H2Matrix<T>> {
-        let (Self { tree, partition, entries, .. }, resources) = (self, &options.resources);
-        let interpolator = Interpolator {
+    fn checked_matrix(&mut self) -> Result<H2Matrix<T>> {
+        let (resources, tolerance) = (&self.options.resources, self.options.tolerance);
+        let tuning = &TUNING.check;
+        let checks =
+            resources.phase(&mut self.phases, "check", || checks(&self.survey, self.options))?;
+        let mut earlier = None;
+        for mendings in 0.. {
+            let mut matrix = self.matrix(mendings, earlier.take())?;
+            let comparisons = resources.phase(&mut self.phases, "check", || {
+                match_row_sums(&mut matrix, self.row_sums.as_deref())?;
+                checks.iter().map(|check| check.compare(&matrix)).collect::<Result<Vec<_>>>()
+            })?;
+            // The caller's units get one mending, but do not decide whether the build fails.
+            let size = |comparison: &Comparison| match mendings {
+                0 => comparison.equilibrated.max(comparison.plain),
+                _ => comparison.equilibrated,
+            };
+            let errors = comparisons.iter().map(size);
+            let error = crate::krylov::largest(errors);
+            let is_last = mendings == tuning.mendings;
+            let spent = self.survey.tree.team().sum(vec![self.survey.entries.count() as f64])?[0];
+            // Mending can cost as much again.
+            let is_dear = self.budget.is_some_and(|budget| 2.0 * spent > budget);
+            if error
+                <= tolerance * if is_last || is_dear { tuning.promised } else { tuning.passing }
+            {
+                matrix.error = Some(comparisons.first().map_or(0.0, |rows| rows.plain));
+                return Ok(self.detached(matrix));
+            } else if is_last {
+                return Err(Error::Compression { reached: error, tolerance });
+            }
+            let mut culprits = Vec::new();
+            for (check, comparison) in checks.iter().zip(&comparisons) {
+                if size(comparison) > tuning.passing * tolerance {
+                    culprits.extend(check.culprits(&matrix, &self.survey.entries, comparison)?);
+                }
+            }
+            earlier = self.prepare_mending(culprits, error, mendings)?.then_some(matrix.couplings);
+        }
+        unreachable!("the last mending returns")
+    }
+
+    /// Draws the lessons of a failed check. Returns whether the stored couplings still serve.
+    fn prepare_mending(
+        &mut self,
+        culprits: Vec<usize>,
+        error: f64,
+        mendings: usize,
+    ) -> Result<bool> {
+        let Survey { tree, entries, symmetry, .. } = &mut self.survey;
+        let mut keeps_couplings = true;
+        if *symmetry == Symmetry::Measured && !rows_equal_columns(tree, entries, &culprits)? {
+            *symmetry = Symmetry::None;
+            self.records.clear();
+            keeps_couplings = false;
+        }
+        self.landmarks.extend(culprits);
+        self.landmarks.sort_unstable();
+        self.landmarks.dedup();
+        // A right answer comes before the count of entries.
+        self.budget = None;
+        if mendings > 0 {
+            self.regularity = Regularity::Irregular;
+        }
+        // The last resort is to sample nothing and keep every entry, if there is room for that.
+        let bytes = (tree.size() as f64).powi(2) * 2.0 * size_of::<T>() as f64;
+        let fits =
+            tree.team().least(usize::from(bytes < self.options.resources.available() as f64))? == 1;
+        if mendings + 1 == TUNING.check.mendings && fits {
+            self.budget = Some(0.0);
+            self.records.clear();
+        }
+        // A small miss is the sum of many small errors, and so is one that landmarks did not cure.
+        if error < TUNING.audit.surprise * self.cut || mendings > 1 {
+            self.cut *= 0.5;
+        }
+        if self.single && mendings > 1 {
+            self.single = false;
+            self.records.clear();
+            keeps_couplings = false;
+        }
+        Ok(keeps_couplings)
+    }
+
+    /// The whole matrix, not yet checked. It takes what it can from the `earlier` couplings.
+    fn matrix(&mut self, mendings: usize, earlier: Option<Arc<Blocks<T>>>) -> Result<H2Matrix<T>> {
+        let Survey { tree, partition, entries, .. } = &self.survey;
+        let resources = &self.options.resources;
+        let is_symmetric = self.survey.symmetry != Symmetry::None;
+        let mut interpolator = Interpolator {
             tree,
             partition,
             entries,
-            weights: &self.weights,
-            magnitudes: &self.magnitudes,
-            tolerance: cut,
-            oversampling,
-            spread,
-            single,
+            scales: &self.scales,
+            sides: if is_symmetric { &[Side::Rows] } else { &[Side::Rows, Side::Columns] },
+            cut: self.cut,
+            budget: self.budget,
+            landmarks: &self.landmarks,
+            mendings,
+            regularity: self.regularity,
+            is_even: self.is_even,
+            single: self.single,
             resources,
         };
-        let sides: &[Side] =
-            if self.symmetric { &[Side::Rows] } else { &[Side::Rows, Side::Columns] };
-        let bases = resources.phase(phases, "bases", || interpolator.bases(sides))?;
-        let bases: Vec<_> = bases.into_iter().map(Arc::new).collect();
-        let bases = [bases[0].clone(), bases[sides.len() - 1].clone()];
+        let bases =
+            resources.phase(&mut self.phases, "bases", || interpolator.bases(&mut self.records))?;
+        self.regularity = interpolator.regularity;
+        let bases: Vec<Arc<Basis<T>>> = bases.into_iter().map(Arc::new).collect();
+        let bases = [bases[0].clone(), bases[bases.len() - 1].clone()];
         let source = Source::Computed(entries.clone());
-        let mut couplings = coupling_blocks(tree, partition, &bases, self.symmetric, source);
-        if options.should_store(&couplings, &self.blocks, single) {
-            let store = || couplings.store(single, "couplings", resources);
-            resources.phase(phases, "couplings", store)?;
+        let mut couplings = coupling_blocks(tree, partition, &bases, is_symmetric, source);
+        if self.options.should_store(&couplings, &self.near, self.single) {
+            resources.phase(&mut self.phases, "couplings", || {
+                couplings.store_reusing(earlier.as_deref(), self.single, "couplings", resources)
+            })?;
         }
         Ok(H2Matrix {
             tree: tree.clone(),
             partition: partition.clone(),
-            near: self.blocks.clone(),
+            near: self.near.clone(),
             couplings: Arc::new(couplings),
             bases,
             diagonal: Arc::new(vec![T::zero(); tree.size()]),
             shift: T::zero(),
-            scaling: self.scaling.clone(),
+            units: self.survey.units.clone(),
+            scaling: self.survey.scaling.clone(),
             entries: Some(entries.clone()),
-            tolerance: options.tolerance,
+            tolerance: self.options.tolerance,
+            asked_tolerance: self.options.tolerance,
             error: None,
-            checked_rows: options.checked_rows,
+            checked_rows: self.options.checked_rows,
+            landmarks: self.landmarks.clone(),
             phases: Vec::new(),
             conditioning: OnceLock::new(),
         })
     }
+
+    /// The matrix without a table of its entries, if it must be small.
+    fn detached(&self, matrix: H2Matrix<T>) -> H2Matrix<T> {
+        let detach = |blocks: &Arc<Blocks<T>>| match blocks.source {
+            Source::Computed(_) => Arc::new(blocks.computed_from(&self.recomputed)),
+            Source::Stored(_) => blocks.clone(),
+        };
+        H2Matrix {
+            near: detach(&matrix.near),
+            couplings: detach(&matrix.couplings),
+            entries: Some(self.recomputed.clone()),
+            ..matrix
+        }
+    }
+}
+
+/// The check on rows, and for a caller's kernel one on columns. An exact matrix needs neither.
+fn checks<T: Scalar>(survey: &Survey<T>, options: &Compression) -> Result<Vec<Check<T>>> {
+    let Survey { tree, entries, units, .. } = survey;
+    if options.admissibility == Admissibility::Never && survey.symmetry != Symmetry::Declared {
+        return Ok(Vec::new());
+    }
+    let rows = TUNING.check.rows.max(options.checked_rows.unwrap_or(0));
+    let rows = checked_places(tree.size(), rows, 1);
+    let needs_columns = entries.kernel.as_built_in().is_none() && rows.len() < tree.size();
+    let mut checks = vec![Check::new(tree, entries, units.as_deref(), Side::Rows, rows)?];
+    if needs_columns {
+        let columns = checked_places(tree.size(), TUNING.check.columns, 2);
+        checks.push(Check::new(tree, entries, units.as_deref(), Side::Columns, columns)?);
+    }
+    Ok(checks)
+}
+
+fn row_sums<T: Scalar>(Survey { tree, entries, .. }: &Survey<T>) -> Result<Option<Vec<T>>> {
+    let Some(sums) = contain(|| Ok(entries.kernel.row_sums()))? else { return Ok(None) };
+    if sums.len() != tree.size() || !sums.iter().all(|sum| sum.finite()) {
+        return Err(Error::InvalidInput(format!(
+            "the kernel's row sums must be {} finite numbers",
+            tree.size()
+        )));
+    }
+    Ok(Some(tree.order.iter().map(|&site| sums[site]).collect()))
+}
+
+/// Adds to the matrix's `d` what its rows lack of the exact sums.
+fn match_row_sums<T: Scalar>(matrix: &mut H2Matrix<T>, sums: Option<&[T]>) -> Result<()> {
+    let Some(sums) = sums else { return Ok(()) };
+    let mut found = vec![T::zero(); matrix.tree.own_places().len()];
+    Product::new(matrix, false).apply(&vec![T::one(); found.len()], &mut found, 1)?;
+    let rows = matrix.diagonal.iter().zip(sums).zip(matrix.tree.team().concat(found)?);
+    matrix.diagonal = Arc::new(rows.map(|((&d, &sum), found)| d + (sum - found)).collect());
+    Ok(())
 }

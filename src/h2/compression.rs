@@ -1,7 +1,7 @@
 //! The options of compression.
 
-use super::Admissibility;
 use super::blocks::Blocks;
+use super::{Admissibility, TUNING};
 use crate::dense::{Scalar, Store};
 use crate::runtime::Resources;
 use crate::{Error, Result};
@@ -39,7 +39,7 @@ impl Default for Compression {
             checked_rows: None,
             fit_memory: false,
             resources: Resources::default(),
-            admissibility: Admissibility::Strong(4.0),
+            admissibility: Admissibility::Strong,
         }
     }
 }
@@ -63,6 +63,11 @@ impl Compression {
         !self.low_memory && (!self.fit_memory || bytes + to_come <= self.resources.available())
     }
 
+    /// The accuracy that the build asks of each entry.
+    pub(crate) fn entry_tolerance(&self) -> f64 {
+        if self.admissibility == Admissibility::Never { 0.0 } else { 0.5 * self.tolerance }
+    }
+
     /// Fails if an option is out of range.
     pub(crate) fn check(&self) -> Result<()> {
         check_tolerance("the compression tolerance", self.tolerance)?;
@@ -74,8 +79,12 @@ impl Compression {
         Ok(())
     }
 
-    pub(super) fn leaf_size(&self) -> usize {
-        self.leaf_size.unwrap_or(if self.tolerance < 1e-7 { 48 } else { 32 })
+    /// The points of a leaf, if each has `components` unknowns.
+    pub(super) fn leaf_size(&self, components: usize) -> usize {
+        let tuning = &TUNING.tree;
+        let is_tight = self.tolerance < tuning.tight_tolerance;
+        let usual = if is_tight { tuning.tight_leaf_size } else { tuning.leaf_size };
+        self.leaf_size.unwrap_or((tuning.most_leaf_unknowns / components).clamp(1, usual))
     }
 }
 

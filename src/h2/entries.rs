@@ -1,25 +1,74 @@
-//! Calls to the kernel, with every failure of the caller's code turned into an error.
+//! Calls to the kernel: counted, and with every failure of the caller's code turned into an error.
 
 use super::Tree;
 use super::basis::Scratch;
-use crate::dense::{Block, Scalar, borrow, conjugate, largest_part};
+use crate::dense::{Block, Matrix, Scalar, borrow, conjugate, largest_part, zeroed};
 use crate::kernel::Kernel;
 use crate::parallel;
 use crate::runtime::contain;
 use crate::{Error, Result};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// The largest entry that single precision stores with room to spare.
 pub(super) const SINGLE_RANGE: f64 = 1e30;
 
-/// A kernel, and the accuracy to which the build asks for its entries.
+/// A kernel, the accuracy to which the build asks for its entries, and a count of them.
 #[derive(Clone)]
 pub(crate) struct Entries<T> {
     pub kernel: Arc<dyn Kernel<T>>,
     pub tolerance: f64,
+    /// The entries that this rank has asked of the kernel. Clones add to the same count.
+    count: Arc<AtomicU64>,
+    /// All the exact entries by columns, in the caller's order, if they have been read whole.
+    table: Option<Arc<Matrix<T>>>,
 }
 
 impl<T: Scalar> Entries<T> {
+    pub fn new(kernel: Arc<dyn Kernel<T>>, tolerance: f64) -> Self {
+        Self { kernel, tolerance, count: Arc::default(), table: None }
+    }
+
+    /// The same entries to another accuracy.
+    pub fn within(&self, tolerance: f64) -> Self {
+        Self { tolerance: if self.is_tabled() { 0.0 } else { tolerance }, ..self.clone() }
+    }
+
+    /// The entries that this rank has asked for so far.
+    pub fn count(&self) -> u64 {
+        self.count.load(Relaxed)
+    }
+
+    /// Whether the kernel is spared all further questions.
+    pub fn is_tabled(&self) -> bool {
+        self.table.is_some()
+    }
+
+    /// Reads every entry once, each rank its own columns, and answers from memory afterwards.
+    pub fn tabled(&self, tree: &Tree) -> Result<Self> {
+        const SIDE: usize = 256;
+        let (exact, size) = (self.within(0.0), tree.size());
+        let own = &tree.order[tree.own_places()];
+        let mut values = zeroed(size * own.len(), "the matrix")?;
+        let strips = values.chunks_mut(size * SIDE).zip(own.chunks(SIDE));
+        parallel::try_map(strips, |buffer, (strip, columns)| {
+            for rows in tree.order.chunks(SIDE) {
+                let block = exact.block(rows, columns, buffer)?;
+                for (to, from) in strip.chunks_mut(size).zip(block.chunks(rows.len())) {
+                    rows.iter().zip(from).for_each(|(&row, &entry)| to[row] = entry);
+                }
+            }
+            Ok(())
+        })?;
+        let mut values = tree.team().concat(values)?;
+        move_columns(&mut values, tree.order.clone());
+        Ok(Self { table: Some(Arc::new(Matrix::from_vec(size, size, values))), ..exact })
+    }
+
+    pub fn without_table(&self) -> Self {
+        Self { table: None, ..self.clone() }
+    }
+
     /// Computes a block by columns into the start of `buffer`.
     pub fn block<'a>(
         &self,
@@ -27,7 +76,7 @@ impl<T: Scalar> Entries<T> {
         columns: &[usize],
         buffer: &'a mut Vec<T>,
     ) -> Result<&'a mut [T]> {
-        checked(rows, columns, buffer, &|block| match self.tolerance {
+        self.read(rows, columns, buffer, &|block| match self.tolerance {
             0.0 => self.kernel.fill(rows, columns, block),
             tolerance => self.kernel.fill_within(tolerance, rows, columns, block),
         })
@@ -40,9 +89,42 @@ impl<T: Scalar> Entries<T> {
         columns: &[usize],
         buffer: &'a mut Vec<T>,
     ) -> Result<&'a mut [T]> {
-        checked(rows, columns, buffer, &|block| match self.kernel.as_built_in() {
-            Some(kernel) => kernel.fill_span(self.tolerance, rows, columns, block),
-            None => self.kernel.fill_within(self.tolerance, rows, columns, block),
+        let Some(kernel) = self.kernel.as_built_in() else {
+            return self.block(rows, columns, buffer);
+        };
+        let fill = |block: &mut [T]| kernel.fill_span(self.tolerance, rows, columns, block);
+        self.read(rows, columns, buffer, &fill)
+    }
+
+    /// The block from the table, or else from `fill`, if that succeeds and every entry is finite.
+    fn read<'a>(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        buffer: &'a mut Vec<T>,
+        fill: &dyn Fn(&mut [T]) -> Result<()>,
+    ) -> Result<&'a mut [T]> {
+        let block = borrow(buffer, rows.len() * columns.len());
+        if block.is_empty() {
+            return Ok(block);
+        }
+        if let Some(table) = &self.table {
+            for (to, &column) in block.chunks_exact_mut(rows.len()).zip(columns) {
+                let column = table.column(column);
+                to.iter_mut().zip(rows).for_each(|(to, &row)| *to = column[row]);
+            }
+            return Ok(block);
+        }
+        self.count.fetch_add(block.len() as u64, Relaxed);
+        contain(|| fill(block))?;
+        if largest_part(block).is_finite() {
+            return Ok(block);
+        }
+        let at = block.iter().position(|entry| !entry.finite()).unwrap_or(0);
+        Err(Error::NotFinite {
+            what: "the matrix",
+            row: rows[at % rows.len()],
+            column: columns[at / rows.len()],
         })
     }
 
@@ -71,7 +153,7 @@ impl<T: Scalar> Entries<T> {
     ) -> Result<Vec<T>> {
         const COLUMNS: usize = 128;
         const GROUP: usize = 8 * COLUMNS;
-        let exact = Self { kernel: self.kernel.clone(), tolerance: 0.0 };
+        let exact = self.within(0.0);
         let rows: Vec<usize> = places.iter().map(|&place| tree.order[place]).collect();
         // The groups are fixed, so the sum does not depend on how threads share them.
         let groups = tree.order[tree.own_places()].chunks(GROUP).zip(x.chunks(GROUP * width));
@@ -97,25 +179,16 @@ impl<T: Scalar> Entries<T> {
     }
 }
 
-/// The block that `fill` writes into the start of `buffer`, if it succeeds and every entry is finite.
-fn checked<'a, T: Scalar>(
-    rows: &[usize],
-    columns: &[usize],
-    buffer: &'a mut Vec<T>,
-    fill: &dyn Fn(&mut [T]) -> Result<()>,
-) -> Result<&'a mut [T]> {
-    let block = borrow(buffer, rows.len() * columns.len());
-    if block.is_empty() {
-        return Ok(block);
+/// Moves column `j` of a square matrix to `targets[j]`, in place.
+fn move_columns<T>(values: &mut [T], mut targets: Vec<usize>) {
+    let size = targets.len();
+    for j in 0..size {
+        while targets[j] != j {
+            // The columns before `j` are settled, so its target lies after it.
+            let target = targets[j];
+            let (before, after) = values.split_at_mut(target * size);
+            before[j * size..][..size].swap_with_slice(&mut after[..size]);
+            targets.swap(j, target);
+        }
     }
-    contain(|| fill(block))?;
-    if largest_part(block).is_finite() {
-        return Ok(block);
-    }
-    let at = block.iter().position(|entry| !entry.finite()).unwrap_or(0);
-    Err(Error::NotFinite {
-        what: "the matrix",
-        row: rows[at % rows.len()],
-        column: columns[at / rows.len()],
-    })
 }

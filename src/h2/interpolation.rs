@@ -1,196 +1,335 @@
-//! Interpolative bases from sampled entries, from the leaves up.
+//! Interpolative bases for the whole tree, from the leaves up, within a budget of entries.
 //!
-//! For each cluster, the block between its candidates and a sample of its far field is reduced to
-//! the few candidates, its skeleton, from which the others can be interpolated. With `k` the rank,
-//! a cluster costs O(k²) entries and O(k³) arithmetic.
+//! Each cluster fits and tests its own basis. A feature that covers little of the far field can
+//! slip through one cluster's test, but not through those of a whole level. So for a kernel that is
+//! not known to be smooth, the level is audited on fresh sites. While that finds a bad miss, it is
+//! mended and all are audited again on twice as many.
+//!
+//! Keeping every candidate from some level up is exact, and its couplings cost a known number of
+//! entries. What the budget holds beyond those is the slack, and samples are paid from it alone. So
+//! a build can always end within its budget, and each rank that it finds adds to the slack.
 
 use super::basis::{Basis, Transfer, complete_level};
 use super::entries::Entries;
-use super::sampling::{FarField, Sample, Spread};
-use super::{Partition, Tree};
+use super::fit::{Fit, Fitted, Regularity};
+use super::sampling::{Active, FarField};
+use super::scaled::ErrorScales;
+use super::{Partition, Side, TUNING, Tree};
 use crate::Result;
-use crate::dense::{
-    Random, Scalar, Skeleton, Store, View, Wide, advance, scale_columns, scale_rows,
-};
+use crate::dense::{Scalar, Store};
 use crate::parallel;
 use crate::runtime::Resources;
-
-/// A far field under this part of its row's diagonal needs no relative accuracy of its own.
-const NEGLIGIBLE: f64 = 1e-5;
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Side {
-    Rows,
-    Columns,
-}
+use std::ops::Range;
 
 pub(super) struct Interpolator<'a, T> {
     pub tree: &'a Tree,
     pub partition: &'a Partition,
     pub entries: &'a Entries<T>,
-    /// For each place, the `w` of the balanced matrix `wᵢ A[i, j] / wⱼ`.
-    pub weights: &'a [f64],
-    /// For each place, the size of the diagonal entry.
-    pub magnitudes: &'a [f64],
-    /// The root mean square of the relative errors of a cluster's candidates.
-    pub tolerance: f64,
-    /// Samples for each unit of rank.
-    pub oversampling: f64,
-    pub spread: Spread,
+    pub scales: &'a ErrorScales,
+    /// The rows alone, if the far field is symmetric.
+    pub sides: &'a [Side],
+    /// The error that a leaf's basis aims at.
+    pub cut: f64,
+    /// The count of entries over all ranks at which the couplings must be stored, if there is one.
+    pub budget: Option<f64>,
+    /// Sites that a failed check has pointed to. Every basis is tested on them.
+    pub landmarks: &'a [usize],
+    /// The number of checks that have failed.
+    pub mendings: usize,
+    /// Audits may change it.
+    pub regularity: Regularity,
+    /// Whether the faces are of like size.
+    pub is_even: bool,
     pub single: bool,
     pub resources: &'a Resources,
 }
 
-/// One cluster's transfer, and the places of its skeleton.
-type Reduced<T> = (Transfer<T>, Vec<usize>);
+/// The basis of one of this rank's clusters on one side.
+pub(super) struct Record<T: Scalar> {
+    cluster: usize,
+    /// The place of its side among [`Interpolator::sides`].
+    side: usize,
+    candidates: Vec<usize>,
+    fitted: Fitted<T>,
+    /// The sites that it may still read on its level.
+    allowance: usize,
+    /// Whether no fit has been tried on these candidates.
+    is_new: bool,
+}
+
+/// For each level from the leaves up, the records of this rank's clusters, side after side.
+pub(super) type Records<T> = Vec<Vec<Record<T>>>;
+
+/// One test of a finished basis.
+#[derive(Clone, Copy)]
+struct Audit {
+    /// Each round draws other sites.
+    round: usize,
+    sites: f64,
+    /// The error, over the cut, above which the basis is fitted anew.
+    limit: f64,
+}
+
+/// What the fits of one level share.
+struct Level<'a> {
+    clusters: &'a Range<usize>,
+    /// For each side.
+    active: &'a [Active],
+}
 
 impl<T: Scalar> Interpolator<'_, T> {
-    /// One basis for each of `sides`.
-    pub fn bases(&self, sides: &[Side]) -> Result<Vec<Basis<T>>> {
+    /// One basis for each side. Those of `records` that pass an audit stay, and the others are replaced.
+    pub fn bases(&mut self, records: &mut Records<T>) -> Result<Vec<Basis<T>>> {
         let tree = self.tree;
-        let mut sum = 0.0;
-        let sums = self.weights.iter().map(|weight| {
-            sum += weight;
-            sum
-        });
-        let sizes: Vec<f64> = [0.0].into_iter().chain(sums).collect();
-        // For each side and each level from the leaves up, the transfers and the skeletons' places.
-        let mut done = vec![Vec::new(); sides.len()];
-        let mut transfers: Vec<Vec<Vec<Transfer<T>>>> = sides.iter().map(|_| Vec::new()).collect();
-        for level in tree.levels.iter().rev() {
-            self.resources.advance(
-                "bases",
-                tree.clusters.len() - level.end,
-                tree.clusters.len(),
-            )?;
-            let candidates = |t: usize, side: usize| -> Vec<usize> {
-                let below: Option<&Vec<Vec<usize>>> = done[side].last();
-                match below {
-                    Some(below) => {
-                        tree.children(t).flat_map(|c| &below[c - level.end]).copied().collect()
-                    }
-                    None => tree.places(t).collect(),
-                }
-            };
-            // A transfer is largest at a rank of half its candidates.
-            let entries = |t: usize| candidates(t, 0).len().pow(2) / 4 * sides.len();
-            let entries: usize = tree.own(level).map(entries).sum();
-            let bytes = entries * Store::<T>::entry_bytes(self.single);
-            self.resources.reserve("the bases", bytes, "try a looser compression tolerance")?;
-            let mut reduced = parallel::try_map(tree.own(level), |buffer, t| {
-                let candidates = (0..sides.len()).map(|side| candidates(t, side)).collect();
-                self.reduce_cluster(t, sides, candidates, &sizes, buffer)
+        let mut earlier = std::mem::take(records).into_iter();
+        let mut active: Vec<Active> = self.sides.iter().map(|_| Active::all(tree)).collect();
+        // For each side, and each level from the leaves up.
+        let mut transfers: Vec<Vec<_>> = self.sides.iter().map(|_| Vec::new()).collect();
+        let mut skeletons = vec![Vec::new(); self.sides.len()];
+        let mut couplings_below = 0.0;
+        for clusters in tree.levels.iter().rev() {
+            let total = tree.clusters.len();
+            self.resources.advance("bases", total - clusters.end, total)?;
+            let level = Level { clusters, active: &active };
+            self.reserve(&level)?;
+            let own = self.fit_level(&level, earlier.next(), couplings_below)?;
+            active.clear();
+            for side in 0..self.sides.len() {
+                let own = own.iter().skip(side).step_by(self.sides.len());
+                let places =
+                    tree.team().concat(own.clone().flat_map(Record::skeleton).collect())?;
+                let own = own.map(|record| record.fitted.transfer.clone()).collect();
+                let all: Vec<Transfer<T>> = complete_level(tree, clusters, own)?;
+                skeletons[side].push(Vec::from_iter(places.iter().map(|&place| tree.order[place])));
+                active.push(Active::new(tree, clusters, places));
+                transfers[side].push(all);
+            }
+            couplings_below += self.coupling_entries(clusters.clone(), &counts(&active, clusters));
+            records.push(own);
+        }
+        let basis = |(transfers, skeletons): (Vec<Vec<_>>, Vec<Vec<usize>>)| {
+            let skeleton = skeletons.into_iter().rev().flatten().collect();
+            Basis::new(transfers.into_iter().rev().flatten().collect(), skeleton)
+        };
+        Ok(transfers.into_iter().zip(skeletons).map(basis).collect())
+    }
+
+    fn reserve(&self, level: &Level) -> Result<()> {
+        // A transfer is largest at a rank of half its candidates, and is held twice.
+        let entries = |t: usize| level.active[0].of(t).len().pow(2) / 2 * self.sides.len();
+        let entries: usize = self.tree.own(level.clusters).map(entries).sum();
+        let bytes = entries * Store::<T>::entry_bytes(self.single);
+        self.resources.reserve("the bases", bytes, "try a looser compression tolerance")
+    }
+
+    /// The entries of the far blocks of `clusters`, if those have `counts` rows and columns.
+    fn coupling_entries(&self, clusters: Range<usize>, counts: &[Vec<usize>]) -> f64 {
+        let (rows, columns) = (&counts[0], &counts[counts.len() - 1]);
+        let row = |t: usize| {
+            (rows[t] * self.partition.far.of(t).iter().map(|&s| columns[s]).sum::<usize>()) as f64
+        };
+        let is_halved = self.sides.len() == 1 && self.tree.team().is_alone();
+        clusters.map(row).sum::<f64>() * if is_halved { 0.5 } else { 1.0 }
+    }
+
+    /// The entries that samples may still take, if the level's bases stay as `records` has them.
+    fn slack(&self, level: &Level, records: &[Record<T>], couplings_below: f64) -> Result<f64> {
+        let Some(budget) = self.budget else { return Ok(f64::INFINITY) };
+        let (tree, sides) = (self.tree, self.sides.len());
+        let ranks = records.iter().map(|record| record.fitted.transfer.rank).collect();
+        let mut counts = vec![vec![0; level.clusters.end]; sides];
+        for (k, rank) in tree.team().concat(ranks)?.into_iter().enumerate() {
+            counts[k % sides][level.clusters.start + k / sides] = rank;
+        }
+        for counts in &mut counts {
+            for t in (1..level.clusters.end).rev() {
+                counts[tree.clusters[t].parent] += counts[t];
+            }
+        }
+        let spent = tree.team().sum(vec![self.entries.count() as f64])?[0];
+        Ok(budget - spent - couplings_below - self.coupling_entries(0..level.clusters.end, &counts))
+    }
+
+    /// Where the slack is short, the level goes in waves: the first may spend more than its share,
+    /// since the ranks that it finds pay for the next.
+    fn fit_level(
+        &mut self,
+        level: &Level,
+        earlier: Option<Vec<Record<T>>>,
+        couplings_below: f64,
+    ) -> Result<Vec<Record<T>>> {
+        let tuning = &TUNING.budget;
+        let mut records = self.unfitted(level, earlier);
+        let candidates: usize = level.active.iter().map(|active| active.of(0).len()).sum();
+        let mut slack = self.slack(level, &records, couplings_below)?;
+        let waves = if slack < tuning.ample_sites * candidates as f64 { tuning.waves } else { 1 };
+        let mut audit = Audit { round: 1, sites: TUNING.audit.sites, limit: TUNING.audit.surprise };
+        for wave in 0..waves {
+            if wave > 0 {
+                slack = self.slack(level, &records, couplings_below)?;
+            }
+            let is_in_wave = |t: usize| t % waves == wave;
+            let clusters = level.clusters.clone().filter(|&t| is_in_wave(t));
+            let count = |t: usize| level.active.iter().map(|a| a.of(t).len()).sum::<usize>();
+            let allowance =
+                tuning.wave_share * slack / clusters.map(count).sum::<usize>().max(1) as f64;
+            let mut own = Vec::from_iter(records.iter_mut().filter(|r| is_in_wave(r.cluster)));
+            parallel::try_map(own.iter_mut(), |buffer, record| {
+                record.allowance = allowance as usize;
+                self.fit_or_keep(level, record, buffer)
             })?;
-            for (done, transfers) in done.iter_mut().zip(&mut transfers).rev() {
-                let (own, places): (Vec<_>, Vec<_>) =
-                    reduced.iter_mut().filter_map(Vec::pop).unzip();
-                let (all, mut start) = (complete_level(tree, level, own)?, 0);
-                let places = tree.team().concat(places.concat())?;
-                done.push(
-                    all.iter()
-                        .map(|transfer| places[advance(&mut start, transfer.rank)].to_vec())
-                        .collect(),
-                );
-                transfers.push(all);
+            if self.regularity != Regularity::Smooth {
+                self.audit_until_clean(level, &mut own, &mut audit)?;
             }
         }
-        let basis = |(transfers, places): (Vec<Vec<_>>, Vec<Vec<Vec<usize>>>)| {
-            let skeleton = places.iter().rev().flatten().flatten().map(|&place| tree.order[place]);
-            Basis::new(transfers.into_iter().rev().flatten().collect(), skeleton.collect())
-        };
-        Ok(transfers.into_iter().zip(done).map(basis).collect())
+        Ok(records)
     }
 
-    fn reduce_cluster(
+    /// A record for each of this rank's clusters and each side: the earlier one if its candidates
+    /// stand, and else one that keeps them all.
+    fn unfitted(&self, level: &Level, earlier: Option<Vec<Record<T>>>) -> Vec<Record<T>> {
+        let mut earlier = earlier.unwrap_or_default().into_iter();
+        let mut records = Vec::new();
+        for cluster in self.tree.own(level.clusters) {
+            for (side, active) in level.active.iter().enumerate() {
+                let candidates = active.of(cluster).to_vec();
+                records.push(match earlier.next() {
+                    Some(record) if record.candidates == candidates => record,
+                    _ => {
+                        let fitted = Fitted::whole(candidates.len());
+                        Record { cluster, side, candidates, fitted, allowance: 0, is_new: true }
+                    }
+                });
+            }
+        }
+        records
+    }
+
+    /// Fits a new record. An earlier one stays if it passes a strict audit.
+    fn fit_or_keep(
         &self,
-        cluster: usize,
-        sides: &[Side],
-        candidates: Vec<Vec<usize>>,
-        sizes: &[f64],
+        level: &Level,
+        record: &mut Record<T>,
         buffer: &mut Vec<T>,
-    ) -> Result<Vec<Reduced<T>>> {
-        let field = FarField::new(self.tree, self.partition, cluster, self.spread);
-        let mut random = Random::new(cluster as u64);
-        // Large clusters are few, so more care with them costs little, and their errors reach far.
-        let growth = self.tree.places(cluster).len() as f64 * self.tree.leaves().len() as f64
-            / self.tree.size() as f64;
-        // High ranks, as among many surfaces, magnify the errors of the levels above.
-        let is_bulky = !self.tree.is_leaf(cluster) && !self.partition.is_weak();
-        let bulk = if is_bulky { (candidates[0].len() as f64 / 45.0).min(3.5) } else { 1.0 };
-        let care = growth.powf(0.25).max(bulk).clamp(1.0, 4.0);
-        let tolerance = self.tolerance / care;
-        let wanted = |rank: f64| (self.oversampling * care.sqrt() * (rank + 8.0)) as usize;
-        // A parent's rank is seldom more than two thirds of its children's together.
-        let share = if self.tree.is_leaf(cluster) { 1.0 } else { 0.67 };
-        let mut count = wanted(share * candidates[0].len() as f64);
-        let mut sample = field.sample(count, self.oversampling, sizes, &mut random);
-        let mut reduced = Vec::new();
-        for (&side, candidates) in sides.iter().zip(&candidates) {
-            reduced.push(loop {
-                let found = self.reduce(side, candidates, &sample, tolerance, buffer)?;
-                let needed = wanted(found.0.rank as f64);
-                if 4 * needed <= 5 * count
-                    || count >= field.size
-                    || found.0.rank == candidates.len()
-                {
-                    break found;
+    ) -> Result<()> {
+        if !std::mem::take(&mut record.is_new) {
+            let sites = TUNING.audit.sites * 2f64.powi(self.mendings as i32);
+            let strict = Audit { round: 0, sites, limit: TUNING.basis.passing };
+            if self.audit(level, record, strict, buffer)? {
+                self.refit(level, record, 2, record.fitted.transfer.rank as f64, buffer)?;
+            }
+        } else if !record.candidates.is_empty() {
+            let active = &level.active[record.side];
+            let ranks = self.tree.children(record.cluster).map(|child| active.of(child).len());
+            let grown = ranks
+                .max()
+                .map_or(TUNING.sample.leaf_rank, |k| TUNING.sample.rank_growth * k as f64);
+            self.refit(level, record, 0, grown.min(record.candidates.len() as f64), buffer)?;
+        }
+        Ok(())
+    }
+
+    /// The first bad miss shows that the kernel is irregular, and all the records are fitted again
+    /// with that in mind. After each further one, the next audit is twice as large.
+    fn audit_until_clean(
+        &mut self,
+        level: &Level,
+        records: &mut [&mut Record<T>],
+        audit: &mut Audit,
+    ) -> Result<()> {
+        loop {
+            let this = *audit;
+            let failed = parallel::try_map(records.iter_mut(), |buffer, record| {
+                self.audit(level, record, this, buffer)
+            })?;
+            let is_clean = self.tree.team().least(usize::from(!failed.contains(&true)))? == 1;
+            if is_clean {
+                return Ok(());
+            }
+            let is_news = self.regularity == Regularity::Unknown;
+            self.regularity = Regularity::Irregular;
+            parallel::try_map(records.iter_mut().zip(failed), |buffer, (record, has_failed)| {
+                if has_failed || is_news && !record.fitted.is_whole() {
+                    let rank = record.fitted.transfer.rank as f64;
+                    self.refit(level, record, 2 * this.round + 2, rank, buffer)?;
                 }
-                count = needed.max(3 * count / 2);
-                sample = field.sample(count, self.oversampling, sizes, &mut random);
-            });
+                Ok(())
+            })?;
+            if audit.sites > self.tree.size() as f64 {
+                return Ok(());
+            }
+            audit.round += 1;
+            audit.sites *= 2.0;
         }
-        Ok(reduced)
     }
 
-    fn reduce(
+    /// Returns whether the record has failed.
+    fn audit(
         &self,
-        side: Side,
-        candidates: &[usize],
-        sample: &Sample,
-        tolerance: f64,
+        level: &Level,
+        record: &mut Record<T>,
+        audit: Audit,
         buffer: &mut Vec<T>,
-    ) -> Result<Reduced<T>> {
-        let sites = |places: &[usize]| {
-            places.iter().map(|&place| self.tree.order[place]).collect::<Vec<_>>()
-        };
-        let (own, far) = (sites(candidates), sites(&sample.places));
-        let (m, n) = (own.len(), far.len());
-        // Errors count as they do in a residual: rows as they are, and columns for a density that
-        // grows where the faces are small.
-        let factor = |place: usize| {
-            if side == Side::Rows { self.weights[place] } else { 1.0 }
-        };
-        let floor = |&place: &usize| NEGLIGIBLE * self.magnitudes[place] / factor(place);
-        // A common unit keeps the squares of the entries within range.
-        let unit = 1.0 / candidates.first().map_or(1.0, floor);
-        let floors: Vec<f64> = candidates.iter().map(|place| unit * floor(place)).collect();
-        let weights = sample.places.iter().zip(&sample.weights);
-        let weights: Vec<f64> =
-            weights.map(|(&place, weight)| unit * weight / factor(place)).collect();
+    ) -> Result<bool> {
+        if record.fitted.is_whole() {
+            return Ok(false);
+        }
+        let mut fit = self.fit(level, record, 2 * audit.round + 1);
+        let has_passed =
+            fit.audit(&mut record.fitted, audit.sites, audit.limit, self.landmarks, buffer)?;
+        record.allowance = fit.allowance;
+        Ok(!has_passed)
+    }
 
-        let wide = match side {
-            Side::Rows => {
-                let block = self.entries.span(&own, &far, buffer)?;
-                scale_columns(block, &weights);
-                Wide::Plain(View::new(block, m, n))
-            }
-            Side::Columns => {
-                let block = self.entries.block(&far, &own, buffer)?;
-                scale_rows(block, &weights);
-                Wide::Transposed(View::new(block, n, m))
-            }
-        };
-        let skeleton = Skeleton::by_rows(wide, tolerance, &floors);
-        let (kept, coefficients) = (&skeleton.order[..skeleton.rank()], skeleton.interpolation());
-        let transfer = Transfer {
-            rank: kept.len(),
-            candidates: m,
-            pivots: Some(skeleton.order.iter().map(|&k| k as u32).collect()),
-            coefficients: match self.single {
-                true => Store::Single(coefficients.cast().into_vec()),
-                false => Store::Double(coefficients.into_vec()),
-            },
-        };
-        Ok((transfer, kept.iter().map(|&k| candidates[k]).collect()))
+    fn refit(
+        &self,
+        level: &Level,
+        record: &mut Record<T>,
+        draw: usize,
+        rank: f64,
+        buffer: &mut Vec<T>,
+    ) -> Result<()> {
+        let mut fit = self.fit(level, record, draw);
+        let seen = std::mem::take(&mut record.fitted.seen);
+        record.fitted = fit.run(rank, self.landmarks, seen, buffer)?;
+        record.allowance = fit.allowance;
+        Ok(())
+    }
+
+    /// Each `draw` for a record gets other sites.
+    fn fit<'a>(&'a self, level: &'a Level, record: &Record<T>, draw: usize) -> Fit<'a, T> {
+        let (tree, &Record { cluster, side, allowance, .. }) = (self.tree, record);
+        let opposite = &level.active[self.sides.len() - 1 - side];
+        let seed = (draw * 16 + self.mendings) * 2 + side;
+        let leaves = (tree.places(cluster).len() * tree.leaves().len()) as f64 / tree.size() as f64;
+        Fit {
+            tree,
+            entries: self.entries,
+            scales: self.scales,
+            side: self.sides[side],
+            candidates: level.active[side].of(cluster),
+            field: FarField::new(tree, self.partition, opposite, cluster, seed as u64),
+            tolerance: self.cut
+                / leaves.powf(TUNING.basis.care_power).clamp(1.0, TUNING.basis.most_care),
+            allowance,
+            regularity: self.regularity,
+            is_weak: self.partition.is_weak(),
+            may_substitute: self.is_even && self.mendings == 0,
+            single: self.single,
+        }
+    }
+}
+
+/// For each side, the number of active sites in each cluster down to those of `level`.
+fn counts(active: &[Active], level: &Range<usize>) -> Vec<Vec<usize>> {
+    active.iter().map(|active| (0..level.end).map(|t| active.of(t).len()).collect()).collect()
+}
+
+impl<T: Scalar> Record<T> {
+    /// The places of the candidates that the basis keeps.
+    fn skeleton(&self) -> impl Iterator<Item = usize> {
+        let transfer = &self.fitted.transfer;
+        let kept = transfer.pivots.iter().flatten().take(transfer.rank);
+        kept.map(|&pivot| self.candidates[pivot as usize])
     }
 }

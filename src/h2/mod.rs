@@ -16,6 +16,8 @@ mod check;
 mod compression;
 mod conditioning;
 pub(crate) mod entries;
+mod expand;
+mod fit;
 mod interpolation;
 mod outline;
 pub(crate) mod partition;
@@ -23,9 +25,15 @@ mod product;
 mod recompress;
 mod sampling;
 mod scaled;
+mod search;
 mod share;
 mod sites;
+mod split;
+mod survey;
+mod symmetry;
 pub(crate) mod tree;
+mod tuning;
+mod units;
 mod weights;
 
 pub use compression::Compression;
@@ -33,7 +41,7 @@ pub use outline::Block;
 pub use sites::Sites;
 
 pub(crate) use blocks::{coupling_blocks, near_blocks};
-pub(crate) use check::{CHECKED_ROWS, checked_places};
+pub(crate) use check::{checked_places, largest_places};
 pub(crate) use compression::check_tolerance;
 pub(crate) use conditioning::Conditioning;
 pub(crate) use partition::{Admissibility, Partition};
@@ -41,14 +49,32 @@ pub(crate) use product::{Product, batch_width};
 pub(crate) use recompress::Truncation;
 pub(crate) use scaled::Scaling;
 pub(crate) use tree::Tree;
+pub(crate) use tuning::TUNING;
+pub(crate) use units::Units;
 
-use crate::dense::Scalar;
+use crate::dense::{Scalar, Store};
 use crate::kernel::BuiltIn;
 use crate::runtime::Phase;
 use basis::Basis;
 use blocks::Blocks;
 use entries::Entries;
 use std::sync::{Arc, OnceLock};
+
+/// The rows of a matrix, or its columns.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Side {
+    Rows,
+    Columns,
+}
+
+impl Side {
+    pub fn other(self) -> Self {
+        match self {
+            Self::Rows => Self::Columns,
+            Self::Columns => Self::Rows,
+        }
+    }
+}
 
 /// A compressed square matrix. Clones share its storage.
 ///
@@ -76,13 +102,19 @@ pub struct H2Matrix<T: Scalar> {
     pub(crate) diagonal: Arc<Vec<T>>,
     /// What [`H2Matrix::shifted`] has added to the kernel's diagonal. It is part of `d`.
     pub(crate) shift: T,
+    /// `None` if the matrix is well scaled as it stands. `scaling` includes them.
+    pub(crate) units: Option<Arc<Units>>,
     pub(crate) scaling: Arc<Scaling>,
     /// The exact matrix, where it is at hand.
     pub(crate) entries: Option<Entries<T>>,
     pub(crate) tolerance: f64,
+    /// What the caller asked for. A solve may need the matrix more tightly than that.
+    pub(crate) asked_tolerance: f64,
     pub(crate) error: Option<f64>,
     /// What [`Compression::checked_rows`] asked for, which holds for solves too.
     pub(crate) checked_rows: Option<usize>,
+    /// The places of rows and columns on which a check has failed. Every solve looks at them.
+    pub(crate) landmarks: Vec<usize>,
     pub(crate) phases: Vec<Phase>,
     /// Measured when it is first needed.
     pub(crate) conditioning: OnceLock<Conditioning>,
@@ -115,6 +147,36 @@ impl<T: Scalar> H2Matrix<T> {
         [&self.near, &self.couplings]
             .iter()
             .any(|blocks| matches!(blocks.source, blocks::Source::Computed(_)))
+    }
+
+    /// Whether every entry is the kernel's own, unrounded.
+    pub(crate) fn is_exact(&self) -> bool {
+        let is_rounded = matches!(self.near.source, blocks::Source::Stored(Store::Single(_)));
+        let is_rough = self.entries.as_ref().is_some_and(|entries| entries.tolerance > 0.0);
+        self.partition.far.pair_count() == 0 && !is_rounded && !is_rough
+    }
+
+    /// The entries of the near blocks and the couplings over N², with mirror images counted.
+    pub(crate) fn stored_share(&self) -> f64 {
+        let tree = &self.tree;
+        let [rows, columns] = &self.bases;
+        let row = |t: usize| {
+            let far: usize = self.partition.far.of(t).iter().map(|&s| columns.rank(s)).sum();
+            let near: usize = self.near.graph.of(t).iter().map(|&s| tree.places(s).len()).sum();
+            (rows.rank(t) * far + tree.places(t).len() * near) as f64
+        };
+        (0..tree.clusters.len()).map(row).sum::<f64>() / (self.size() as f64).powi(2)
+    }
+
+    /// The entries that all ranks have asked of the kernel so far.
+    pub(crate) fn entries_read(&self) -> crate::Result<u64> {
+        let own = self.entries.as_ref().map_or(0, Entries::count);
+        Ok(self.tree.team().concat(vec![own])?.into_iter().sum())
+    }
+
+    /// This rank's part of the units of one side, if the matrix has any.
+    pub(crate) fn own_units(&self, side: Side) -> Option<&[f64]> {
+        Some(&self.units.as_ref()?.of(side)[self.tree.own_places()])
     }
 
     /// The kernel, if it is one of the crate's own.
@@ -161,15 +223,5 @@ impl<T: Scalar> H2Matrix<T> {
         let diagonal = Arc::new(self.diagonal.iter().map(|&entry| entry + shift).collect());
         let (shift, conditioning) = (self.shift + shift, OnceLock::new());
         Ok(Self { diagonal, shift, conditioning, ..self.clone() })
-    }
-
-    /// This matrix with `nugget` on its diagonal, in place of a [`Radial`](crate::kernel::Radial)
-    /// kernel's own and of earlier shifts. Nothing is compressed again.
-    ///
-    /// Fails unless the nugget is from 0 to 1e12.
-    pub fn with_nugget(&self, nugget: f64) -> crate::Result<Self> {
-        crate::kernel::check_nugget(nugget)?;
-        // Two steps, so that a large old nugget does not round a small new one.
-        self.shifted(-self.shift)?.shifted(T::from_real(nugget))
     }
 }

@@ -2,9 +2,11 @@
 //!
 //! Pairs join clusters of one level. The children of a near pair are near or far in turn; near
 //! pairs of leaves are the dense blocks, and far pairs are the coupling blocks. Far means
-//! `max(diam t, diam s) ≤ η dist(t, s)`, which leaves a cluster O(1) partners on an even mesh.
+//! `min(diam t, diam s) ≤ η dist(t, s)`, which leaves a cluster O(1) partners on an even mesh. The
+//! smaller cluster bounds a block's rank, so a long panel need not be near all that lies along it.
 
-use super::Tree;
+use super::{TUNING, Tree};
+use crate::geometry::vector::Bounds;
 use crate::parallel;
 use std::ops::Range;
 
@@ -56,8 +58,8 @@ impl Graph {
 /// When two clusters count as far.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Admissibility {
-    /// When their diameters are at most this many times their distance.
-    Strong(f64),
+    /// When they lie apart by a fixed part of the smaller one's diameter.
+    Strong,
     /// Whenever they differ.
     Weak,
     /// Never: the matrix is dense.
@@ -74,9 +76,8 @@ pub(crate) struct Partition {
 impl Partition {
     pub fn new(tree: &Tree, admissibility: Admissibility) -> Self {
         let is_far = |t: usize, s: usize| match admissibility {
-            Admissibility::Strong(ratio) => {
-                let (a, b) = (&tree.clusters[t].bounds, &tree.clusters[s].bounds);
-                t != s && a.diameter().max(b.diameter()) <= ratio * a.distance(b)
+            Admissibility::Strong => {
+                t != s && lie_apart(&tree.clusters[t].bounds, &tree.clusters[s].bounds)
             }
             Admissibility::Weak => t != s,
             Admissibility::Never => false,
@@ -99,4 +100,13 @@ impl Partition {
     pub fn is_weak(&self) -> bool {
         self.near.pair_count() == self.near.starts.len() - 1
     }
+}
+
+pub(super) fn lie_apart(a: &Bounds, b: &Bounds) -> bool {
+    let distance = a.distance(b);
+    if distance == 0.0 {
+        // Coincident points are all alike to each other.
+        return a.diameter() == 0.0 && b.diameter() == 0.0;
+    }
+    a.diameter().min(b.diameter()) <= TUNING.tree.admissibility * distance
 }

@@ -162,11 +162,23 @@ impl<T: Scalar> H2Matrix<T> {
         Ok(std::mem::take(&mut product.work[1]))
     }
 
-    /// The rows at `places`, which ascend, of the product with interleaved vectors.
-    pub(crate) fn some_rows(&self, places: &[usize], x: &[T], width: usize) -> Result<Vec<T>> {
+    /// The rows at `places`, which ascend, of the product of the matrix or its adjoint with
+    /// interleaved vectors.
+    pub(crate) fn some_rows(
+        &self,
+        places: &[usize],
+        x: &[T],
+        width: usize,
+        adjoint: bool,
+    ) -> Result<Vec<T>> {
         let mut y = zeroed(x.len(), PHASE)?;
-        Product::new(self, false).run((x, false), &mut y, width, Wanted::Rows(places))?;
-        self.tree.pick(places, &y, width)
+        let input = (x, adjoint && T::IS_COMPLEX);
+        Product::new(self, adjoint).run(input, &mut y, width, Wanted::Rows(places))?;
+        let mut rows = self.tree.pick(places, &y, width)?;
+        if adjoint {
+            conjugate(&mut rows);
+        }
+        Ok(rows)
     }
 
     fn go_up(&self, transposed: bool, x: &[T], coefficients: &mut [T], width: usize) {

@@ -51,7 +51,8 @@ impl<T: Scalar> H2Matrix<T> {
             &Resources::default(),
         )?;
         smaller.error = smaller.measure_error()?;
-        Ok(Self { tolerance: tolerance.max(self.tolerance), ..smaller })
+        let asked_tolerance = tolerance.max(self.asked_tolerance);
+        Ok(Self { tolerance: tolerance.max(self.tolerance), asked_tolerance, ..smaller })
     }
 
     /// The recompressed matrix. Its scaled bases are orthonormal.

@@ -1,154 +1,410 @@
-//! A small weighted sample of a cluster's far field.
+//! Fresh weighted samples of a cluster's far field.
 //!
-//! The far field of a cluster is the union of its own far clusters and its ancestors'. It is cut
-//! into cells no larger than their distance from the cluster. A kernel varies about equally over
-//! each such cell, so cells get shares of the sample by the angle under which they appear, less for
-//! distant ones. Weights make the sample's Gram matrix an unbiased estimate of the whole field's.
-//! A cluster costs O(log N) cells, and a search in one of them for each site that it takes.
+//! The far field of a cluster is the union of its own far clusters and its ancestors'. Only the
+//! sites that are still [`Active`] are drawn: the bases below interpolate the others from them, and
+//! a site that is unlike its neighbours is among them.
 //!
-//! Under weak admissibility the far field touches the cluster, and no sample can stand for the
-//! sites along the border. The leaves there are taken whole.
-//!
-//! A sample can miss what a kernel does on a few sites only. The build's check guards against that
-//! as far as its own rows can.
+//! The field is cut into cells no larger than their distance from the cluster. A smooth kernel
+//! varies about equally over each such cell, so cells get shares by the angle under which they
+//! appear, less for distant ones. Weights make a draw's Gram matrix an estimate of that of all the
+//! sites not drawn before. A cluster has O(log N) cells.
 
-use super::{Partition, Tree};
-use crate::dense::Random;
-use crate::geometry::vector::Bounds;
+use super::partition::lie_apart;
+use super::tree::Cluster;
+use super::{Partition, TUNING, Tree};
+use crate::dense::{Random, advance};
+use crate::geometry::vector::{Bounds, dot, sub};
+use std::ops::Range;
 
-struct Cell {
-    places: std::ops::Range<usize>,
+/// On one side of the matrix, the sites that the bases so far have kept.
+pub(super) struct Active {
+    /// Their places, cluster after cluster and each in the order of its coefficients.
+    kept: Vec<usize>,
+    /// The same in ascending order, in which neighbours stay together.
+    sorted: Vec<usize>,
+    /// For each cluster, its part of `sorted`, and down to the level that kept them of `kept` too.
+    parts: Vec<Range<usize>>,
+    /// For each cluster, the number of sites that each of its active ones stands for.
+    multiplicity: Vec<f64>,
+}
+
+impl Active {
+    /// Every site.
+    pub fn all(tree: &Tree) -> Self {
+        Self::new(tree, &tree.leaves(), (0..tree.size()).collect())
+    }
+
+    /// The clusters of `level` have kept these places.
+    pub fn new(tree: &Tree, level: &Range<usize>, kept: Vec<usize>) -> Self {
+        let mut sorted = kept.clone();
+        sorted.sort_unstable();
+        let mut parts = Vec::with_capacity(tree.clusters.len());
+        let mut multiplicity: Vec<f64> = Vec::with_capacity(tree.clusters.len());
+        for clusters in &tree.levels {
+            let mut start = 0;
+            for t in clusters.clone() {
+                let cluster = &tree.clusters[t];
+                let count = sorted[start..].iter().take_while(|&&p| p < cluster.places.end).count();
+                parts.push(advance(&mut start, count));
+                multiplicity.push(match t < level.end {
+                    true => cluster.places.len() as f64 / count as f64,
+                    false => multiplicity[cluster.parent],
+                });
+            }
+        }
+        Self { kept, sorted, parts, multiplicity }
+    }
+
+    /// The places that a cluster on the level, or above it, has kept.
+    pub fn of(&self, cluster: usize) -> &[usize] {
+        &self.kept[self.parts[cluster].clone()]
+    }
+}
+
+/// The peak of a cell that has shown nothing, but lies beside one that has.
+const FAINT: f64 = 1e-200;
+
+struct Cell<'a> {
+    cluster: usize,
+    /// The places of its active sites.
+    active: &'a [usize],
+    multiplicity: f64,
+    /// The square of the angle under which it appears, and its part of a sample.
+    sight: f64,
     share: f64,
+    /// The sites drawn so far, and their expected number.
+    drawn: usize,
+    expected: f64,
+    /// The largest column among them.
+    peak: Option<f64>,
+    /// Where the draws start in `active`, and how many steps they have taken.
+    offset: usize,
+    steps: usize,
 }
 
-/// How a sample is spread over the cells.
-#[derive(Clone, Copy)]
-pub(super) struct Spread {
-    /// A cell is cut unless its distance is at least this many times its size.
-    fineness: f64,
-    /// The factor of a cell's share, from the cluster's diameter over that plus their distance.
-    falloff: fn(f64) -> f64,
-    /// The least sample of a cell with a share of one, for each unit of oversampling.
-    density: f64,
+impl Cell<'_> {
+    fn left(&self) -> usize {
+        self.active.len() - self.drawn
+    }
+
+    /// The next site in bit-reversed order, in which any first few are spread over the cell.
+    fn next(&mut self) -> usize {
+        let length = self.active.len();
+        let bits = length.next_power_of_two().max(2).ilog2();
+        loop {
+            let reversed = self.steps.reverse_bits() >> (usize::BITS - bits);
+            self.steps += 1;
+            if reversed < length {
+                self.drawn += 1;
+                let at = reversed + self.offset;
+                return self.active[if at < length { at } else { at - length }];
+            }
+        }
+    }
 }
 
-impl Spread {
-    /// For any kernel. Waves and smooth covariances owe much of their rank to distant sites.
-    pub const WIDE: Self = Self { fineness: 1.0, falloff: |nearness| nearness, density: 1.5 };
-    /// For static potentials, where it halves the error of a sample of the same size. The few
-    /// distant sites keep the product with a smooth vector accurate, to which all add alike.
-    pub const CLOSE: Self = Self {
-        fineness: 1.5,
-        falloff: |nearness| nearness.powi(3) + 0.02 * nearness.sqrt(),
-        density: 8.5,
-    };
-}
-
-/// The cells of one cluster's far field.
-pub(super) struct FarField<'a> {
-    tree: &'a Tree,
-    spread: Spread,
-    cells: Vec<Cell>,
-    /// The number of sites in all the cells.
-    pub size: usize,
-    /// Under weak admissibility, the places of the leaves that border on the cluster. They are in
-    /// no cell.
-    border: Option<Vec<usize>>,
-}
-
-/// Places in the tree's order, each with the root of the number of sites that it stands for.
+/// Sites of the far field, each with the root of the number of sites that it stands for.
 pub(super) struct Sample {
     pub places: Vec<usize>,
     pub weights: Vec<f64>,
+    /// The cell of each.
+    pub cells: Vec<usize>,
+}
+
+impl Sample {
+    /// Room for `count` sites.
+    pub fn new(count: usize) -> Self {
+        Self {
+            places: Vec::with_capacity(count),
+            weights: Vec::with_capacity(count),
+            cells: Vec::with_capacity(count),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.places.len()
+    }
+
+    pub fn drop_first(&mut self, count: usize) {
+        self.places.drain(..count);
+        self.weights.drain(..count);
+        self.cells.drain(..count);
+    }
+
+    fn push(&mut self, place: usize, weight: f64, cell: usize) {
+        self.places.push(place);
+        self.weights.push(weight);
+        self.cells.push(cell);
+    }
+}
+
+/// For each cell, the number of sites that a draw should take on average.
+pub(super) type Rates = Vec<f64>;
+
+/// The cells of one cluster's far field, and what has been drawn from them.
+pub(super) struct FarField<'a> {
+    tree: &'a Tree,
+    active: &'a Active,
+    /// The clusters that are near this one.
+    near: &'a [usize],
+    target: Bounds,
+    diameter: f64,
+    cells: Vec<Cell<'a>>,
+    random: Random,
 }
 
 impl<'a> FarField<'a> {
-    pub fn new(tree: &'a Tree, partition: &Partition, cluster: usize, spread: Spread) -> Self {
-        let border = partition.is_weak().then(Vec::new);
-        let mut field = Self { tree, spread, cells: Vec::with_capacity(256), size: 0, border };
+    pub fn new(
+        tree: &'a Tree,
+        partition: &'a Partition,
+        active: &'a Active,
+        cluster: usize,
+        seed: u64,
+    ) -> Self {
         let target = tree.clusters[cluster].bounds;
-        let (mut ancestor, diameter) = (cluster, target.diameter());
+        let mut field = Self {
+            tree,
+            active,
+            near: partition.near.of(cluster),
+            target,
+            diameter: target.diameter(),
+            cells: Vec::with_capacity(256),
+            random: Random::new((seed << 40) + cluster as u64),
+        };
+        let mut ancestor = cluster;
         while ancestor != 0 {
-            partition.far.of(ancestor).iter().for_each(|&far| field.cut(far, &target, diameter));
+            partition.far.of(ancestor).iter().for_each(|&far| field.cut(far));
             ancestor = tree.clusters[ancestor].parent;
         }
         field
     }
 
-    fn cut(&mut self, cluster: usize, target: &Bounds, diameter: f64) {
-        let cell = &self.tree.clusters[cluster];
-        let size = cell.bounds.diameter();
-        // A long cell may pass close to a small cluster although its centre is far away.
-        let to_centre = Bounds::at(cell.bounds.centre()).distance(target);
-        let distance = to_centre.min(3.0 * cell.bounds.distance(target)).max(f64::MIN_POSITIVE);
-        if self.spread.fineness * size > to_centre && !cell.children.is_empty() {
-            return cell.children.clone().for_each(|child| self.cut(child, target, diameter));
+    fn cut(&mut self, cluster: usize) {
+        let tuning = &TUNING.sample;
+        let Cluster { bounds, children, .. } = &self.tree.clusters[cluster];
+        let count = self.active.parts[cluster].len();
+        if count == 0 {
+            return;
         }
-        if let Some(border) = &mut self.border
-            && cell.bounds.distance(target) <= 0.1 * size
-        {
-            return match cell.children.is_empty() {
-                true => border.extend(cell.places.clone()),
-                false => cell.children.clone().for_each(|child| self.cut(child, target, diameter)),
-            };
+        let sides = sub(bounds.high, bounds.low);
+        let to_centre = Bounds::at(bounds.centre()).distance_squared(&self.target);
+        let is_coarse = tuning.fineness.powi(2) * dot(sides, sides) > to_centre;
+        if is_coarse && count > tuning.least_cell && !children.is_empty() {
+            children.clone().for_each(|child| self.cut(child));
+        } else {
+            self.add_cell(cluster);
         }
-        // Even a cell of coincident sites may differ from its neighbours.
-        let angle = (size / distance).clamp(0.1, 3.0);
-        let nearness = (self.spread.falloff)((diameter / (diameter + distance)).max(0.01));
-        self.cells.push(Cell { places: cell.places.clone(), share: angle * angle * nearness });
-        self.size += cell.places.len();
     }
 
-    /// The border, and about `count` other sites, or all of them if there are hardly more.
-    /// Within a cell, a site's chance goes with its size, of which `sizes` holds the running sums.
-    pub fn sample(
-        &self,
-        count: usize,
-        oversampling: f64,
-        sizes: &[f64],
-        random: &mut Random,
-    ) -> Sample {
-        let length = |cell: &Cell| cell.places.len() as f64;
-        let taken = |cell: &Cell, scale: f64| (cell.share * scale).min(length(cell));
-        // The border accounts for most of the rank, from which `count` derives.
-        let count = if self.border.is_some() { count / 3 } else { count };
-        // A cell cannot give more than it has, so the others must give more.
-        let mut scale = if 4 * self.size <= 5 * count { f64::INFINITY } else { 1.0 };
-        for round in 0..if scale == 1.0 { 40 } else { 0 } {
-            let lack = count as f64 / self.cells.iter().map(|cell| taken(cell, scale)).sum::<f64>();
-            scale *= lack;
-            if round > 0 && lack < 1.3 {
+    fn add_cell(&mut self, cluster: usize) {
+        let tuning = &TUNING.sample;
+        let cell = &self.tree.clusters[cluster];
+        let active = &self.active.sorted[self.active.parts[cluster].clone()];
+        let size = cell.bounds.diameter();
+        let to_centre = Bounds::at(cell.bounds.centre()).distance(&self.target);
+        // A long cell may pass close to a small cluster although its centre is far away.
+        let distance = cell.bounds.distance(&self.target);
+        let typical = to_centre.min(3.0 * distance).max(f64::MIN_POSITIVE);
+        // Even a cell of coincident sites may differ from its neighbours.
+        let angle = (size / typical).clamp(0.1, 3.0);
+        let nearness = (self.diameter / (self.diameter + typical)).max(0.01);
+        let falloff = (nearness * nearness).powi(2) + tuning.distant_share * nearness.sqrt();
+        self.cells.push(Cell {
+            cluster,
+            peak: None,
+            active,
+            multiplicity: self.active.multiplicity[cluster],
+            sight: angle * angle,
+            share: angle * angle * falloff,
+            drawn: 0,
+            expected: 0.0,
+            offset: 0,
+            steps: 0,
+        });
+    }
+
+    /// The active sites that have not been drawn.
+    pub fn left(&self) -> usize {
+        self.cells.iter().map(Cell::left).sum()
+    }
+
+    /// The sum of the cells' shares: large in a crowded neighbourhood.
+    pub fn crowding(&self) -> f64 {
+        self.cells
+            .iter()
+            .map(|cell| cell.share.min(cell.left() as f64 / TUNING.sample.density))
+            .sum()
+    }
+
+    /// About `count` sites by the cells' shares, or all that are left if there are hardly more.
+    pub fn by_shares(&self, count: f64) -> Rates {
+        let rate = |cell: &Cell, scale: f64| (cell.share * scale).min(cell.left() as f64);
+        let mut scale = f64::INFINITY;
+        if self.left() as f64 > 1.25 * count {
+            // A cell cannot give more than it has, so the others must give more.
+            let open = self.cells.iter().filter(|cell| cell.left() > 0);
+            scale = count / open.map(|cell| cell.share).sum::<f64>();
+            for _ in 0..40 {
+                let lack = count / self.cells.iter().map(|cell| rate(cell, scale)).sum::<f64>();
+                if lack < 1.05 {
+                    break;
+                }
+                scale *= lack;
+            }
+        }
+        self.cells.iter().map(|cell| rate(cell, scale)).collect()
+    }
+
+    /// About `count` sites, of which some go by the angle alone. A kernel that depends on direction
+    /// may show at a distance what it does not nearby.
+    pub fn for_test(&self, count: f64) -> Rates {
+        let wide = TUNING.sample.wide_test * count;
+        let mut rates = self.by_shares(count - wide);
+        let sight = |cell: &Cell| if cell.left() > 0 { cell.sight } else { 0.0 };
+        let part = wide / self.cells.iter().map(sight).sum::<f64>().max(f64::MIN_POSITIVE);
+        rates.iter_mut().zip(&self.cells).for_each(|(rate, cell)| *rate += part * sight(cell));
+        rates
+    }
+
+    /// Adds `count` sites that are spread evenly over those that are left.
+    pub fn add_evenly(&self, rates: &mut Rates, count: f64) {
+        let part = count / self.left().max(1) as f64;
+        for (rate, cell) in rates.iter_mut().zip(&self.cells) {
+            *rate += part * cell.left() as f64;
+        }
+    }
+
+    /// Adds every site of the cells that touch the near field.
+    pub fn add_border(&self, rates: &mut Rates) {
+        for (rate, cell) in rates.iter_mut().zip(&self.cells) {
+            if cell.left() > 0 && touches_any(self.tree, cell.cluster, self.near) {
+                *rate = cell.left() as f64;
+            }
+        }
+    }
+
+    /// Asks of one cell as many sites as it has given so far, and at least two.
+    pub fn add_as_many_again(&self, rates: &mut Rates, cell: usize) {
+        rates[cell] = rates[cell].max(self.cells[cell].expected).max(2.0);
+    }
+
+    /// Cuts the cells down to `most` sites, so that a few from each give a map of the field.
+    pub fn cut_finely(&mut self, most: usize) {
+        let mut number = 0;
+        while number < self.cells.len() {
+            if self.cells[number].left() > most {
+                self.split(number);
+            }
+            number += 1;
+        }
+    }
+
+    /// Replaces a cell by its children, unless it is a leaf.
+    fn split(&mut self, number: usize) -> bool {
+        let children = self.tree.children(self.cells[number].cluster);
+        if children.is_empty() {
+            return false;
+        }
+        let cell = &mut self.cells[number];
+        (cell.active, cell.drawn) = (&[], 0);
+        children
+            .filter(|&child| !self.active.parts[child].is_empty())
+            .for_each(|child| self.add_cell(child));
+        true
+    }
+
+    /// Notes the size of the column of a site that was drawn from `cell`.
+    pub fn note(&mut self, cell: usize, size: f64) {
+        let peak = &mut self.cells[cell].peak;
+        *peak = Some(peak.map_or(size, |peak| peak.max(size)));
+    }
+
+    /// Marks each cell that has shown nothing but touches one that has: the support may reach into it.
+    pub fn widen_support(&mut self) {
+        let is_inside = |cell: &&Cell| cell.drawn > 0 && cell.peak > Some(FAINT);
+        let support = Vec::from_iter(self.cells.iter().filter(is_inside).map(|cell| cell.cluster));
+        for cell in self.cells.iter_mut().filter(|cell| cell.peak == Some(0.0)) {
+            if touches_any(self.tree, cell.cluster, &support) {
+                cell.peak = Some(FAINT);
+            }
+        }
+    }
+
+    /// Whether every cell that may hold something has been read whole.
+    pub fn is_support_read(&self) -> bool {
+        self.cells.iter().all(|cell| cell.left() == 0 || cell.peak == Some(0.0))
+    }
+
+    /// Asks for a few sites of each cell that has given none.
+    pub fn add_scouts(&self, rates: &mut Rates) {
+        rates.resize(self.cells.len(), 0.0);
+        for (rate, _) in rates.iter_mut().zip(&self.cells).filter(|pair| pair.1.peak.is_none()) {
+            *rate = rate.max(TUNING.search.scouts);
+        }
+    }
+
+    /// Asks for about `count` sites in the cells with the largest entries so far. A cell with too
+    /// many is split and scouted instead. Returns whether none was.
+    pub fn add_largest(&mut self, rates: &mut Rates, count: usize) -> bool {
+        // A cell of which much has been drawn holds few surprises.
+        let peak = |number: usize| {
+            let cell = &self.cells[number];
+            cell.peak.unwrap_or(0.0) * cell.left() as f64 / (cell.drawn + 1) as f64
+        };
+        let is_open = |&number: &usize| self.cells[number].left() > 0 && peak(number) > 0.0;
+        let mut order = Vec::from_iter((0..self.cells.len()).filter(is_open));
+        order.sort_unstable_by(|&a, &b| peak(b).total_cmp(&peak(a)));
+        let mut asked = 0;
+        let mut is_resolved = true;
+        for number in order {
+            let left = self.cells[number].left();
+            if 3 * left > count && self.split(number) {
+                is_resolved = false;
+            } else {
+                rates[number] = left as f64;
+            }
+            asked += left.min(count / 3);
+            if asked >= count {
                 break;
             }
         }
-        // A crowded neighbourhood needs more than the ranks alone would ask for.
-        let scale = scale.max(oversampling * self.spread.density);
-        let places = self.border.clone().unwrap_or_default();
-        let (mut sample, mut next) =
-            (Sample { weights: vec![1.0; places.len()], places }, random.unit());
-        for cell in &self.cells {
-            let (places, expected) = (&cell.places, taken(cell, scale));
-            let sizes = &sizes[places.start..=places.end];
-            let step = (sizes[places.len()] - sizes[0]) / expected;
-            let whole = expected >= length(cell) || step <= 0.0;
-            while next < expected {
-                let even = (next * length(cell) / expected) as usize;
-                let k = if whole {
-                    even
-                } else {
-                    sizes[1..].partition_point(|&sum| sum <= sizes[0] + next * step)
-                };
-                let k = k.min(places.len() - 1);
-                let share =
-                    if whole { length(cell) / expected } else { step / (sizes[k + 1] - sizes[k]) };
-                if sample.places.last() != Some(&(places.start + k)) {
-                    sample.places.push(places.start + k);
-                    sample.weights.push(share.clamp(1.0, 1e12).sqrt());
-                }
-                next += 1.0;
-            }
-            next -= expected;
-        }
-        sample
+        self.add_scouts(rates);
+        is_resolved
     }
+
+    /// Adds sites that were never drawn before to `sample`.
+    pub fn draw(&mut self, rates: &[f64], sample: &mut Sample) {
+        let mut next = self.random.unit();
+        for (number, (cell, &rate)) in self.cells.iter_mut().zip(rates).enumerate() {
+            let left = cell.left() as f64;
+            let rate = rate.min(left);
+            cell.expected += rate;
+            if next < rate {
+                if cell.drawn == 0 {
+                    cell.offset = (self.random.unit() * left) as usize;
+                }
+                let weight = (cell.multiplicity * left / rate).sqrt();
+                while next < rate && cell.left() > 0 {
+                    sample.push(cell.next(), weight, number);
+                    next += 1.0;
+                }
+            }
+            next = (next - rate).max(0.0);
+        }
+    }
+
+    /// Adds those of `places` that lie in the far field to `sample`, whether they are active or not.
+    pub fn pick(&self, places: &[usize], sample: &mut Sample) {
+        for &place in places {
+            let holds = |cell: &Cell| self.tree.places(cell.cluster).contains(&place);
+            if let Some(number) = self.cells.iter().rposition(holds) {
+                sample.push(place, self.cells[number].multiplicity.sqrt(), number);
+            }
+        }
+    }
+}
+
+fn touches_any(tree: &Tree, cluster: usize, others: &[usize]) -> bool {
+    let bounds = &tree.clusters[cluster].bounds;
+    others.iter().any(|&other| !lie_apart(bounds, &tree.clusters[other].bounds))
 }

@@ -3,22 +3,40 @@
 
 use super::basis::Scratch;
 use super::blocks::Blocks;
-use super::{H2Matrix, Tree};
+use super::entries::SINGLE_RANGE;
+use super::{H2Matrix, Side, TUNING, Tree, Units};
 use crate::Result;
 use crate::dense::{Field, Matrix, Scalar, largest_part};
 use crate::krylov::Operator;
 use crate::parallel;
+
+/// The leaves in which a row that looks small is sought. A dense matrix has all as its neighbours.
+const MOST_NEIGHBOURS: usize = 8;
 
 /// The diagonals of `R` and `C`, in the tree's order.
 #[derive(Debug)]
 pub(crate) struct Scaling(pub [Vec<f64>; 2]);
 
 impl Scaling {
-    pub(super) fn new(weights: &[f64], magnitudes: &[f64]) -> Self {
-        let scales = |scale: fn(f64, f64) -> f64| {
-            weights.iter().zip(magnitudes).map(|(&w, &m)| scale(w, m.sqrt())).collect()
+    /// `magnitudes` are those of the matrix in its `units`.
+    pub(super) fn new(weights: &[f64], magnitudes: &[f64], units: Option<&Units>) -> Self {
+        let scales = |side: Side, scale: fn(f64, f64) -> f64| {
+            let at = |k: usize| unit(units, side, k) * scale(weights[k], magnitudes[k].sqrt());
+            (0..weights.len()).map(at).collect()
         };
-        Self([scales(|weight, root| weight / root), scales(|weight, root| 1.0 / (weight * root))])
+        Self([
+            scales(Side::Rows, |weight, root| weight / root),
+            scales(Side::Columns, |weight, root| 1.0 / (weight * root)),
+        ])
+    }
+
+    /// Whether every entry that matters lies well within the range of single precision.
+    pub(super) fn fits_single_precision(&self) -> bool {
+        let [rows, columns] = self.0.each_ref().map(|scales| {
+            let least = scales.iter().copied().fold(f64::INFINITY, f64::min);
+            [least, largest_part(scales)]
+        });
+        rows[0] * columns[0] > 1.0 / SINGLE_RANGE && rows[1] * columns[1] < 1e-6 * SINGLE_RANGE
     }
 
     /// The area of the largest face over that of the smallest; one on points.
@@ -64,34 +82,83 @@ impl<T: Scalar, S: FnMut(&mut [T]) -> Result<()>> Operator<T> for Unscaled<'_, S
     }
 }
 
+fn unit(units: Option<&Units>, side: Side, place: usize) -> f64 {
+    units.map_or(1.0, |units| units.of(side)[place])
+}
+
+/// How the errors of a basis are weighed: as they count in a residual. Rows are in their units, and
+/// columns are for a density that grows where the faces are small.
+pub(super) struct ErrorScales {
+    rows: Vec<f64>,
+    columns: Vec<f64>,
+    /// The sizes of the diagonal entries, as the kernel gives them.
+    diagonal: Vec<f64>,
+}
+
+impl ErrorScales {
+    pub fn new(Scaling([left, right]): &Scaling, units: Option<&Units>) -> Self {
+        let places = 0..left.len();
+        let column = |k: usize| match units {
+            Some(units) => units.columns[k],
+            None => (right[k] / left[k]).sqrt(),
+        };
+        Self {
+            rows: places.clone().map(|k| unit(units, Side::Rows, k)).collect(),
+            columns: places.clone().map(column).collect(),
+            diagonal: places.map(|k| 1.0 / (left[k] * right[k])).collect(),
+        }
+    }
+
+    #[inline]
+    pub fn scale(&self, side: Side, place: usize) -> f64 {
+        match side {
+            Side::Rows => self.rows[place],
+            Side::Columns => self.columns[place],
+        }
+    }
+
+    /// The norm under which the far field of a row, or of a column, is negligible.
+    pub fn floor(&self, side: Side, place: usize) -> f64 {
+        TUNING.basis.negligible * self.diagonal[place] * self.scale(side.other(), place)
+    }
+}
+
 /// For each place, a positive size of its row in the balanced matrix: that of the diagonal entry,
 /// unless this is small beside the others near it.
 pub(super) fn magnitudes<T: Scalar>(
     tree: &Tree,
     near: &Blocks<T>,
+    diagonal_blocks: Vec<Matrix<T>>,
     weights: &[f64],
+    units: Option<&Units>,
 ) -> Result<Vec<f64>> {
-    let leaves = parallel::try_map(tree.own(&tree.leaves()), |scratch, t| {
+    let leaves = tree.own(&tree.leaves()).zip(diagonal_blocks);
+    let leaves = parallel::try_map(leaves, |scratch, (t, block)| {
         let own = tree.places(t);
+        let rows = Vec::from_iter(own.clone().map(|i| weights[i] * unit(units, Side::Rows, i)));
         let sizes_in = |blocks: &[T], partners: &[usize]| {
             let mut sizes = vec![0.0f64; own.len()];
             let places = partners.iter().flat_map(|&s| tree.places(s));
             for (column, j) in blocks.chunks_exact(own.len()).zip(places) {
-                for ((size, entry), i) in sizes.iter_mut().zip(column).zip(own.clone()) {
-                    let part = entry.real().abs().max(entry.imag().abs());
-                    let off_diagonal = 0.1 * part * weights[i] / weights[j];
-                    *size = size.max(if i == j { entry.modulus() } else { off_diagonal });
+                let scale = unit(units, Side::Columns, j) / weights[j];
+                for (k, (size, entry)) in sizes.iter_mut().zip(column).enumerate() {
+                    let off_diagonal = 0.1 * entry.real().abs().max(entry.imag().abs());
+                    let part = if own.start + k == j { entry.modulus() } else { off_diagonal };
+                    *size = size.max(part * rows[k] * scale);
                 }
             }
             sizes
         };
-        let sizes = sizes_in(near.diagonal(t, scratch)?, &[t]);
+        let sizes = sizes_in(block.values(), &[t]);
         let largest = largest_part(&sizes);
         if sizes.iter().all(|&size| size > 1e-3 * largest) {
             return Ok(sizes);
         }
         // A row that looks small may have its weight in a neighbouring leaf.
-        Ok(sizes_in(near.row::<T>(t, false, scratch)?.values(), near.graph.of(t)))
+        let partners = near.graph.of(t);
+        let first = partners.partition_point(|&s| s < t).saturating_sub(MOST_NEIGHBOURS / 2);
+        let partners = &partners[first..partners.len().min(first + MOST_NEIGHBOURS)];
+        Ok(sizes_in(near.some_of_row::<T>(t, partners, false, scratch)?.values(), partners))
     });
     let mut sizes = tree.team().concat(leaves?.concat())?;
     let smallest =

@@ -1,17 +1,18 @@
 //! The cluster tree, stored level by level. Building it costs O(N log N).
 //!
 //! Every level covers all the sites, and the levels' nominal cluster sizes halve down to the leaf
-//! size. A cluster is cut across its longest side into as many children as its size asks for: two
-//! as a rule, but one if it is already small, and more after a cut along a gap in the geometry.
+//! size. A cluster is cut into as many children as its size asks for: two as a rule, but one if
+//! it is already small, and more after an uneven cut. The module `split` chooses the cuts.
 //! So an unbalanced geometry still has all its leaves on the last level.
 
 use super::Sites;
 use super::share::Share;
+use super::split::{Item, arrange, box_around, divide};
 use crate::Result;
 use crate::dense::{Scalar, segments};
-use crate::geometry::Point;
-use crate::geometry::vector::{Bounds, sub};
+use crate::geometry::vector::Bounds;
 use crate::parallel;
+use rayon::prelude::*;
 use std::ops::Range;
 
 #[derive(Clone, Debug)]
@@ -37,13 +38,17 @@ pub(crate) struct Tree {
     pub share: Share,
 }
 
-type Item = (Point, usize);
-
 impl Tree {
-    /// Leaves hold `leaf_size` sites or a little less; after a cut along a gap, up to half as
+    /// Leaves hold `leaf_size` sites or a little less; after an uneven cut, up to half as
     /// many again. With `four_at_root` they hold down to half, and the root has at most four children.
+    /// A point with several unknowns counts once, and they stay together.
     pub fn new(sites: &Sites, leaf_size: usize, four_at_root: bool) -> Self {
-        let mut items: Vec<Item> = sites.centres().into_iter().zip(0..).collect();
+        let components = sites.components();
+        let points = (0..sites.count() / components).into_par_iter();
+        let boxes: Vec<Bounds> = points.map(|point| sites.bounds(point * components)).collect();
+        let centres = sites.centres().into_iter().step_by(components);
+        let item = |(index, centre)| Item { centre, size: Bounds::diameter(&boxes[index]), index };
+        let mut items: Vec<Item> = centres.enumerate().map(item).collect();
         let size = items.len();
         let leaves = size.div_ceil(leaf_size);
         let leaves = if four_at_root { leaves.next_power_of_two() } else { leaves };
@@ -58,7 +63,8 @@ impl Tree {
         let mut level = 0..1;
         for _ in 0..depth {
             let lengths = clusters[level.clone()].iter().map(|cluster| cluster.places.len());
-            let sizes = parallel::map(segments(&mut items, lengths), |part| divide(part, nominal));
+            let parts = segments(&mut items, lengths);
+            let sizes = parallel::map(parts, |part| divide(part, &boxes, nominal));
             for (parent, sizes) in level.clone().zip(sizes) {
                 let mut start = clusters[parent].places.start;
                 clusters[parent].children = clusters.len()..clusters.len() + sizes.len();
@@ -75,20 +81,19 @@ impl Tree {
         let parts: Vec<_> = segments(&mut items, lengths).collect();
         parallel::map(clusters[level.clone()].iter_mut().zip(parts), |(leaf, part)| {
             arrange(part);
-            leaf.bounds =
-                part.iter().map(|item| sites.bounds(item.1)).fold(Bounds::EMPTY, Bounds::union);
+            leaf.bounds = box_around(part, &boxes);
         });
         for child in (1..clusters.len()).rev() {
             let Cluster { parent, bounds, .. } = clusters[child];
             clusters[parent].bounds = clusters[parent].bounds.union(bounds);
         }
         levels.push(level);
-        Self {
-            clusters,
-            levels,
-            order: items.into_iter().map(|item| item.1).collect(),
-            share: Share::default(),
+        for Cluster { places, .. } in &mut clusters {
+            *places = places.start * components..places.end * components;
         }
+        let unknowns = |item: Item| item.index * components..(item.index + 1) * components;
+        let order = items.into_iter().flat_map(unknowns).collect();
+        Self { clusters, levels, order, share: Share::default() }
     }
 
     pub fn size(&self) -> usize {
@@ -147,60 +152,4 @@ impl Tree {
         });
         Ok(())
     }
-}
-
-/// Reorders `items` into parts of about `nominal` sites, and returns their sizes.
-fn divide(items: &mut [Item], nominal: f64) -> Vec<usize> {
-    let parts = ((items.len() as f64 / nominal).round() as usize).min(items.len());
-    if parts <= 1 {
-        return vec![items.len()];
-    }
-    let (axis, low, extent) = longest_side(items);
-    let even = items.len() * (parts / 2) / parts;
-    let cut = gap(items, axis, low, extent).unwrap_or(even);
-    cut_at(items, axis, cut);
-    let (first, second) = items.split_at_mut(cut);
-    let (mut sizes, more) = rayon::join(|| divide(first, nominal), || divide(second, nominal));
-    sizes.extend(more);
-    sizes
-}
-
-/// Orders a leaf by bisection, so that the sites in one SIMD vector are close together.
-fn arrange(items: &mut [Item]) {
-    if items.len() > 2 {
-        let unit = if items.len() > 8 { 8 } else { 1 };
-        let cut = items.len().div_ceil(unit) / 2 * unit;
-        cut_at(items, longest_side(items).0, cut);
-        let (first, second) = items.split_at_mut(cut);
-        arrange(first);
-        arrange(second);
-    }
-}
-
-fn longest_side(items: &[Item]) -> (usize, f64, f64) {
-    let bounds = Bounds::around(items.iter().map(|item| item.0));
-    let sides = sub(bounds.high, bounds.low);
-    let axis = (1..3).fold(0, |best, axis| if sides[axis] > sides[best] { axis } else { best });
-    (axis, bounds.low[axis], sides[axis])
-}
-
-/// Moves the `count` lowest sites along `axis` to the front. Ties go by the other axes, which
-/// keeps the two sides compact on a regular grid.
-fn cut_at(items: &mut [Item], axis: usize, count: usize) {
-    items.select_nth_unstable_by(count, |(a, _), (b, _)| {
-        let by = |turn: usize| a[(axis + turn) % 3].total_cmp(&b[(axis + turn) % 3]);
-        by(0).then_with(|| by(1)).then_with(|| by(2))
-    });
-}
-
-/// The number of sites below an empty stretch of at least half the side, if there is one.
-/// A cut elsewhere would leave a cluster with a huge, empty box.
-fn gap(items: &[Item], axis: usize, low: f64, extent: f64) -> Option<usize> {
-    const BINS: usize = 16;
-    let mut counts = [0; BINS];
-    for item in items {
-        counts[(((item.0[axis] - low) * (BINS as f64 / extent)) as usize).min(BINS - 1)] += 1;
-    }
-    let start = counts.windows(BINS / 2).position(|bins| bins.iter().all(|&count| count == 0))?;
-    Some(counts[..start].iter().sum()).filter(|&below| below > 0 && below < items.len())
 }

@@ -1,7 +1,8 @@
 //! What the built-in kernels tell the rest of the crate, beyond their entries.
 
-use super::{Description, FloatingParts, Kernel, Radial};
+use super::{Description, FloatingParts, Kernel};
 use crate::{Result, Scalar};
+use std::sync::Arc;
 
 /// The key to [`Kernel::built_in`].
 #[derive(Debug)]
@@ -12,9 +13,15 @@ pub trait BuiltIn<T: Scalar>: Kernel<T> {
     /// All that a saved solver needs to make the kernel again, if it can be saved.
     fn description(&self) -> Option<Description>;
 
-    /// Whether the kernel is `1/r` or a derivative of it. Its rank then comes from the nearest sites.
-    fn is_static(&self) -> bool {
+    /// Whether the entries are integrals of a Green's function over faces. They then peak on the
+    /// diagonal, and vary slowly wherever the distance does.
+    fn is_layer_potential(&self) -> bool {
         false
+    }
+
+    /// The kernel without a constant that it adds to its diagonal, and that constant.
+    fn split_shift(&self) -> Option<(Arc<dyn Kernel<T>>, T)> {
+        None
     }
 
     /// As [`Kernel::fill_within`], but a column may be replaced by that of a similar source, since
@@ -39,8 +46,20 @@ pub trait BuiltIn<T: Scalar>: Kernel<T> {
         None
     }
 
-    /// The kernel itself, if it is a covariance.
-    fn radial(&self) -> Option<&Radial> {
+    /// Whether the matrix is positive semidefinite, after a scaling of its rows and columns.
+    fn is_semidefinite(&self) -> bool {
+        false
+    }
+
+    /// In words, two rows that are equal unless the diagonal is shifted, and what to do about it.
+    fn equal_rows(&self) -> Option<String> {
+        None
+    }
+
+    /// How "the matrix is singular" would go on, with `shift` on its diagonal: the likely cause,
+    /// and its cure.
+    fn why_singular(&self, shift: f64) -> Option<String> {
+        let _ = shift;
         None
     }
 }
@@ -48,9 +67,5 @@ pub trait BuiltIn<T: Scalar>: Kernel<T> {
 impl<T: Scalar> dyn Kernel<T> {
     pub(crate) fn as_built_in(&self) -> Option<&dyn BuiltIn<T>> {
         self.built_in(Inside(()))
-    }
-
-    pub(crate) fn radial(&self) -> Option<&Radial> {
-        self.as_built_in()?.radial()
     }
 }

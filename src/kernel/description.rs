@@ -48,9 +48,7 @@ impl Description {
 }
 
 /// `kernel` behind a pointer, if its entries are of type `T`.
-pub(crate) fn shared<S: Scalar, T: Scalar>(
-    kernel: impl Kernel<S> + 'static,
-) -> Option<Arc<dyn Kernel<T>>> {
+fn shared<S: Scalar, T: Scalar>(kernel: impl Kernel<S> + 'static) -> Option<Arc<dyn Kernel<T>>> {
     let kernel: Arc<dyn Kernel<S>> = Arc::new(kernel);
     (&kernel as &dyn Any).downcast_ref().cloned()
 }

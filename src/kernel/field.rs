@@ -3,10 +3,10 @@
 //! With the letters of `patch`, and `m` the outward normal of an edge within the plane, a patch's
 //! field is `Σ m ln((R + R' + L) / (R + R' − L)) − n Ω`. The cost is points × faces.
 
-use super::flux::Sight;
 use super::patch::{Outline, Patches};
 use super::targets::{Targets, Triple};
 use crate::dense::simd::math::ln_1p_ratio;
+use crate::dense::simd::math::upper_angle;
 use crate::dense::simd::{Lanes, Level, Task};
 use crate::geometry::{Mesh, Point};
 use crate::parallel;
@@ -72,4 +72,41 @@ fn of_patch<V: Lanes, const N: usize>(outline: &Outline, offset: Triple<V>) -> [
         }
     }
     values
+}
+
+/// A patch with `N` corners, as seen from a point in each lane.
+struct Sight<V, const N: usize> {
+    arms: [Triple<V>; N],
+    /// The distance to each corner.
+    distances: [V; N],
+    /// Six times the signed volume between the point and each triangle of the patch's fan.
+    volume: V,
+}
+
+impl<V: Lanes, const N: usize> Sight<V, N> {
+    /// `offset` is the point less the patch's centre.
+    #[inline(always)]
+    fn new(outline: &Outline, offset: Triple<V>) -> Self {
+        let volume = offset.dot(Triple::splat(outline.normal)) * V::splat(outline.twice_half);
+        let mut sight = Self { arms: [offset; N], distances: [volume; N], volume };
+        for (k, edge) in outline.edges[..N].iter().enumerate() {
+            sight.arms[k] = Triple::splat(edge.start).minus(offset);
+            sight.distances[k] = sight.arms[k].length();
+        }
+        sight
+    }
+
+    /// By the formula of van Oosterom and Strackee: positive from behind, and zero in the plane.
+    #[inline(always)]
+    fn solid_angle(&self) -> V {
+        let (zero, a, p) = (V::splat(0.0), self.arms[0], self.distances[0]);
+        let mut angle = zero;
+        for k in 2..N {
+            let (b, c) = (self.arms[k - 1], self.arms[k]);
+            let (q, r) = (self.distances[k - 1], self.distances[k]);
+            let cosine = (p * q + a.dot(b)) * r + a.dot(c) * q + b.dot(c) * p;
+            angle = upper_angle(self.volume.abs(), cosine).mul_add(V::splat(2.0), angle);
+        }
+        self.volume.if_less(zero, angle, zero.if_less(self.volume, zero - angle, zero))
+    }
 }

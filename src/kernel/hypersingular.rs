@@ -110,7 +110,7 @@ impl BuiltIn<f64> for Hypersingular {
         Some(Description::new("hypersingular", Geometry::Mesh(self.mesh.clone()), &[]))
     }
 
-    fn is_static(&self) -> bool {
+    fn is_layer_potential(&self) -> bool {
         true
     }
 

@@ -95,7 +95,7 @@ impl BuiltIn<f64> for Laplace {
         Some(Description::new("laplace", Geometry::Mesh(self.mesh.clone()), &[]))
     }
 
-    fn is_static(&self) -> bool {
+    fn is_layer_potential(&self) -> bool {
         true
     }
 
@@ -110,6 +110,10 @@ impl BuiltIn<f64> for Laplace {
         let targets = Bounds::around(rows.iter().map(|&row| self.centres[row]));
         self.run(Level::current(), tolerance, request, Some(targets));
         Ok(())
+    }
+
+    fn is_semidefinite(&self) -> bool {
+        true
     }
 
     fn is_nearly_symmetric(&self) -> bool {

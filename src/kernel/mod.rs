@@ -3,7 +3,9 @@
 //! The built-in kernels on meshes put a constant density on each face and collocate at its
 //! centre, without a factor 4π.
 
+mod angles;
 mod built_in;
+mod charges;
 mod description;
 mod field;
 mod floating;
@@ -18,7 +20,8 @@ mod targets;
 mod tests;
 
 pub(crate) use built_in::BuiltIn;
-pub(crate) use description::{Description, Geometry, shared};
+pub(crate) use charges::{Charge, Source};
+pub(crate) use description::{Description, Geometry};
 pub(crate) use field::potential_and_field;
 pub(crate) use floating::FloatingParts;
 pub(crate) use flux::{Charges, Flux, FluxRow};

@@ -9,6 +9,7 @@ use crate::dense::simd::math::{LEAST_EXPONENT, exp};
 use crate::dense::simd::{Lanes, Level, Task};
 use crate::geometry::Point;
 use crate::{Error, Result};
+use std::sync::Arc;
 
 /// The function `k` of a [`Radial`] kernel, at `d` length scales. The definitions are scikit-learn's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,10 +80,10 @@ impl std::str::FromStr for Profile {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Radial {
-    pub(crate) points: Vec<Point>,
+    points: Vec<Point>,
     profile: Profile,
     length_scale: f64,
-    pub(crate) nugget: f64,
+    nugget: f64,
 }
 
 pub(crate) fn check_nugget(nugget: f64) -> Result<()> {
@@ -171,8 +172,32 @@ impl BuiltIn<f64> for Radial {
         Some(Description::new(self.profile.name(), geometry, &[self.length_scale]))
     }
 
-    fn radial(&self) -> Option<&Radial> {
-        Some(self)
+    fn split_shift(&self) -> Option<(Arc<dyn Kernel<f64>>, f64)> {
+        Some((Arc::new(Self { nugget: 0.0, ..self.clone() }), self.nugget))
+    }
+
+    fn is_semidefinite(&self) -> bool {
+        true
+    }
+
+    fn equal_rows(&self) -> Option<String> {
+        // Adding zero gives both zeros the same bits.
+        let keys = self.points.iter().map(|point| point.map(|x| (x + 0.0).to_bits()));
+        let mut sorted = Vec::from_iter(keys.zip(0usize..));
+        sorted.sort_unstable();
+        let repeats = sorted.windows(2).filter(|pair| pair[0].0 == pair[1].0);
+        let [i, j] = repeats.map(|pair| [pair[0].1, pair[1].1]).min()?;
+        Some(format!(
+            "points {i} and {j} (counted from 0) coincide, so it is singular for want of a nugget; \
+             add one, or drop the repeats"
+        ))
+    }
+
+    fn why_singular(&self, nugget: f64) -> Option<String> {
+        Some(match nugget {
+            0.0 => "for want of a nugget; add one".into(),
+            _ => format!("for want of a nugget; raise it well above {nugget:.0e}"),
+        })
     }
 }
 

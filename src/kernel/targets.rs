@@ -2,6 +2,7 @@
 
 use crate::dense::simd::{Lanes, MAX_LANES};
 use crate::geometry::Point;
+use crate::geometry::vector::Bounds;
 
 /// The rows that are gathered at a time.
 pub(super) const BATCH: usize = 256;
@@ -14,6 +15,25 @@ impl<V: Lanes> Triple<V> {
     #[inline(always)]
     pub fn splat(point: Point) -> Self {
         Self([V::splat(point[0]), V::splat(point[1]), V::splat(point[2])])
+    }
+
+    /// One of `points` in each lane.
+    #[inline(always)]
+    pub fn across(points: &[Point; MAX_LANES]) -> Self {
+        let [x, y, z] = [0, 1, 2].map(|axis| points.map(|point| point[axis]));
+        Self([V::load(&x), V::load(&y), V::load(&z)])
+    }
+
+    /// The shortest way from the box in each lane to `other`.
+    #[inline(always)]
+    pub fn gap([low, high]: [Self; 2], other: &Bounds) -> Self {
+        let (above, below) =
+            (low.minus(Self::splat(other.high)), Self::splat(other.low).minus(high));
+        let mut gap = above;
+        for axis in 0..3 {
+            gap.0[axis] = above.0[axis].max(below.0[axis]).max(V::splat(0.0));
+        }
+        gap
     }
 
     #[inline(always)]

@@ -122,12 +122,8 @@ impl Problem {
     ///
     /// Fails as they do, or if the entries are not of type `T`.
     pub fn matrix<T: Scalar>(&self, options: &Compression) -> Result<H2Matrix<T>> {
-        let sites = self.input.sites();
-        if self.is_built_in {
-            H2Matrix::shared_for_solving(sites, self.kernel()?, options)
-        } else {
-            H2Matrix::from_shared(sites, self.kernel()?, options)
-        }
+        let matrix = H2Matrix::from_shared(self.input.sites(), self.kernel()?, options)?;
+        if self.is_built_in { matrix.tight_enough_to_solve(options) } else { Ok(matrix) }
     }
 
     /// The solver that [`Solver::build`] makes.

@@ -40,6 +40,11 @@ impl Report {
             "backend_peak": self.factors.peak_bytes,
             "peak": self.peak_bytes,
         });
+        let plan = json!({
+            "compression_tol": self.plan.compression_tolerance,
+            "svd_tol": self.plan.svd_tolerance,
+            "fill_tol": self.plan.fill_tolerance,
+        });
         object([
             ("n", json!(self.size)),
             ("method", json!(self.method.name())),
@@ -50,6 +55,9 @@ impl Report {
             ("exact_residual", json!(self.exact_residual)),
             ("checked_rows", json!(self.checked_rows)),
             ("compression_error", json!(self.compression_error)),
+            ("solution_error", json!(self.solution_error)),
+            ("entries_read", json!(self.entries_read)),
+            ("plan", plan),
             ("seconds", json!({ "build": build, "setup": setup, "solve": solve, "total": total })),
             ("bytes", bytes),
             ("factor_entries", json!(self.factors.entries)),

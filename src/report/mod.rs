@@ -40,9 +40,17 @@ pub struct Report {
     pub checked_rows: usize,
     /// See [`H2Matrix::compression_error`](crate::H2Matrix::compression_error).
     pub compression_error: Option<f64>,
-    /// The residual at the start and after each iteration.
+    /// An estimate of `‖x − A⁻¹b‖ / ‖x‖` with the exact matrix. Without exact rows it rests on
+    /// [`compression_error`](Self::compression_error); `None` without either, or without a solution.
+    pub solution_error: Option<f64>,
+    /// The entries asked of the kernel so far, by the build, its checks and every solve.
+    pub entries_read: u64,
+    /// The tolerances that were really used.
+    pub plan: Plan,
+    /// The residual at the start and after each iteration. If the matrix had to be equilibrated,
+    /// all but the last are in the units of that.
     pub history: Vec<f64>,
-    /// How often [`Method::Auto`] has tightened its tolerances and factorised again.
+    /// How often [`Method::Auto`] has tightened its factors or its compression, and factorised again.
     pub refactorisations: usize,
     /// The phases of compression.
     pub build: Vec<Phase>,
@@ -60,6 +68,18 @@ pub struct Report {
     pub ranks: Vec<RankStats>,
     /// What the caller should know before trusting the answer.
     pub warnings: Vec<String>,
+}
+
+/// The tolerances behind a solution, which may be tighter than those asked for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// That of the compressed matrix; zero if the method worked on the exact entries.
+    pub compression_tolerance: f64,
+    /// δ_SVD, if the method recompressed the matrix.
+    pub svd_tolerance: Option<f64>,
+    /// τ, if a multilevel elimination took in its fill.
+    pub fill_tolerance: Option<f64>,
 }
 
 impl Report {

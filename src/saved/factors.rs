@@ -9,7 +9,7 @@ use crate::Result;
 use crate::dense::Scalar;
 use crate::h2::H2Matrix;
 use crate::se::multilevel::{Multilevel, Stage, Step};
-use crate::solver::Factors;
+use crate::solver::{Factors, Tolerances};
 use crate::sparse::LogDeterminant;
 use std::io;
 use std::ops::Range;
@@ -36,9 +36,19 @@ pub(super) fn write<T: Scalar>(
     Ok(())
 }
 
+pub(super) fn write_plan(out: &mut Encoder, tolerances: Tolerances) -> io::Result<()> {
+    out.optional(tolerances.svd, Encoder::number)?;
+    out.optional(tolerances.fill, Encoder::number)
+}
+
+pub(super) fn read_plan(from: &mut Decoder) -> Result<Tolerances> {
+    Ok(Tolerances { svd: from.optional(Decoder::number)?, fill: from.optional(Decoder::number)? })
+}
+
 pub(super) fn read<T: Scalar>(
     from: &mut Decoder,
     matrix: &H2Matrix<T>,
+    tolerances: Tolerances,
 ) -> Result<Factors<Multilevel<T>>> {
     let (refactorisations, tree) = (from.count()?, &matrix.tree);
     require(refactorisations <= MOST_REFACTORISATIONS, "there are too many refactorisations")?;
@@ -69,7 +79,7 @@ pub(super) fn read<T: Scalar>(
         scaling: matrix.scaling.clone(),
         determinant,
     };
-    Ok(Factors { multilevel, refactorisations })
+    Ok(Factors { multilevel, refactorisations, tolerances })
 }
 
 /// The step of cluster `i`, on a level whose clusters start with `sizes` unknowns.

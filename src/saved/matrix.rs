@@ -2,7 +2,9 @@
 //!
 //! Every length follows from the tree, the partition and the ranks, so none is stored.
 
-use super::container::{BASES, COUPLINGS, Container, DIAGONAL, NEAR, PARTITION, TREE, Writer};
+use super::container::{
+    BASES, COUPLINGS, Container, DIAGONAL, FINDINGS, NEAR, PARTITION, TREE, Writer,
+};
 use super::decode::{Decoder, require};
 use super::encode::Encoder;
 use super::problem::Summary;
@@ -11,7 +13,7 @@ use crate::dense::{Scalar, Store};
 use crate::h2::basis::{Basis, Transfer};
 use crate::h2::blocks::{Blocks, Source};
 use crate::h2::entries::Entries;
-use crate::h2::{H2Matrix, Scaling, Tree, coupling_blocks, near_blocks};
+use crate::h2::{H2Matrix, Scaling, Tree, Units, coupling_blocks, near_blocks};
 use crate::kernel::Kernel;
 use crate::{Resources, Result, parallel};
 use std::io;
@@ -33,6 +35,7 @@ pub(super) fn write<T: Scalar>(
         out.array(&matrix.diagonal)?;
         matrix.scaling.0.iter().try_for_each(|scales| out.array(scales))
     })?;
+    file.section(FINDINGS, &|out| write_findings(out, matrix))?;
     file.section(BASES, &|out| {
         let [rows, columns] = &matrix.bases;
         write_basis(out, rows)?;
@@ -45,7 +48,7 @@ pub(super) fn write<T: Scalar>(
 /// About how much memory the matrix of `file` takes. A byte of the partition becomes two indices,
 /// which are copied once.
 pub(super) fn bytes(file: &Container) -> usize {
-    let plain = [TREE, DIAGONAL, BASES, NEAR, COUPLINGS].map(|tag| file.length(tag));
+    let plain = [TREE, DIAGONAL, FINDINGS, BASES, NEAR, COUPLINGS].map(|tag| file.length(tag));
     file.length(PARTITION).saturating_mul(32).saturating_add(plain.iter().sum())
 }
 
@@ -65,9 +68,11 @@ pub(super) fn read<T: Scalar>(
         let (shift, diagonal) = (from.number()?, from.numbers(size)?);
         let scales: [Vec<f64>; 2] = [from.numbers(size)?, from.numbers(size)?];
         require(scales.iter().flatten().all(|&scale| scale > 0.0), "a scale is not positive")?;
-        let entries = kernel.map(|kernel| Entries { kernel, tolerance });
+        let entries = kernel.map(|kernel| Entries::new(kernel, tolerance));
         Ok((entries, error, shift, diagonal, Scaling(scales)))
     })?;
+    let findings =
+        file.read_optional(FINDINGS, |from| read_findings(from, size))?.unwrap_or_default();
     let bases = file.read(BASES, |from| {
         let rows = read_basis(from, &tree)?;
         let columns = from.optional(|from| read_basis(from, &tree))?;
@@ -79,6 +84,9 @@ pub(super) fn read<T: Scalar>(
     };
     Ok(H2Matrix {
         checked_rows: None,
+        landmarks: findings.landmarks,
+        units: findings.units.map(Arc::new),
+        asked_tolerance: findings.asked_tolerance.unwrap_or(summary.options.compression.tolerance),
         conditioning: Default::default(),
         near: blocks(NEAR, &|symmetric, source| near_blocks(&tree, &partition, symmetric, source))?,
         couplings: blocks(COUPLINGS, &|symmetric, source| {
@@ -95,6 +103,39 @@ pub(super) fn read<T: Scalar>(
         error,
         phases: Vec::new(),
     })
+}
+
+/// What the build has learnt that later solves use.
+#[derive(Default)]
+struct Findings {
+    asked_tolerance: Option<f64>,
+    landmarks: Vec<usize>,
+    units: Option<Units>,
+}
+
+fn write_findings<T: Scalar>(out: &mut Encoder, matrix: &H2Matrix<T>) -> io::Result<()> {
+    out.number(matrix.asked_tolerance)?;
+    out.count(matrix.landmarks.len())?;
+    out.indices(matrix.landmarks.iter().copied())?;
+    out.optional(matrix.units.as_deref(), |out, units| {
+        out.array(&units.rows)?;
+        out.array(&units.columns)
+    })
+}
+
+fn read_findings(from: &mut Decoder, size: usize) -> Result<Findings> {
+    let asked_tolerance = from.number()?;
+    crate::h2::check_tolerance("the tolerance that was asked for", asked_tolerance)?;
+    let count = from.count()?;
+    let landmarks = from.indices(count)?;
+    let is_sound = landmarks.is_sorted_by(|a, b| a < b) && landmarks.last() < Some(&size);
+    require(is_sound, "the landmarks must ascend, and lie among the unknowns")?;
+    let units = from.optional(|from| {
+        let units = Units { rows: from.numbers(size)?, columns: from.numbers(size)? };
+        let is_sound = units.rows.iter().chain(&units.columns).all(|&unit| unit > 0.0);
+        require(is_sound, "a unit is not positive").map(|()| units)
+    })?;
+    Ok(Findings { asked_tolerance: Some(asked_tolerance), landmarks, units })
 }
 
 fn write_basis<T: Scalar>(out: &mut Encoder, basis: &Basis<T>) -> io::Result<()> {

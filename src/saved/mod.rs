@@ -17,8 +17,9 @@ use crate::io::output::write_atomically;
 use crate::kernel::Description;
 use crate::parallel::in_pool;
 use crate::precompiled::precompiled;
+use crate::solver::Tolerances;
 use crate::{Error, H2Matrix, Method, Options, Resources, Result, Scalar, Sites, Solver};
-use container::{Container, END, FACTORS, KERNEL, OPTIONS, SITES, Writer};
+use container::{Container, END, FACTORS, KERNEL, OPTIONS, PLAN, SITES, Writer};
 use problem::{Given, Summary, sites_of};
 use std::path::Path;
 
@@ -95,12 +96,11 @@ impl<T: Scalar> Solver<T> {
 }
 
 fn write<T: Scalar>(solver: &Solver<T>, path: &Path, origin: Origin) -> Result<()> {
-    let matrix = solver.matrix();
-    let kernel = matrix.built_in().and_then(|kernel| kernel.description());
+    let kernel = solver.matrix().built_in().and_then(|kernel| kernel.description());
     let is_known =
         |sites| kernel.as_ref().is_some_and(|k| problem::are_alike(sites, sites_of(&k.geometry)));
     let origin = origin.filter(|&(sites, kept)| kept.is_some() || !is_known(sites));
-    solver.with_parts(|options, factors| {
+    solver.with_parts(|matrix, options, factors| {
         let mut options = options.clone();
         options.compression.tolerance = matrix.tolerance;
         options.compression.low_memory = kernel.is_some() && matrix.recomputes();
@@ -117,6 +117,7 @@ fn write<T: Scalar>(solver: &Solver<T>, path: &Path, origin: Origin) -> Result<(
             matrix::write(&mut file, matrix, kernel.is_some())?;
             if let Some(factors) = &factors {
                 file.section(FACTORS, &|out| factors::write(out, factors))?;
+                file.section(PLAN, &|out| factors::write_plan(out, factors.tolerances))?;
             }
             file.section(END, &|_| Ok(()))
         })
@@ -234,7 +235,10 @@ impl SavedSolver {
             let matrix = self.read_blocks(self.file.length(FACTORS), resources)?;
             self.file.verify_rest(&[])?;
             resources.advance(PHASE, 3, 4)?;
-            let factors = self.file.read(FACTORS, |from| factors::read(from, &matrix))?;
+            let given = Tolerances { svd: options.svd_tolerance, fill: options.fill_tolerance };
+            let tolerances = self.file.read_optional(PLAN, factors::read_plan)?.unwrap_or(given);
+            let factors =
+                self.file.read(FACTORS, |from| factors::read(from, &matrix, tolerances))?;
             Ok((matrix, factors))
         })?;
         Solver::from_parts(H2Matrix { phases, ..matrix }, options.clone(), Some(factors))
@@ -243,7 +247,7 @@ impl SavedSolver {
     fn read_matrix<T: Scalar>(&self, resources: &Resources) -> Result<H2Matrix<T>> {
         let mut phases = Vec::new();
         let matrix = resources.phase(&mut phases, PHASE, || {
-            self.file.verify_rest(&[FACTORS])?;
+            self.file.verify_rest(&[FACTORS, PLAN])?;
             self.read_blocks(0, resources)
         })?;
         Ok(H2Matrix { phases, ..matrix })

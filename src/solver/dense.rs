@@ -1,9 +1,9 @@
 //! The baseline: LU of the dense matrix, for N² numbers and 2N³/3 operations.
 
 use super::inverse::Inverse;
-use crate::dense::{BlasThreads, Lu, Matrix, Scalar, segments, with_blas_threads, zeroed};
-use crate::h2::basis::Scratch;
-use crate::h2::{Admissibility, Compression, H2Matrix, Product};
+use super::tuning::TUNING;
+use crate::dense::{BlasThreads, Lu, Matrix, Scalar, with_blas_threads};
+use crate::h2::{Admissibility, Compression, H2Matrix};
 use crate::krylov::Operator;
 use crate::runtime::Resources;
 use crate::sparse::{FactorStats, LogDeterminant};
@@ -11,16 +11,13 @@ use crate::{Error, Result};
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// The size from which the matrix is computed again for the residual, in place of kept beside its factors.
-const KEPT_WHOLE: usize = 4096;
-
 pub(super) fn bytes<T>(size: usize) -> usize {
     size.saturating_mul(size).saturating_mul(size_of::<T>())
 }
 
 /// Options under which the "compressed" matrix is the exact one.
 pub(super) fn uncompressed<T>(size: usize, options: &Compression) -> Result<Compression> {
-    let low_memory = options.low_memory || size > KEPT_WHOLE;
+    let low_memory = options.low_memory || size > TUNING.dense.kept_up_to;
     options.resources.reserve("dense LU", bytes::<T>(size), "try the method auto")?;
     Ok(Compression {
         admissibility: Admissibility::Never,
@@ -28,6 +25,38 @@ pub(super) fn uncompressed<T>(size: usize, options: &Compression) -> Result<Comp
         low_memory,
         ..options.clone()
     })
+}
+
+/// Whether one rank holds the matrix, and has room for `copies` of it written out.
+pub(super) fn fits<T: Scalar>(matrix: &H2Matrix<T>, copies: f64, resources: &Resources) -> bool {
+    let needed = copies * bytes::<T>(matrix.size()) as f64;
+    matrix.tree.team().is_alone() && needed <= resources.available() as f64
+}
+
+/// The options that rebuild `matrix` as the exact one, if its kernel is at hand and its LU fits.
+pub(super) fn exact<T: Scalar>(matrix: &H2Matrix<T>, resources: &Resources) -> Option<Compression> {
+    (matrix.entries.is_some() && fits(matrix, 1.1, resources)).then(|| Compression {
+        tolerance: matrix.tolerance,
+        admissibility: Admissibility::Never,
+        low_memory: !fits(matrix, 2.5, resources),
+        resources: resources.clone(),
+        ..Compression::default()
+    })
+}
+
+/// Whether dense LU fits, and is faster than multilevel factors that have been tightened `step` times.
+pub(super) fn is_cheaper<T: Scalar>(
+    matrix: &H2Matrix<T>,
+    step: usize,
+    resources: &Resources,
+) -> bool {
+    let tuning = &TUNING.dense;
+    let steps_per_entry = tuning.steps_per_entry * tuning.steps_growth.powi(step as i32);
+    let is_faster = matrix.size() <= tuning.always_up_to
+        || matrix.size() as f64 + tuning.overhead < steps_per_entry * matrix.stored_share();
+    // The low-memory mode is no place for N² numbers, unless they are few.
+    let is_welcome = !matrix.recomputes() || matrix.size() <= tuning.always_up_to;
+    is_faster && is_welcome && fits(matrix, 2.0, resources)
 }
 
 /// The factors of the transposed scaled matrix, whose columns are the rows that the blocks give.
@@ -40,7 +69,9 @@ impl<T: Scalar> DenseLu<T> {
     pub fn new(matrix: &H2Matrix<T>, resources: &Resources) -> Result<Self> {
         let size = matrix.size();
         resources.reserve("dense LU", bytes::<T>(size), "try the method auto")?;
-        let transpose = Matrix::from_vec(size, size, scaled_rows(matrix)?);
+        let serial = BlasThreads::serial()?;
+        let transpose = Matrix::from_vec(size, size, matrix.scaled_rows("dense LU")?);
+        drop(serial);
         let sums = transpose
             .values()
             .par_chunks(size)
@@ -58,37 +89,6 @@ impl<T: Scalar> DenseLu<T> {
             ))),
         }
     }
-}
-
-/// The entries of the scaled matrix, row after row.
-fn scaled_rows<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Vec<T>> {
-    const WIDTH: usize = 32;
-    let (size, tree) = (matrix.size(), &matrix.tree);
-    let mut values = zeroed(size * size, "dense LU")?;
-    if matrix.partition.far.pair_count() == 0 {
-        let parts: Vec<_> = tree
-            .leaves()
-            .zip(segments(&mut values, tree.leaves().map(|t| tree.places(t).len() * size)))
-            .collect();
-        parts.into_par_iter().try_for_each_init(Scratch::default, |scratch, (leaf, part)| {
-            matrix
-                .scaled_near_row(leaf, scratch)
-                .map(|row| part.copy_from_slice(row.transposed().values()))
-        })?;
-        return Ok(values);
-    }
-    let ([rows, columns], mut product) = (&matrix.scaling.0, Product::new(matrix, false));
-    for first in (0..size).step_by(WIDTH) {
-        let width = WIDTH.min(size - first);
-        let (mut x, mut y) = (vec![T::zero(); size * width], vec![T::zero(); size * width]);
-        (0..width).for_each(|j| x[(first + j) * width + j] = T::from_real(columns[first + j]));
-        product.apply(&x, &mut y, width)?;
-        for ((row, y), &scale) in values.chunks_exact_mut(size).zip(y.chunks_exact(width)).zip(rows)
-        {
-            row[first..].iter_mut().zip(y).for_each(|(entry, y)| *entry = y.times(scale));
-        }
-    }
-    Ok(values)
 }
 
 impl<T: Scalar> Inverse<T> for DenseLu<T> {

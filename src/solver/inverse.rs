@@ -1,11 +1,12 @@
 //! What a method's set-up leaves behind: an approximate inverse, and how to iterate with it.
 
 use crate::Result;
-use crate::dense::Scalar;
-use crate::h2::{H2Matrix, Product};
+use crate::dense::{Scalar, scale_columns};
+use crate::h2::{H2Matrix, Product, Side};
 use crate::krylov::{Gmres, Operator, Outcome, System};
 use crate::se::multilevel::Multilevel;
 use crate::sparse::{FactorStats, LogDeterminant};
+use crate::team::Team;
 
 /// One block of right-hand sides, interleaved and in the tree's order.
 pub(super) struct Job<'a, T: Scalar> {
@@ -17,6 +18,20 @@ pub(super) struct Job<'a, T: Scalar> {
     pub x: &'a mut [T],
     pub width: usize,
     pub watch: &'a mut dyn FnMut(usize, f64) -> Result<()>,
+}
+
+impl<'a, T: Scalar> Job<'a, T> {
+    /// The weights of this rank's rows in a residual, if the matrix had to be equilibrated.
+    pub fn units(&self) -> Option<&'a [f64]> {
+        self.matrix.own_units(if self.adjoint { Side::Columns } else { Side::Rows })
+    }
+}
+
+/// The tolerances of a method's factors, where it has such.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Tolerances {
+    pub svd: Option<f64>,
+    pub fill: Option<f64>,
 }
 
 pub(super) trait Inverse<T: Scalar>: Send + Sync {
@@ -40,17 +55,68 @@ pub(super) trait Inverse<T: Scalar>: Send + Sync {
         None
     }
 
-    /// Runs GMRES on the matrix. A direct method starts it from its own solution.
+    /// Runs GMRES on the equilibrated matrix. A direct method starts it from its own solution.
     fn iterate(&self, job: Job<T>) -> Result<Outcome> {
         let mut preconditioner = self.operator(job.adjoint)?;
-        if let Some(inverse) = preconditioner.as_mut().filter(|_| self.is_direct()) {
+        let is_fresh =
+            job.matrix.tree.team().least(usize::from(job.x.iter().all(T::is_zero)))? == 1;
+        if let Some(inverse) = preconditioner.as_mut().filter(|_| self.is_direct() && is_fresh) {
             inverse.apply(job.b, job.x, job.width)?;
         }
-        let mut system = System {
-            matrix: &mut Product::new(job.matrix, job.adjoint),
-            preconditioner: preconditioner.as_deref_mut().map(|operator| operator as _),
+        let mut product = Product::new(job.matrix, job.adjoint);
+        let preconditioner = preconditioner.as_deref_mut().map(|operator| operator as _);
+        let Some(units) = job.units() else {
+            let mut system = System { matrix: &mut product, preconditioner };
+            return job.gmres.solve(&mut system, (job.b, job.x), job.width, job.watch);
         };
-        job.gmres.solve(&mut system, (job.b, job.x), job.width, job.watch)
+        // With U = diag(units), this solves U A x = U b, which M U⁻¹ preconditions.
+        let mut b = job.b.to_vec();
+        scale_columns(&mut b, units);
+        let side = if job.adjoint { Side::Rows } else { Side::Columns };
+        let before = match preconditioner {
+            Some(_) => units.iter().map(|unit| 1.0 / unit).collect(),
+            None => job.matrix.own_units(side).unwrap_or_default().to_vec(),
+        };
+        let mut system = System {
+            matrix: &mut ScaledAfter { operator: product, factors: units },
+            preconditioner: Some(&mut ScaledBefore { operator: preconditioner, factors: before }),
+        };
+        job.gmres.solve(&mut system, (&b, job.x), job.width, job.watch)
+    }
+}
+
+/// An operator, and then a factor on each row.
+struct ScaledAfter<'a, T: Scalar> {
+    operator: Product<'a, T>,
+    factors: &'a [f64],
+}
+
+impl<T: Scalar> Operator<T> for ScaledAfter<'_, T> {
+    fn apply(&mut self, x: &[T], y: &mut [T], width: usize) -> Result<()> {
+        self.operator.apply(x, y, width)?;
+        scale_columns(y, self.factors);
+        Ok(())
+    }
+
+    fn team(&self) -> Team {
+        self.operator.team()
+    }
+}
+
+/// A factor on each row, and then an operator or the identity.
+struct ScaledBefore<'a, T> {
+    operator: Option<&'a mut dyn Operator<T>>,
+    factors: Vec<f64>,
+}
+
+impl<T: Scalar> Operator<T> for ScaledBefore<'_, T> {
+    fn apply(&mut self, x: &[T], y: &mut [T], width: usize) -> Result<()> {
+        y.copy_from_slice(x);
+        scale_columns(y, &self.factors);
+        match &mut self.operator {
+            Some(operator) => operator.apply(&y.to_vec(), y, width),
+            None => Ok(()),
+        }
     }
 }
 

@@ -2,20 +2,26 @@
 //!
 //! Each method leaves an approximate inverse `M`, and flexible GMRES solves `Ã M y = b`, `x = M y`.
 //! A direct method is the case in which `M b` already meets the tolerance, or nearly does. A solve
-//! costs one product and one application of `M` for each iteration, and then a check on exact rows.
+//! costs one product and one application of `M` for each iteration, and then a check on exact rows
+//! and an estimate of the error.
 
+mod accuracy;
+mod auto;
+mod block;
 mod dense;
 mod inverse;
 mod multilevel;
-mod nugget;
 mod options;
 mod paper;
 mod ranks;
 mod setup;
+mod singular;
 mod solve;
 mod stored;
+mod tuning;
 mod verdict;
 
+pub(crate) use inverse::Tolerances;
 pub use options::{Form, Options};
 pub(crate) use stored::Factors;
 
@@ -25,7 +31,7 @@ use crate::kernel::Kernel;
 use crate::parallel::{in_pool, lock};
 use crate::precompiled::precompiled;
 use crate::sparse::{Backend, FactorStats, LogDeterminant};
-use crate::{Method, Report, Result, Solution};
+use crate::{Method, Report, Resources, Result, Solution};
 use setup::Prepared;
 use std::sync::{Arc, Mutex};
 
@@ -58,8 +64,8 @@ impl<T: Scalar> std::fmt::Debug for Solver<T> {
 
 impl<T: Scalar> Solver<T> {
     /// Compresses the matrix of `kernel` in the way that suits the method, and sets the method up.
-    /// [`Method::Dense`] works on the exact entries. A kernel matrix with a small nugget is
-    /// compressed more tightly than asked, since its solution would otherwise be noise.
+    /// [`Method::Dense`] works on the exact entries. A matrix that is nearly singular may be
+    /// compressed more tightly than asked, as by [`H2Matrix::for_solving`].
     ///
     /// Fails as [`H2Matrix::new`] and [`Solver::new`] do.
     pub fn build<'a>(
@@ -76,12 +82,11 @@ impl<T: Scalar> Solver<T> {
         options: &Options,
     ) -> Result<Self> {
         options.check()?;
-        if let Some(radial) = kernel.radial() {
-            nugget::check_kernel(radial, &options.compression.resources)?;
-        }
         let team = &options.compression.resources.team;
         let compression = team.together(|| setup::compression_for::<T>(sites.count(), options))?;
-        let matrix = team.together(|| H2Matrix::shared_for_solving(sites, kernel, &compression))?;
+        let matrix = team.together(|| H2Matrix::from_shared(sites, kernel, &compression))?;
+        Self::refuse_singular(&matrix, options)?;
+        let matrix = team.together(|| matrix.tight_enough_to_solve(&compression))?;
         Self::prepare(&matrix, options, None)
     }
 
@@ -90,6 +95,7 @@ impl<T: Scalar> Solver<T> {
     /// Fails if an option is out of range, if the matrix is singular, or if the factors do not
     /// fit in memory.
     pub fn new(matrix: &H2Matrix<T>, options: &Options) -> Result<Self> {
+        Self::refuse_singular(matrix, options)?;
         Self::prepare(matrix, &options.for_matrix(matrix), None)
     }
 
@@ -99,7 +105,16 @@ impl<T: Scalar> Solver<T> {
         options: &Options,
         backend: &dyn Backend<T>,
     ) -> Result<Self> {
+        Self::refuse_singular(matrix, options)?;
         Self::prepare(matrix, &options.for_matrix(matrix), Some(backend))
+    }
+
+    fn refuse_singular(matrix: &H2Matrix<T>, options: &Options) -> Result<()> {
+        let check = precompiled!(
+            singular::check_semidefinite as fn(&H2Matrix<T>, &Resources) -> Result<()>
+        );
+        let resources = &options.compression.resources;
+        in_pool(|| team_of(matrix, options).together(|| check(matrix, resources)))
     }
 
     fn prepare(
@@ -109,7 +124,7 @@ impl<T: Scalar> Solver<T> {
     ) -> Result<Self> {
         options.check()?;
         let prepare = precompiled!(
-            Prepared::checked
+            Prepared::new
                 as fn(&H2Matrix<T>, &Options, Option<&dyn Backend<T>>) -> Result<Prepared<T>>
         );
         let prepared = Mutex::new(Arc::new(in_pool(|| {
@@ -123,7 +138,8 @@ impl<T: Scalar> Solver<T> {
         lock(&self.prepared).clone()
     }
 
-    /// The compressed matrix.
+    /// The compressed matrix on which the solver was set up. If `auto` goes on to a tighter one,
+    /// the report's [`plan`](Report::plan) says so, and this one stays as it is.
     pub fn matrix(&self) -> &H2Matrix<T> {
         &self.matrix
     }

@@ -3,7 +3,8 @@
 //! A plan recompresses to δ_SVD and eliminates with the fill tolerance τ, in O(N k²) for the ranks
 //! that remain. Both come from the matrix's [`Conditioning`]; docs/methods.md has the table.
 
-use super::inverse::Inverse;
+use super::inverse::{Inverse, Tolerances};
+use super::tuning::TUNING;
 use crate::Result;
 use crate::dense::Scalar;
 use crate::h2::{Conditioning, H2Matrix, Truncation};
@@ -20,10 +21,9 @@ pub(super) struct Plan {
     floor: f64,
     elimination: Elimination,
     is_direct: bool,
+    /// How often it has been tightened.
+    pub step: usize,
 }
-
-/// The tightest δ_SVD that differs from no truncation.
-const TIGHTEST: f64 = 1e-13;
 
 impl Plan {
     /// The cheapest plan that should converge in about ten iterations, with the caller's
@@ -35,25 +35,31 @@ impl Plan {
     ) -> Result<Self> {
         let seen = Conditioning::of(matrix)?;
 
-        // Faces across a narrow gap, or slivers, nearly cancel each other.
-        let is_narrow = seen.rough < 0.3;
-        let (svd, floor, fill) = if (seen.is_flat || seen.rough < 0.025) && seen.smooth >= 0.5 {
-            // Rough vectors see little but a nugget, on every level: no error may be as large.
-            let floor = 0.1 * seen.rough;
-            ((floor / seen.smooth.max(1.0)).max(TIGHTEST), floor, Some(0.1))
-        } else if seen.smooth < 0.5 {
+        let tuning = &TUNING.plan;
+        let is_narrow = seen.rough < tuning.narrow;
+        let is_cancelling = seen.smooth < tuning.cancelling;
+        let mut floor = 0.0;
+        let (svd, fill) = match (is_cancelling, is_narrow) {
+            (false, _) if seen.is_flat || seen.rough < tuning.nearly_singular => {
+                // No error may be as large as what rough vectors see.
+                floor = tuning.floor * seen.rough;
+                let svd = (floor / seen.smooth.max(1.0)).max(tuning.tightest);
+                (svd, Some(tuning.nearly_singular_fill))
+            }
             // Smooth vectors live on cancellation, which dropped fill would spoil.
-            if is_narrow { (1.5e-3, 0.0, Some(5e-3)) } else { (1e-2, 0.0, Some(1e-2)) }
-        } else {
-            (6e-3, 0.0, is_narrow.then_some(0.1))
+            (true, true) => tuning.cancelling_narrow,
+            (true, false) => tuning.cancelling_wide,
+            (false, true) => tuning.smoothing_narrow,
+            (false, false) => tuning.smoothing,
         };
         let tightest = svd_tolerance.unwrap_or(1.0).min(fill_tolerance.unwrap_or(1.0));
-        let single = tightest >= 1e-6 && seen.number() < 2e6;
+        let single = tightest >= tuning.single_tolerance && seen.number() < tuning.single_condition;
         Ok(Self {
             svd_tolerance: svd_tolerance.unwrap_or(svd),
             floor: if svd_tolerance.is_some() { 0.0 } else { floor },
             elimination: Elimination { fill_tolerance: fill_tolerance.or(fill), single },
             is_direct: false,
+            step: 0,
         })
     }
 
@@ -65,13 +71,13 @@ impl Plan {
     ) -> Result<Self> {
         let seen = Conditioning::of(matrix)?;
         let condition = seen.number();
-        let svd_tolerance =
-            svd_tolerance.unwrap_or(matrix.tolerance.min(1e-3 / condition).max(TIGHTEST));
+        let svd_tolerance = svd_tolerance
+            .unwrap_or(matrix.tolerance.min(1e-3 / condition).max(TUNING.plan.tightest));
         let fill_tolerance = fill_tolerance.unwrap_or(matrix.tolerance.min(1e-4));
         // Refinement corrects the solution for rounded factors, but not the determinant.
         let single = svd_tolerance.min(fill_tolerance) >= 4e-7 && seen.roughest > 0.1;
         let elimination = Elimination { fill_tolerance: Some(fill_tolerance), single };
-        Ok(Self { svd_tolerance, floor: 0.0, elimination, is_direct: true })
+        Ok(Self { svd_tolerance, floor: 0.0, elimination, is_direct: true, step: 0 })
     }
 
     /// The plan to try when this one stalls, unless it is already as tight as can be.
@@ -83,15 +89,20 @@ impl Plan {
         } else {
             0.3
         };
-        let svd_tolerance = (self.svd_tolerance * factor).max(TIGHTEST);
+        let svd_tolerance = (self.svd_tolerance * factor).max(TUNING.plan.tightest);
         let fill_tolerance = Some(fill_tolerance.map_or(1e-2, |tolerance| 0.1 * tolerance));
         let elimination = Elimination { fill_tolerance, single: single && svd_tolerance > 1e-5 };
-        (self.svd_tolerance > TIGHTEST).then_some(Self {
+        (self.svd_tolerance > TUNING.plan.tightest).then_some(Self {
             svd_tolerance,
             floor: self.floor * factor,
             elimination,
+            step: self.step + 1,
             ..self
         })
+    }
+
+    pub fn tolerances(&self) -> Tolerances {
+        Tolerances { svd: Some(self.svd_tolerance), fill: self.elimination.fill_tolerance }
     }
 
     pub fn run<T: Scalar>(

@@ -71,6 +71,8 @@ pub struct Options {
     pub form: Option<Form>,
     /// Whether the solver that holds these options was given a sparse backend.
     pub(crate) has_backend: bool,
+    /// For each unknown, its factor in the norm of the solution's error, if they do not count alike.
+    pub(crate) error_weights: Option<std::sync::Arc<[f64]>>,
 }
 
 pub(super) fn without_mumps() -> Error {
@@ -100,6 +102,7 @@ impl Options {
             blr_tolerance: None,
             form: None,
             has_backend: false,
+            error_weights: None,
         }
     }
 

@@ -1,27 +1,28 @@
 //! From options to a method's factors.
 
+use super::auto::Attempts;
 use super::dense::{self, DenseLu};
-use super::inverse::{Identity, Inverse};
+use super::inverse::{Identity, Inverse, Tolerances};
 use super::multilevel::Plan;
+use super::singular::diagnose;
+use super::tuning::TUNING;
 use super::{Method, Options, paper};
 use crate::dense::Scalar;
 use crate::h2::{Compression, H2Matrix};
-use crate::runtime::Phase;
 use crate::sparse::Backend;
 use crate::team::Team;
 use crate::{Error, Result};
 
-/// The size up to which dense LU is faster than compression and multilevel elimination.
-const DENSE_UP_TO: usize = 400;
-
 /// A method that is ready to solve.
 pub(super) struct Prepared<T: Scalar> {
+    /// The solver's own matrix, or a tighter one that `auto` has made.
+    pub matrix: H2Matrix<T>,
     pub method: Method,
     pub inverse: Box<dyn Inverse<T>>,
+    pub tolerances: Tolerances,
     /// What `auto` would try if this stalls.
     pub fallback: Option<Plan>,
-    pub refactorisations: usize,
-    pub phases: Vec<Phase>,
+    pub attempts: Attempts,
 }
 
 fn resolve<T>(size: usize, options: &Options) -> Method {
@@ -31,7 +32,7 @@ fn resolve<T>(size: usize, options: &Options) -> Method {
                 <= options.compression.resources.available()
     };
     match options.method {
-        Method::Auto if size <= DENSE_UP_TO && fits() => Method::Dense,
+        Method::Auto if size <= TUNING.dense.always_up_to && fits() => Method::Dense,
         method => method,
     }
 }
@@ -66,70 +67,57 @@ pub(super) fn compression_for<T>(size: usize, options: &Options) -> Result<Compr
 }
 
 impl<T: Scalar> Prepared<T> {
+    /// Factors without tolerances, and with nothing to fall back on.
+    pub fn with(
+        matrix: &H2Matrix<T>,
+        method: Method,
+        inverse: Box<dyn Inverse<T>>,
+        attempts: Attempts,
+    ) -> Self {
+        let tolerances = Tolerances::default();
+        Self { matrix: matrix.clone(), method, inverse, tolerances, fallback: None, attempts }
+    }
+
     pub fn new(
         matrix: &H2Matrix<T>,
         options: &Options,
         backend: Option<&dyn Backend<T>>,
     ) -> Result<Self> {
-        let (team, resources) = (matrix.tree.team(), &options.compression.resources);
+        let team = matrix.tree.team();
         refuse_serial_method(options.method, team)?;
-        let method =
-            if team.is_alone() { resolve::<T>(matrix.size(), options) } else { options.method };
-        let mut phases = Vec::new();
-        let inverse: Box<dyn Inverse<T>> =
-            match method {
-                Method::Auto => {
-                    return Self::climb(
-                        matrix,
-                        options,
-                        Plan::preconditioner(matrix, None, None)?,
-                        (0, phases),
-                    );
-                }
-                Method::Gmres => Box::new(Identity),
-                Method::Dense => Box::new(
-                    resources.phase(&mut phases, "dense LU", || DenseLu::new(matrix, resources))?,
-                ),
-                Method::Multilevel => Box::new(
-                    Plan::preconditioner(matrix, options.svd_tolerance, options.fill_tolerance)?
-                        .run(matrix, resources, &mut phases)?,
-                ),
-                Method::MultilevelDirect => Box::new(
-                    Plan::direct(matrix, options.svd_tolerance, options.fill_tolerance)?.run(
-                        matrix,
-                        resources,
-                        &mut phases,
-                    )?,
-                ),
-                _ => paper::prepare(matrix, options, backend, &mut phases)?,
-            };
-        Ok(Self { method, inverse, fallback: None, refactorisations: 0, phases })
+        if options.method == Method::Auto {
+            return Self::automatic(matrix, options, Attempts::default());
+        }
+        team.together(|| Self::named(matrix, options, backend))
+            .map_err(|error| diagnose(matrix, &options.compression.resources, error))
     }
 
-    /// The first of `plan` and its tighter successors with which the elimination succeeds.
-    pub fn climb(
+    fn named(
         matrix: &H2Matrix<T>,
         options: &Options,
-        mut plan: Plan,
-        (mut refactorisations, mut phases): (usize, Vec<Phase>),
+        backend: Option<&dyn Backend<T>>,
     ) -> Result<Self> {
-        loop {
-            let run = || plan.run(matrix, &options.compression.resources, &mut phases);
-            match (matrix.tree.team().together(run), plan.tighter()) {
-                (Err(Error::Singular(_)), Some(tighter)) => {
-                    (plan, refactorisations) = (tighter, refactorisations + 1)
-                }
-                (result, fallback) => {
-                    let inverse = Box::new(result?);
-                    return Ok(Self {
-                        method: Method::Multilevel,
-                        inverse,
-                        fallback,
-                        refactorisations,
-                        phases,
-                    });
-                }
+        let resources = &options.compression.resources;
+        let mut phases = Vec::new();
+        let mut tolerances = Tolerances::default();
+        let inverse: Box<dyn Inverse<T>> = match options.method {
+            Method::Gmres => Box::new(Identity),
+            Method::Dense => Box::new(
+                resources.phase(&mut phases, "dense LU", || DenseLu::new(matrix, resources))?,
+            ),
+            Method::Multilevel | Method::MultilevelDirect => {
+                let is_direct = options.method == Method::MultilevelDirect;
+                let choose = if is_direct { Plan::direct } else { Plan::preconditioner };
+                let plan = choose(matrix, options.svd_tolerance, options.fill_tolerance)?;
+                tolerances = plan.tolerances();
+                Box::new(plan.run(matrix, resources, &mut phases)?)
             }
-        }
+            _ => {
+                tolerances.svd = paper::svd_tolerance(matrix, options);
+                paper::prepare(matrix, options, backend, &mut phases)?
+            }
+        };
+        let attempts = Attempts { refactorisations: 0, phases };
+        Ok(Self { tolerances, ..Self::with(matrix, options.method, inverse, attempts) })
     }
 }

@@ -1,7 +1,10 @@
 //! A solver taken apart for saving, and put together again.
 
+use super::auto::Attempts;
+use super::inverse::Tolerances;
 use super::multilevel::{Eliminated, Plan};
 use super::setup::Prepared;
+use super::singular::check_semidefinite;
 use super::{Method, Options, Solver};
 use crate::Result;
 use crate::dense::Scalar;
@@ -13,18 +16,22 @@ use std::sync::{Arc, Mutex};
 pub(crate) struct Factors<M> {
     pub multilevel: M,
     pub refactorisations: usize,
+    pub tolerances: Tolerances,
 }
 
 impl<T: Scalar> Solver<T> {
-    /// Lends the options, and the factors if they are multilevel ones.
+    /// Lends the matrix in use, the options, and the factors if they are multilevel ones.
     pub(crate) fn with_parts<R>(
         &self,
-        work: impl FnOnce(&Options, Option<Factors<&Multilevel<T>>>) -> R,
+        work: impl FnOnce(&H2Matrix<T>, &Options, Option<Factors<&Multilevel<T>>>) -> R,
     ) -> R {
         let prepared = self.prepared();
-        let (multilevel, refactorisations) =
-            (prepared.inverse.multilevel(), prepared.refactorisations);
-        work(&self.options, multilevel.map(|multilevel| Factors { multilevel, refactorisations }))
+        let factors = prepared.inverse.multilevel().map(|multilevel| Factors {
+            multilevel,
+            refactorisations: prepared.attempts.refactorisations,
+            tolerances: prepared.tolerances,
+        });
+        work(&prepared.matrix, &self.options, factors)
     }
 
     /// The solver on a loaded matrix. Without `factors` the method is set up anew. Nothing was
@@ -39,9 +46,12 @@ impl<T: Scalar> Solver<T> {
         let loading = std::mem::take(&mut matrix.phases);
         let mut prepared = match factors {
             Some(factors) => Prepared::restored(&matrix, options.method, factors)?,
-            None => Prepared::checked(&matrix, &options, None)?,
+            None => {
+                check_semidefinite(&matrix, &options.compression.resources)?;
+                Prepared::new(&matrix, &options, None)?
+            }
         };
-        prepared.phases.splice(..0, loading);
+        prepared.attempts.phases.splice(..0, loading);
         Ok(Self { matrix, options, prepared: Mutex::new(Arc::new(prepared)) })
     }
 }
@@ -50,7 +60,7 @@ impl<T: Scalar> Prepared<T> {
     fn restored(
         matrix: &H2Matrix<T>,
         asked: Method,
-        Factors { multilevel, refactorisations }: Factors<Multilevel<T>>,
+        Factors { multilevel, refactorisations, tolerances }: Factors<Multilevel<T>>,
     ) -> Result<Self> {
         // The next plan is this release's own, so that files do not fix how plans are chosen.
         let first = (asked == Method::Auto).then(|| Plan::preconditioner(matrix, None, None));
@@ -60,9 +70,10 @@ impl<T: Scalar> Prepared<T> {
         Ok(Self {
             method: if is_direct { asked } else { Method::Multilevel },
             inverse: Box::new(Eliminated { factors: multilevel, is_direct }),
+            matrix: matrix.clone(),
+            tolerances,
             fallback,
-            refactorisations,
-            phases: Vec::new(),
+            attempts: Attempts { refactorisations, phases: Vec::new() },
         })
     }
 }

@@ -1,21 +1,21 @@
-//! Judging an answer: its residual `‖b − A x‖ / ‖b‖` on rows of the exact matrix, and the warnings.
-//!
-//! The residual reads an even sample of the rows, scaled up to the whole, and the few rows where
-//! `x` is largest. Each row costs N entries.
+//! Judging an answer: its report, its warnings, and whether it is an answer at all.
 
+use super::accuracy::Accuracy;
+use super::tuning::TUNING;
 use super::{Method, Report, Solver};
-use crate::dense::{Scalar, largest_part, norm, scale_columns};
-use crate::h2::{CHECKED_ROWS, H2Matrix, checked_places};
-use crate::krylov::vectors::{norms, shared_norms};
-use crate::krylov::{Outcome, StopReason, largest};
+use crate::dense::{Scalar, largest_part, norm};
+use crate::h2::{self, checked_places};
+use crate::krylov::{Outcome, StopReason};
+use crate::report::Plan;
 use crate::runtime::{Phase, contain, memory};
 use crate::{Error, Result};
+use std::sync::Arc;
 
 impl<T: Scalar> Solver<T> {
     /// Other rows than those on which the build chose when to stop.
     pub(super) fn checked_places(&self) -> Vec<usize> {
         let rows = self.options.compression.checked_rows.max(self.matrix.checked_rows).unwrap_or(0);
-        checked_places(self.matrix.size(), rows.max(CHECKED_ROWS), 3)
+        checked_places(self.matrix.size(), rows.max(h2::TUNING.check.rows), 3)
     }
 
     fn warnings(&self, outcome: &Outcome) -> Result<Vec<String>> {
@@ -23,8 +23,10 @@ impl<T: Scalar> Solver<T> {
         let kernel = self.matrix.entries.as_ref().map(|entries| &entries.kernel);
         let own = contain(|| Ok(kernel.and_then(|kernel| kernel.warning()).map(String::from)))?;
         warnings.extend(own);
-        if prepared.refactorisations > 0 {
-            let count = prepared.refactorisations;
+        let count = prepared.attempts.refactorisations;
+        let is_recompressed = !Arc::ptr_eq(&prepared.matrix.near, &self.matrix.near);
+        // A tighter compression is no more than what was needed, and the report's plan shows it.
+        if count > 0 && !is_recompressed && prepared.method != Method::Dense {
             warnings.push(format!(
                 "convergence stalled, so auto tightened its tolerances and factorised again \
                  ({count} times in all)"
@@ -43,17 +45,7 @@ impl<T: Scalar> Solver<T> {
                     .into(),
             );
         }
-        // The residual of a smooth right-hand side does not show this.
-        let (tolerance, error) =
-            (self.matrix.tolerance, self.matrix.tolerance * self.matrix.amplification()?);
-        if error > 0.02 && error > 100.0 * tolerance {
-            warnings.push(format!(
-                "the matrix is so near to singular that its compression to {tolerance:.0e} may put \
-                 the solution off by {error:.0e} of its norm; compress it anew to {:.0e} or less, or \
-                 raise its nugget",
-                (1e-3 * tolerance / error).max(1e-13)
-            ));
-        }
+        warnings.extend(self.little_gain());
         if outcome.reason == StopReason::Rounding {
             warnings.push(
                 "double precision cannot reach the tolerance on this matrix; ask for a larger one"
@@ -76,10 +68,12 @@ impl<T: Scalar> Solver<T> {
     pub(super) fn report(
         &self,
         outcome: Outcome,
-        exact_residual: Option<f64>,
+        accuracy: Option<Accuracy>,
         solve: Vec<Phase>,
     ) -> Result<Report> {
         let (prepared, warnings) = (self.prepared(), self.warnings(&outcome)?);
+        let matrix = &prepared.matrix;
+        let exact_residual = accuracy.and_then(|accuracy| Some(accuracy.exact_residual?.plain));
         Ok(Report {
             size: self.matrix.size(),
             method: prepared.method,
@@ -88,13 +82,20 @@ impl<T: Scalar> Solver<T> {
             residual: outcome.residual,
             exact_residual,
             checked_rows: exact_residual.map_or(0, |_| self.checked_places().len()),
-            compression_error: self.matrix.error,
+            compression_error: matrix.error,
+            solution_error: accuracy.and_then(|accuracy| accuracy.solution_error()),
+            entries_read: matrix.entries_read()?,
+            plan: Plan {
+                compression_tolerance: if matrix.is_exact() { 0.0 } else { matrix.tolerance },
+                svd_tolerance: prepared.tolerances.svd,
+                fill_tolerance: prepared.tolerances.fill,
+            },
             history: outcome.history,
-            refactorisations: prepared.refactorisations,
-            build: self.matrix.phases.clone(),
-            setup: prepared.phases.clone(),
+            refactorisations: prepared.attempts.refactorisations,
+            build: matrix.phases.clone(),
+            setup: prepared.attempts.phases.clone(),
             solve,
-            operator_bytes: self.matrix.bytes(),
+            operator_bytes: matrix.bytes(),
             factors: prepared.inverse.stats(),
             peak_bytes: memory::peak(),
             ranks: Vec::new(),
@@ -102,23 +103,97 @@ impl<T: Scalar> Solver<T> {
         })
     }
 
-    pub(super) fn judge_exact_residual(&self, report: &mut Report) -> Result<()> {
-        let (Some(exact), tolerance) = (report.exact_residual, self.matrix.tolerance) else {
-            return Ok(());
-        };
-        if exact.is_nan() || exact > 0.5 + 2.0 * self.options.tolerance + 10.0 * tolerance {
+    /// The error in `x` that the compression may leave.
+    pub(super) fn acceptable_compression_error(&self) -> f64 {
+        TUNING.accuracy.acceptable * self.matrix.asked_tolerance
+    }
+
+    /// The same for the iteration, which the caller may have asked to stop sooner.
+    pub(super) fn acceptable_iteration_error(&self) -> f64 {
+        TUNING.accuracy.acceptable * self.matrix.asked_tolerance.max(self.options.tolerance)
+    }
+
+    /// Whether the solution of the compressed system does not solve the exact one at all.
+    pub(super) fn is_useless(&self, accuracy: &Accuracy) -> bool {
+        let asked = 2.0 * self.options.tolerance + 10.0 * self.matrix.tolerance;
+        let exact = accuracy.exact_residual.map_or(0.0, |residual| residual.equilibrated);
+        exact.is_nan() || exact > TUNING.accuracy.useless_residual + asked
+    }
+
+    /// Fails if the answer is useless, and warns of whatever falls short of the tolerances.
+    pub(super) fn judge(&self, accuracy: &Accuracy, report: &mut Report) -> Result<()> {
+        let exact = accuracy.exact_residual.map_or(0.0, |residual| residual.equilibrated);
+        if self.is_useless(accuracy) {
             return Err(Error::Singular(format!(
-                "the solution of its compressed form leaves a residual of {exact:.1e} on exact rows; \
-                 if it is only ill-conditioned, a compression tolerance under {tolerance:.0e} may help"
+                "the solution of its compressed form leaves a residual of {exact:.1e} on exact rows"
             )));
         }
-        if exact > 100.0 * tolerance + 3.0 * self.options.tolerance {
+        let tolerance = self.matrix.asked_tolerance;
+        if exact > TUNING.accuracy.remarkable_residual * tolerance + 3.0 * self.options.tolerance {
             report.warnings.push(format!(
                 "the residual on exact rows is {exact:.1e}, far above the compression tolerance of \
                  {tolerance:.0e}: the matrix is ill-conditioned, and a tighter compression gives a better answer"
             ));
         }
+        if accuracy.residual.plain > self.options.tolerance {
+            report.warnings.push(format!(
+                "the rows differ so much in size that rounding leaves a residual of {:.1e}; after \
+                 equilibration it is {:.1e}",
+                accuracy.residual.plain, accuracy.residual.equilibrated
+            ));
+        }
+        report.warnings.extend(self.large_error(accuracy, report.plan.compression_tolerance));
         Ok(())
+    }
+
+    /// The warning for an error in `x` that is still too large, with its cause and its remedy.
+    fn large_error(&self, accuracy: &Accuracy, used_tolerance: f64) -> Option<String> {
+        let compression = accuracy.compression_error.unwrap_or_default().worse();
+        let iteration = accuracy.iteration_error.worse();
+        let is_auto = self.options.method == Method::Auto;
+        let is_within = |error: f64, limit: f64| error <= limit;
+        let (error, cause) = if !is_within(compression, self.acceptable_compression_error()) {
+            let cause = match &self.matrix.entries {
+                _ if used_tolerance == 0.0 => {
+                    "its entries' rounding errors, and no method can help".into()
+                }
+                None => format!(
+                    "its compression to {used_tolerance:.0e}; compress it anew, more tightly"
+                ),
+                Some(_) if is_auto => format!(
+                    "its compression to {used_tolerance:.0e}, and neither a tighter one nor dense LU was possible"
+                ),
+                Some(_) => format!(
+                    "its compression to {used_tolerance:.0e}; lower the compression tolerance, or try the method auto"
+                ),
+            };
+            (compression, cause)
+        } else if !is_within(iteration, self.acceptable_iteration_error()) {
+            let remedy =
+                if is_auto { ", which could not be lowered" } else { "; lower the tolerance" };
+            (iteration, format!("the residual{remedy}"))
+        } else {
+            return None;
+        };
+        Some(format!(
+            "the solution may be off by {error:.0e} of its norm: the matrix is so ill-conditioned \
+             that it magnifies {cause}"
+        ))
+    }
+
+    /// The warning for a matrix of which so much is stored whole that compression gains little.
+    fn little_gain(&self) -> Option<String> {
+        let matrix = &self.matrix;
+        // A small matrix has few far blocks, whatever its kernel.
+        let is_large = matrix.size() > h2::TUNING.check.whole_up_to;
+        let share = Some(matrix.stored_share()).filter(|_| is_large && !matrix.is_exact())?;
+        (share > TUNING.dense.little_gain).then(|| {
+            format!(
+                "many far blocks have no low rank at this size and are stored whole, so the \
+                 compressed matrix keeps {:.0}% of the entries",
+                100.0 * share
+            )
+        })
     }
 
     /// On closed parts of a surface, gives each column a mean of zero and says what that costs.
@@ -153,52 +228,4 @@ impl<T: Scalar> Solver<T> {
         }
         Ok(())
     }
-}
-
-/// The largest `‖b − A x‖ / ‖b‖` of the columns, estimated from sampled exact rows.
-pub(super) fn exact_residual_of<T: Scalar>(
-    matrix: &H2Matrix<T>,
-    sample: &[usize],
-    (b, x): (&[T], &[T]),
-    width: usize,
-    adjoint: bool,
-) -> Result<Option<f64>> {
-    // Errors are largest where the solution is, and a sample would miss a few such rows.
-    let peaks = largest_rows(matrix, x, width)?;
-    let mut places = [sample, &peaks].concat();
-    places.sort_unstable();
-    places.dedup();
-    let Some(mut rows) = matrix.exact_rows(&places, x, width, adjoint)? else { return Ok(None) };
-    rows.iter_mut().zip(matrix.tree.pick(&places, b, width)?).for_each(|(value, b)| *value -= b);
-    let share = (matrix.size() as f64 / sample.len() as f64).sqrt();
-    let weight = |place: &usize| if peaks.contains(place) { 1.0 } else { share };
-    scale_columns(&mut rows, &places.iter().map(weight).collect::<Vec<_>>());
-    let ratios = norms(&rows, width)
-        .into_iter()
-        .zip(shared_norms(matrix.tree.team(), b, width)?)
-        .map(|(r, b)| r / b.max(f64::MIN_POSITIVE));
-    Ok(Some(largest(ratios)))
-}
-
-/// The places of the few rows in which interleaved vectors are largest.
-fn largest_rows<T: Scalar>(matrix: &H2Matrix<T>, x: &[T], width: usize) -> Result<Vec<usize>> {
-    const COUNT: usize = 16;
-    let top = |mut rows: Vec<[u64; 2]>| {
-        if rows.len() > COUNT {
-            rows.select_nth_unstable_by(COUNT, |a, b| b.cmp(a));
-        }
-        rows.truncate(COUNT);
-        rows
-    };
-    // The bits of a float that is not negative order as it does.
-    let size =
-        |row: &[T]| row.iter().map(|value| value.modulus_squared().to_bits()).max().unwrap_or(0);
-    let own = x
-        .chunks_exact(width)
-        .zip(matrix.tree.own_places())
-        .map(|(row, place)| [size(row), place as u64]);
-    Ok(top(matrix.tree.team().concat(top(own.collect()))?)
-        .into_iter()
-        .map(|[_, place]| place as usize)
-        .collect())
 }

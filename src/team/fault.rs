@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 pub(super) fn encode(error: &Error) -> Vec<u8> {
     let fields = match error {
         Error::Singular(cause) => json!(["singular", cause]),
+        Error::IllConditioned(cause) => json!(["ill-conditioned", cause]),
         Error::OutOfMemory { phase, detail } => json!(["memory", phase, detail]),
         Error::NotFinite { what: "the matrix", row, column } => json!(["entry", row, column]),
         Error::Backend { .. } => json!(["backend", error.to_string()]),
@@ -22,6 +23,7 @@ pub(super) fn decode(bytes: &[u8]) -> Error {
     let index = |k: usize| fields[k].as_u64().unwrap_or(0) as usize;
     match text(0).as_str() {
         "singular" => Error::Singular(text(1)),
+        "ill-conditioned" => Error::IllConditioned(text(1)),
         "memory" => Error::OutOfMemory { phase: text(1), detail: text(2) },
         "entry" => Error::NotFinite { what: "the matrix", row: index(1), column: index(2) },
         "backend" => Error::Backend { library: "another rank", cause: text(1) },

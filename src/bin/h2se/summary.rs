@@ -123,7 +123,10 @@ fn results(fields: &Fields) -> String {
         ("iterations", count("iterations")),
         ("residual", error("residual")),
         ("exact residual", error("exact_residual")),
+        ("solution error", error("solution_error")),
         ("compression error", error("compression_error")),
+        ("entries read", count("entries_read")),
+        ("plan", plan(fields)),
         ("matrix", size("operator")),
         ("factors", size("factor").map(|size| format!("{size}, {entries} entries"))),
         ("log |determinant|", quantity(fields, "log_determinant")),
@@ -132,6 +135,15 @@ fn results(fields: &Fields) -> String {
         ("total charge", quantity(fields, "total_charge")),
     ];
     table::list(lines.into_iter().filter_map(|(name, value)| Some((name, value?))))
+}
+
+/// The tolerances that were used, under the names of their flags.
+fn plan(fields: &Fields) -> Option<String> {
+    let tolerance = |(name, value): (&String, &Value)| {
+        Some(format!("{} {:.1e}", name.replace('_', "-"), value.as_f64().filter(|&v| v > 0.0)?))
+    };
+    let used = Vec::from_iter(fields.get("plan")?.as_object()?.iter().filter_map(tolerance));
+    Some(if used.is_empty() { "exact entries".into() } else { used.join(", ") })
 }
 
 /// The text for the fields that [`per_column`] makes.

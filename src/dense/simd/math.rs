@@ -44,6 +44,16 @@ pub(crate) fn upper_angle<V: Lanes>(y: V, x: V) -> V {
     x.if_less(zero, V::splat(PI) - quadrant, quadrant)
 }
 
+/// `atan2(y, x)` in a third of the time, if in every lane `x` is positive and at least 16 times `|y|`.
+#[inline(always)]
+pub(crate) fn small_angle<V: Lanes>(y: V, x: V) -> Option<V> {
+    if x.any_less(y.abs().mul_add(V::splat(16.0), V::splat(f64::MIN_POSITIVE))) {
+        return None;
+    }
+    let tangent = y / x;
+    Some(tangent * odd_series::<V, 6>(V::splat(0.0) - tangent * tangent))
+}
+
 /// The least argument of [`exp`], whose value there is still a normal number.
 pub(crate) const LEAST_EXPONENT: f64 = -708.0;
 

@@ -150,6 +150,10 @@ impl BuiltIn<Complex64> for Helmholtz {
     fn description(&self) -> Option<Description> {
         Some(Description::new("helmholtz", Geometry::Mesh(self.mesh.clone()), &[self.wavenumber]))
     }
+
+    fn is_layer_potential(&self) -> bool {
+        true
+    }
 }
 
 /// Real and imaginary parts.

@@ -4,7 +4,7 @@
 //! GMRES on `H`, and Method 3 uses a few such steps to precondition GMRES on the matrix itself.
 
 use crate::Result;
-use crate::dense::Scalar;
+use crate::dense::{Scalar, scale_columns};
 use crate::h2::Product;
 use crate::krylov::vectors::{norms, subtract_from};
 use crate::krylov::{Gmres, Operator, Outcome, StopReason, System, largest};
@@ -122,7 +122,13 @@ impl<T: Scalar> Inverse<T> for Iterated<T> {
     /// The sparse system's residual has other rows and another scale than the matrix's. So each
     /// round ends by computing the latter, and the next one solves for what is left.
     fn iterate(&self, job: Job<T>) -> Result<Outcome> {
+        let units = job.units();
         let Job { matrix, adjoint, mut gmres, b, x, width, watch } = job;
+        let norms = |vectors: &[T], width: usize| {
+            let mut vectors = vectors.to_vec();
+            units.inspect(|units| scale_columns(&mut vectors, units));
+            norms(&vectors, width)
+        };
         let (tolerance, max_iterations, sizes) =
             (gmres.tolerance, gmres.max_iterations, norms(b, width));
         let vector_bytes = self.sparse.form.size() * width * size_of::<T>();

@@ -53,6 +53,11 @@ pub(super) fn compression_for(options: &Options) -> Compression {
     compression
 }
 
+/// The δ_SVD to which the method recompresses `matrix`, if it does.
+pub(super) fn svd_tolerance<T: Scalar>(matrix: &H2Matrix<T>, options: &Options) -> Option<f64> {
+    Some(Settings::new(options).truncation(matrix.tolerance)?.tolerance)
+}
+
 pub(super) fn prepare<T: Scalar>(
     matrix: &H2Matrix<T>,
     options: &Options,

@@ -1,0 +1,126 @@
+//! The first look at a matrix: its tree, its symmetry and its scales. No later step changes them.
+
+use super::blocks::{Source, near_blocks};
+use super::entries::Entries;
+use super::scaled::magnitudes;
+use super::symmetry::{blocks_are_symmetric, rows_equal_columns};
+use super::{
+    Admissibility, Compression, Partition, Scaling, Sites, TUNING, Tree, Units, checked_places,
+};
+use crate::dense::{Matrix, Scalar};
+use crate::runtime::{Phase, contain};
+use crate::{Error, Result, parallel};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// What each rank holds for the tree, the scaling and the lists of blocks, at the least.
+const LEAST_BYTES_PER_SITE: usize = 100;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Symmetry {
+    None,
+    /// The kernel says so, and all its blocks are stored once.
+    Declared,
+    /// It was found so, and its far blocks are stored once.
+    Measured,
+}
+
+pub(super) struct Survey<T: Scalar> {
+    pub tree: Arc<Tree>,
+    pub partition: Arc<Partition>,
+    pub entries: Entries<T>,
+    pub symmetry: Symmetry,
+    pub units: Option<Arc<Units>>,
+    pub scaling: Arc<Scaling>,
+}
+
+impl<T: Scalar> Survey<T> {
+    pub fn new(
+        sites: Sites,
+        mut entries: Entries<T>,
+        options: &Compression,
+        phases: &mut Vec<Phase>,
+    ) -> Result<Self> {
+        let (resources, kernel) = (&options.resources, entries.kernel.clone());
+        let (size, is_symmetric) = contain(|| Ok((kernel.size(), kernel.is_symmetric())))?;
+        if let Some(size) = size.filter(|&size| size != sites.count()) {
+            return Err(Error::InvalidInput(format!(
+                "the kernel has {size} rows, but there are {} sites",
+                sites.count()
+            )));
+        }
+        let least = sites.count().saturating_mul(LEAST_BYTES_PER_SITE);
+        resources.reserve("the cluster tree", least, "try fewer unknowns, or more memory")?;
+        let (tree, partition) = resources.phase(phases, "clusters", || clusters(sites, options))?;
+
+        resources.phase(phases, "near field", || {
+            if reads_whole::<T>(&tree, options)? {
+                entries = entries.tabled(&tree)?;
+            }
+            let blocks = diagonal_blocks(&tree, &entries)?;
+            // The crate's own kernels are scaled by their faces, and say whether they are symmetric.
+            let is_known = kernel.as_built_in().is_some();
+            let is_mirrored = is_symmetric || !is_known && blocks_are_symmetric(&tree, &blocks)?;
+            let pays = !entries.is_tabled() && partition.far.pair_count() > 0;
+            let probes = checked_places(tree.size(), TUNING.check.columns, 5);
+            let symmetry = if is_symmetric {
+                Symmetry::Declared
+            } else if is_mirrored && pays && rows_equal_columns(&tree, &entries, &probes)? {
+                Symmetry::Measured
+            } else {
+                Symmetry::None
+            };
+            let is_symmetric = symmetry != Symmetry::None;
+            let mut units = None;
+            if !is_known {
+                units = Units::measure(&tree, &entries, &blocks, is_symmetric)?;
+            }
+
+            let weight = |&site: &usize| sites.weight(site);
+            let weights = match is_symmetric || units.is_some() {
+                true => vec![1.0; tree.size()],
+                false => tree.order.par_iter().map(weight).collect(),
+            };
+            let near = near_blocks(&tree, &partition, false, Source::Computed(entries.clone()));
+            let magnitudes = magnitudes(&tree, &near, blocks, &weights, units.as_ref())?;
+            Ok(Self {
+                scaling: Arc::new(Scaling::new(&weights, &magnitudes, units.as_ref())),
+                tree: Arc::new(tree),
+                partition: Arc::new(partition),
+                entries,
+                symmetry,
+                units: units.map(Arc::new),
+            })
+        })
+    }
+}
+
+fn clusters(sites: Sites, options: &Compression) -> Result<(Tree, Partition)> {
+    // Weak admissibility couples all the root's children, at the largest ranks of all.
+    let four_at_root = options.admissibility == Admissibility::Weak;
+    let mut tree = Tree::new(&sites, options.leaf_size(sites.components()), four_at_root);
+    let partition = Partition::new(&tree, options.admissibility);
+    options.resources.team.require_same("their geometry", &tree.order)?;
+    tree.divide(&partition, &options.resources.team);
+    Ok((tree, partition))
+}
+
+/// Whether the checks would read so much of the matrix that it is better read whole, once.
+fn reads_whole<T>(tree: &Tree, options: &Compression) -> Result<bool> {
+    let size = tree.size();
+    let rows = options.checked_rows.unwrap_or(0);
+    let is_due = size <= TUNING.check.whole_up_to || rows > size / 8;
+    // The blocks and the factors are still to come.
+    let bytes = size.saturating_mul(size).saturating_mul(4 * size_of::<T>());
+    Ok(tree.team().least(usize::from(is_due && bytes <= options.resources.available()))? == 1)
+}
+
+/// The block of each of this rank's leaves with itself.
+fn diagonal_blocks<T: Scalar>(tree: &Tree, entries: &Entries<T>) -> Result<Vec<Matrix<T>>> {
+    parallel::try_map(tree.own(&tree.leaves()), |(): &mut (), leaf| {
+        let (sites, mut values) = (tree.sites(leaf), Vec::new());
+        entries.block(sites, sites, &mut values)?;
+        values.truncate(sites.len() * sites.len());
+        Ok(Matrix::from_vec(sites.len(), sites.len(), values))
+    })
+}

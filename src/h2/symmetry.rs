@@ -1,0 +1,40 @@
+//! Measuring whether a caller's kernel is symmetric, which halves the entries of its far field.
+//!
+//! Every row and column meets its mirror image in a leaf's diagonal block, and a few whole rows
+//! meet theirs across the far field. The near field is stored as it is read, so only a far block
+//! can differ from its mirror image unseen, and the build's check looks at those on other rows.
+
+use super::Tree;
+use super::entries::Entries;
+use crate::dense::{Matrix, Scalar};
+use crate::{Result, parallel};
+
+/// Entries that differ by less than this part of their size differ by rounding alone.
+const ROUNDING: f64 = 1e-13;
+
+/// Whether the blocks of all ranks equal their transposes.
+pub(super) fn blocks_are_symmetric<T: Scalar>(tree: &Tree, blocks: &[Matrix<T>]) -> Result<bool> {
+    let is_symmetric = |block: &Matrix<T>| are_alike(block.values(), block.transposed().values());
+    Ok(tree.team().least(usize::from(blocks.iter().all(is_symmetric)))? == 1)
+}
+
+/// Whether the rows at `places` equal the columns there.
+pub(super) fn rows_equal_columns<T: Scalar>(
+    tree: &Tree,
+    entries: &Entries<T>,
+    places: &[usize],
+) -> Result<bool> {
+    let chosen = Vec::from_iter(places.iter().map(|&place| tree.order[place]));
+    let exact = entries.within(0.0);
+    let verdicts = parallel::try_map(tree.order[tree.own_places()].chunks(512), |buffer, all| {
+        let rows = exact.block(&chosen, all, buffer)?.to_vec();
+        let mirrored = Matrix::from_vec(chosen.len(), all.len(), rows).transposed();
+        Ok(are_alike(mirrored.values(), exact.block(all, &chosen, buffer)?))
+    })?;
+    Ok(tree.team().least(usize::from(!verdicts.contains(&false)))? == 1)
+}
+
+/// Entry by entry, so that rows in small units count as much as the others.
+fn are_alike<T: Scalar>(first: &[T], second: &[T]) -> bool {
+    first.iter().zip(second).all(|(&a, &b)| (a - b).modulus() <= ROUNDING * a.modulus())
+}

@@ -1,0 +1,234 @@
+//! The constants of the construction, each with its reason.
+//!
+//! Those of the sample change the cost alone: a basis that a poor sample spoils fails its test.
+
+pub(crate) struct Tuning {
+    pub tree: TreeTuning,
+    pub units: UnitsTuning,
+    pub sample: SampleTuning,
+    pub search: SearchTuning,
+    pub basis: BasisTuning,
+    pub audit: AuditTuning,
+    pub budget: BudgetTuning,
+    pub check: CheckTuning,
+    pub conditioning: ConditioningTuning,
+}
+
+pub(crate) struct TreeTuning {
+    /// Two clusters are far when the smaller diameter is at most this many times their distance.
+    /// On an even mesh that leaves only touching clusters near.
+    pub admissibility: f64,
+    /// The sites of a leaf: about the rank at which compression starts to pay.
+    pub leaf_size: usize,
+    /// The same below `tight_tolerance`, where the ranks are half as large again.
+    pub tight_leaf_size: usize,
+    pub tight_tolerance: f64,
+    /// The most unknowns of a leaf whose points have several each. Its blocks stay in the cache.
+    pub most_leaf_unknowns: usize,
+    /// Sites whose sizes lie within this ratio are cut by their centres, with no search for better.
+    pub even_sizes: f64,
+    /// An uneven cut must leave at most this part of the cost. That bounds how often a site is cut.
+    pub worthwhile_cut: f64,
+}
+
+pub(crate) struct UnitsTuning {
+    /// Scales that span less than this are dropped: they cost no accuracy worth having, and their
+    /// noise would make rows and columns less alike.
+    pub harmless_ratio: f64,
+    /// The sweeps over a leaf's block. Each gains a fixed part of the remaining digits.
+    pub sweeps: usize,
+    /// The sites of each sibling on which their coupling is measured. Its order is all that counts.
+    pub coupling_sites: usize,
+}
+
+pub(crate) struct SampleTuning {
+    /// A cell is cut until its distance is this many times its size, so that a smooth kernel
+    /// varies little over it, or until it has so few active sites that cutting tells nothing.
+    pub fineness: f64,
+    pub least_cell: usize,
+    /// The share of distant cells, beside one that falls as the fourth power of the distance. Most
+    /// of a rank comes from near sites, but the product with a smooth vector needs all.
+    pub distant_share: f64,
+    /// The sites of the first sample, for each unit of the expected rank. With fewer, most first
+    /// tests fail.
+    pub oversampling: f64,
+    /// The least sites for each unit of the cells' shares: many surfaces nearby need more than the
+    /// rank would ask for.
+    pub density: f64,
+    /// The expected rank: at most this for a leaf, so many times its largest child's for a parent,
+    /// and always some more, since a small rank is the least certain.
+    pub leaf_rank: f64,
+    pub rank_growth: f64,
+    pub spare_rank: f64,
+    /// The sites of the first test over those of the first sample, and the factor after each failure.
+    pub test_share: f64,
+    pub test_growth: f64,
+    /// The part of a test that goes by the cells' angles alone.
+    pub wide_test: f64,
+}
+
+pub(crate) struct SearchTuning {
+    /// A row that has this part of its square norm in one sampled site is not known from a sample.
+    pub concentration: f64,
+    /// With this part of a sample's columns empty too, the kernel's support is taken to be bounded.
+    pub empty_columns: f64,
+    /// The map of a far field has at least so many cells, and each gives so many sites. One site
+    /// alone could be of a component that does not couple.
+    pub map_cells: usize,
+    pub scouts: f64,
+    /// The sites of one round, for each candidate: the leaves along a wake, as a rule.
+    pub round_sites: usize,
+    /// The rounds in a row that must find nothing new within a bounded support, whose fringe adds
+    /// to the rank one site at a time.
+    pub bounded_passes: usize,
+    /// A column under this part of the cut is empty.
+    pub empty: f64,
+}
+
+pub(crate) struct BasisTuning {
+    /// The error of one basis over the tolerance. Rows, columns and levels add theirs up.
+    pub cut: f64,
+    /// The same for a layer potential on an even mesh, whose far field is a small part of each row.
+    pub smooth_cut: f64,
+    /// The ratio of areas from which a mesh is not even.
+    pub graded: f64,
+    /// The levels for which the cuts are meant. A deeper tree divides the error among more.
+    pub levels: f64,
+    /// A cluster of n leaves is cut nᵖ times more finely, up to `most_care`. Such clusters are few,
+    /// so that costs little, and interpolation magnifies their errors.
+    pub care_power: f64,
+    pub most_care: f64,
+    /// A far field under this part of its row's diagonal needs no relative accuracy of its own.
+    pub negligible: f64,
+    /// A basis passes if its error on fresh sites is at most this many times its cut. Fresh sites
+    /// always do worse than those that it was fitted to.
+    pub passing: f64,
+    /// A cluster that needs more than this part of its candidates keeps them all, which is exact
+    /// and needs no test.
+    pub worthwhile_rank: f64,
+}
+
+pub(crate) struct AuditTuning {
+    /// The fresh sites for each cluster in a level's first audit. All the clusters together then
+    /// meet a feature that covers a hundredth of their far fields.
+    pub sites: f64,
+    /// An error of this many times the cut is no bad luck: the sample has missed a feature.
+    pub surprise: f64,
+    /// Errors are relative to at least this part of the row's diagonal.
+    pub floor: f64,
+}
+
+pub(crate) struct BudgetTuning {
+    /// The most entries that a build reads, over N².
+    pub entries: f64,
+    /// A slack of this many sites for each candidate is more than any level needs. With less, the
+    /// level goes in so many waves.
+    pub ample_sites: f64,
+    pub waves: usize,
+    /// The part of the slack that one wave may spend, so that the next can still sample.
+    pub wave_share: f64,
+    /// The part of its allowance that a cluster's first sample, or one audit, may take.
+    pub first_share: f64,
+}
+
+pub(crate) struct CheckTuning {
+    /// The exact rows of a check. They give the error to about a tenth, if it is spread evenly.
+    pub rows: usize,
+    /// The exact columns for a caller's kernel. They find a row that no basis has met.
+    pub columns: usize,
+    /// Up to this size the matrix is read whole, once: sampling would read as much.
+    pub whole_up_to: usize,
+    /// The error over the tolerance that passes. It is a sample, so it must clear `promised` with room.
+    pub passing: f64,
+    pub promised: f64,
+    /// The rows, and the entries in each, that a failed check hands to every cluster's test.
+    pub culprits: usize,
+    /// How often the bases are mended. Beyond that the kernel is not what it claims to be.
+    pub mendings: usize,
+    /// The tightest tolerance at which rounding to single precision is negligible.
+    pub single_tolerance: f64,
+}
+
+pub(crate) struct ConditioningTuning {
+    /// The leaves whose spectra give a median.
+    pub leaves: usize,
+    /// A leaf whose largest singular value is this part of its size is nearly constant.
+    pub flat: f64,
+    /// The factor on the error of compression in a solution from which a definite matrix is
+    /// compressed more tightly before any solve, and the factor that is left then.
+    pub too_much_amplification: f64,
+    pub amplification_left: f64,
+    /// The tightest tolerance to which that leads.
+    pub tightest: f64,
+}
+
+pub(crate) const TUNING: Tuning = Tuning {
+    tree: TreeTuning {
+        admissibility: 4.0,
+        leaf_size: 32,
+        tight_leaf_size: 48,
+        tight_tolerance: 1e-7,
+        most_leaf_unknowns: 128,
+        even_sizes: 4.0,
+        worthwhile_cut: 0.97,
+    },
+    units: UnitsTuning { harmless_ratio: 32.0, sweeps: 10, coupling_sites: 8 },
+    sample: SampleTuning {
+        fineness: 1.5,
+        least_cell: 12,
+        distant_share: 0.02,
+        oversampling: 2.5,
+        density: 40.0,
+        leaf_rank: 32.0,
+        rank_growth: 1.25,
+        spare_rank: 8.0,
+        test_share: 0.25,
+        test_growth: 1.5,
+        wide_test: 0.5,
+    },
+    search: SearchTuning {
+        concentration: 0.6,
+        empty_columns: 0.25,
+        map_cells: 64,
+        scouts: 2.0,
+        round_sites: 6,
+        bounded_passes: 3,
+        empty: 1e-3,
+    },
+    basis: BasisTuning {
+        cut: 0.45,
+        smooth_cut: 0.7,
+        graded: 64.0,
+        levels: 11.0,
+        care_power: 0.25,
+        most_care: 4.0,
+        negligible: 1e-5,
+        passing: 3.0,
+        worthwhile_rank: 0.9,
+    },
+    audit: AuditTuning { sites: 16.0, surprise: 50.0, floor: 0.1 },
+    budget: BudgetTuning {
+        entries: 1.3,
+        ample_sites: 8000.0,
+        waves: 4,
+        wave_share: 0.6,
+        first_share: 0.5,
+    },
+    check: CheckTuning {
+        rows: 128,
+        columns: 16,
+        whole_up_to: 2048,
+        passing: 2.3,
+        promised: 3.0,
+        culprits: 4,
+        mendings: 6,
+        single_tolerance: 4e-7,
+    },
+    conditioning: ConditioningTuning {
+        leaves: 15,
+        flat: 0.3,
+        too_much_amplification: 1e4,
+        amplification_left: 1e3,
+        tightest: 1e-12,
+    },
+};

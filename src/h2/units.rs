@@ -1,0 +1,187 @@
+//! Equilibration: the units `u` and `v` in which `diag(u) A diag(v)` has rows and columns of like size.
+//!
+//! The blocks stay as the kernel gives them. Units say how errors and residuals are weighed, so that
+//! an equation in small units is solved as well as the others.
+//!
+//! Each leaf's diagonal block is brought to row and column sums of one, which needs no nonzero
+//! diagonal. That leaves one factor for each leaf open, by which its rows can grow while its columns
+//! shrink. From the leaves up, siblings then settle it so that neither's coupling to the other
+//! dominates. It all costs O(N) entries.
+
+use super::entries::Entries;
+use super::{Side, TUNING, Tree};
+use crate::dense::{Matrix, Scalar};
+use crate::{Result, parallel};
+use std::ops::Range;
+
+/// In the tree's order.
+#[derive(Debug)]
+pub(crate) struct Units {
+    pub rows: Vec<f64>,
+    pub columns: Vec<f64>,
+}
+
+impl Units {
+    pub fn of(&self, side: Side) -> &[f64] {
+        match side {
+            Side::Rows => &self.rows,
+            Side::Columns => &self.columns,
+        }
+    }
+
+    /// The units of a matrix with the given diagonal blocks on this rank's leaves, or `None` if it
+    /// is well scaled as it stands.
+    pub(super) fn measure<T: Scalar>(
+        tree: &Tree,
+        entries: &Entries<T>,
+        diagonal_blocks: &[Matrix<T>],
+        symmetric: bool,
+    ) -> Result<Option<Self>> {
+        let leaves = parallel::map(diagonal_blocks, Self::of_block);
+        let rows = leaves.iter().flat_map(|leaf| &leaf.rows).copied().collect();
+        let columns = leaves.iter().flat_map(|leaf| &leaf.columns).copied().collect();
+        let mut units =
+            Self { rows: tree.team().concat(rows)?, columns: tree.team().concat(columns)? };
+        if symmetric {
+            let both = units.rows.iter().zip(&units.columns);
+            units.rows = both.map(|(row, column)| row.sqrt() * column.sqrt()).collect();
+            units.columns = units.rows.clone();
+        } else {
+            for level in tree.levels.iter().rev().skip(1) {
+                units.settle_children(tree, entries, level)?;
+            }
+        }
+        let is_sound = units.rows.iter().chain(&units.columns).all(|unit| unit.is_normal());
+        Ok((is_sound && !units.are_harmless()).then(|| units.centred()))
+    }
+
+    fn are_harmless(&self) -> bool {
+        [&self.rows, &self.columns].into_iter().all(|units| {
+            let least = units.iter().copied().fold(f64::INFINITY, f64::min);
+            units.iter().all(|&unit| unit <= TUNING.units.harmless_ratio * least)
+        })
+    }
+
+    /// With geometric means of one, so that weighing a vector keeps it within range.
+    fn centred(mut self) -> Self {
+        for units in [&mut self.rows, &mut self.columns] {
+            let mean = (units.iter().map(|unit| unit.ln()).sum::<f64>() / units.len() as f64).exp();
+            units.iter_mut().for_each(|unit| *unit /= mean);
+        }
+        self
+    }
+
+    /// Sinkhorn's iteration on one block. It stalls on a block that is nearly diagonal, so in a
+    /// badly scaled one Osborne's balancing, which has the same limit, goes between its sweeps.
+    fn of_block<T: Scalar>(block: &Matrix<T>) -> Self {
+        let size = block.rows();
+        let sizes = Matrix::from_fn(size, size, |i, j| block[(i, j)].modulus());
+        let mut units = Self { rows: vec![1.0; size], columns: vec![1.0; size] };
+        units.normalise(&sizes);
+        if units.are_harmless() {
+            // Equal units add no noise to a leaf that needs none.
+            let mean = |units: &[f64]| vec![units.iter().sum::<f64>() / size as f64; size];
+            return Self { rows: mean(&units.rows), columns: mean(&units.columns) };
+        }
+        for _ in 0..TUNING.units.sweeps {
+            units.balance(&sizes);
+            units.normalise(&sizes);
+        }
+        units
+    }
+
+    /// Brings the sums of the columns to one, and then those of the rows.
+    fn normalise(&mut self, sizes: &Matrix<f64>) {
+        let all = 0..sizes.rows();
+        self.columns = inverses(all.clone().map(|j| self.column_sum(sizes, j, None)).collect());
+        self.rows = inverses(all.map(|i| self.row_sum(sizes, i, None)).collect());
+    }
+
+    /// Gives each row the sum of its column, off the diagonal, and keeps the diagonal.
+    fn balance(&mut self, sizes: &Matrix<f64>) {
+        for k in 0..sizes.rows() {
+            let row = self.rows[k] * self.row_sum(sizes, k, Some(k));
+            let column = self.columns[k] * self.column_sum(sizes, k, Some(k));
+            let factor = (column / row).sqrt();
+            if factor.is_normal() {
+                self.rows[k] *= factor;
+                self.columns[k] /= factor;
+            }
+        }
+    }
+
+    fn row_sum(&self, sizes: &Matrix<f64>, i: usize, except: Option<usize>) -> f64 {
+        let columns = (0..sizes.rows()).filter(|&j| Some(j) != except);
+        columns.map(|j| sizes[(i, j)] * self.columns[j]).sum()
+    }
+
+    fn column_sum(&self, sizes: &Matrix<f64>, j: usize, except: Option<usize>) -> f64 {
+        let rows = (0..sizes.rows()).filter(|&i| Some(i) != except);
+        rows.map(|i| self.rows[i] * sizes[(i, j)]).sum()
+    }
+
+    /// Settles each child of the level's clusters against its eldest sibling.
+    fn settle_children<T: Scalar>(
+        &mut self,
+        tree: &Tree,
+        entries: &Entries<T>,
+        level: &Range<usize>,
+    ) -> Result<()> {
+        let factors = parallel::try_map(tree.own(level), |buffer, parent| {
+            let eldest = tree.children(parent).start;
+            let mut factors = vec![1.0];
+            for child in tree.children(parent).skip(1) {
+                let to_child = self.coupling(tree, entries, [child, eldest], buffer)?;
+                let to_eldest = self.coupling(tree, entries, [eldest, child], buffer)?;
+                let factor = to_eldest.sqrt() / to_child.sqrt();
+                // A coupling that is weak, or that goes one way only, is the matrix's own nature.
+                let is_dominant = to_child.max(to_eldest) > TUNING.units.harmless_ratio;
+                let is_lopsided = factor.max(1.0 / factor) > TUNING.units.harmless_ratio.sqrt();
+                let is_due = factor.is_normal() && is_dominant && is_lopsided;
+                factors.push(if is_due { factor } else { 1.0 });
+            }
+            Ok(factors)
+        })?;
+        let factors = tree.team().concat(factors.concat())?;
+        for (child, factor) in (level.end..).zip(factors).filter(|pair| pair.1 != 1.0) {
+            self.rows[tree.places(child)].iter_mut().for_each(|unit| *unit *= factor);
+            self.columns[tree.places(child)].iter_mut().for_each(|unit| *unit /= factor);
+        }
+        Ok(())
+    }
+
+    /// About the norm of the block between two clusters, in these units. It goes by the upper
+    /// quartile of the entries, which neither a spike nor a pattern of zeros moves.
+    fn coupling<T: Scalar>(
+        &self,
+        tree: &Tree,
+        entries: &Entries<T>,
+        clusters: [usize; 2],
+        buffer: &mut Vec<T>,
+    ) -> Result<f64> {
+        let [rows, columns] = clusters.map(|t| spread(tree.places(t), TUNING.units.coupling_sites));
+        let sites = |places: &[usize]| Vec::from_iter(places.iter().map(|&p| tree.order[p]));
+        let block = entries.block(&sites(&rows), &sites(&columns), buffer)?;
+        let mut sizes = Vec::new();
+        for (column, &j) in block.chunks_exact(rows.len()).zip(&columns) {
+            let terms = column.iter().zip(&rows);
+            sizes.extend(terms.map(|(a, &i)| self.rows[i] * a.modulus() * self.columns[j]));
+        }
+        let quartile = *sizes.select_nth_unstable_by(3 * block.len() / 4, f64::total_cmp).1;
+        let [height, width] = clusters.map(|t| tree.places(t).len() as f64);
+        Ok(quartile * (height * width).sqrt())
+    }
+}
+
+/// One over each sum. An empty row or column gets the smallest unit of the others.
+fn inverses(sums: Vec<f64>) -> Vec<f64> {
+    let largest = sums.iter().copied().filter(|sum| sum.is_normal()).reduce(f64::max);
+    let usable = |sum: f64| if sum.is_normal() { sum } else { largest.unwrap_or(1.0) };
+    sums.into_iter().map(|sum| 1.0 / usable(sum)).collect()
+}
+
+/// `count` of `places` by the golden ratio, which falls in step with no number of components.
+fn spread(places: Range<usize>, count: usize) -> Vec<usize> {
+    let at = |k: usize| ((k as f64 + 0.5) * 0.618_033_988_75).fract() * places.len() as f64;
+    (0..count.min(places.len())).map(|k| places.start + at(k) as usize).collect()
+}

@@ -1,0 +1,189 @@
+//! One block of right-hand sides: iterate, measure the answer, and mend what falls short.
+//!
+//! Any method iterates further while the residual in the caller's units misses the tolerance. `auto`
+//! also does so while the iteration leaves too large an error in `x`, takes tighter factors when the
+//! iteration stalls, and a tighter compression when that is what spoils `x`.
+
+use super::accuracy::{Accuracy, Solved};
+use super::inverse::Job;
+use super::setup::Prepared;
+use super::tuning::TUNING;
+use super::{Method, Solver};
+use crate::Result;
+use crate::dense::Scalar;
+use crate::krylov::{Gmres, Outcome, StopReason};
+use crate::parallel::lock;
+use crate::runtime::{Phase, Progress};
+use std::sync::Arc;
+
+/// Interleaved vectors in the tree's order, and the solve's account so far.
+pub(super) struct Block<'a, T: Scalar> {
+    pub solver: &'a Solver<T>,
+    pub b: &'a [T],
+    pub x: &'a mut [T],
+    pub width: usize,
+    pub adjoint: bool,
+    /// The exact rows to read, if any.
+    pub sample: Option<&'a [usize]>,
+    pub phases: &'a mut Vec<Phase>,
+}
+
+impl<T: Scalar> Block<'_, T> {
+    /// Overwrites `x`, which starts at zero. There is no accuracy if the iteration got nowhere.
+    pub fn solve(&mut self) -> Result<(Outcome, Option<Accuracy>)> {
+        let options = &self.solver.options;
+        let mut prepared = self.solver.prepared();
+        let mut history = Vec::new();
+        let mut target = options.tolerance;
+        loop {
+            let mut outcome = self.iterate(&mut prepared, target, &mut history)?;
+            let has_stalled = outcome.reason != StopReason::Converged;
+            let mut accuracy = None;
+            if outcome.residual <= options.tolerance || outcome.reason == StopReason::Rounding {
+                let measured = self.measure(&prepared, outcome.iterations)?;
+                if outcome.residual.min(measured.residual.plain) <= options.tolerance {
+                    outcome.reason = StopReason::Converged;
+                }
+                outcome.residual = measured.residual.plain;
+                outcome.history[outcome.iterations] = outcome.residual;
+                accuracy = Some(measured);
+            }
+            let has_steps_left = outcome.iterations < options.max_iterations;
+            let factor = self.compression_shortfall(&outcome, accuracy.as_ref());
+            if let Some(factor) = factor.filter(|_| has_steps_left)
+                && let Some(tighter) = Prepared::tightened(
+                    &prepared.matrix,
+                    options,
+                    factor,
+                    prepared.attempts.clone(),
+                )?
+            {
+                prepared = self.adopt(tighter);
+                self.x.fill(T::zero());
+                continue;
+            }
+            match accuracy.as_ref().and_then(|accuracy| self.lower_target(accuracy)) {
+                Some(lower) if has_steps_left && !has_stalled && lower < target => target = lower,
+                _ => return Ok((outcome, accuracy)),
+            }
+        }
+    }
+
+    /// The factor by which `auto` should tighten the compression, if it should.
+    fn compression_shortfall(&self, outcome: &Outcome, accuracy: Option<&Accuracy>) -> Option<f64> {
+        let (solver, tuning) = (self.solver, &TUNING.accuracy);
+        if solver.options.method != Method::Auto {
+            return None;
+        }
+        let Some(accuracy) = accuracy else { return Some(0.0) };
+        let error = accuracy.compression_error.map_or(0.0, |error| error.worse());
+        let acceptable = solver.acceptable_compression_error();
+        if error.is_nan() || solver.is_useless(accuracy) {
+            Some(0.0)
+        } else if error > acceptable {
+            // An error near one has stopped growing with the tolerance, and hides how large it is.
+            Some(tuning.aim * acceptable / error * (1.0 - error).max(tuning.aim))
+        } else {
+            // The rounding of a dense product is some times less than that of the bases.
+            let is_close = outcome.residual < 30.0 * solver.options.tolerance;
+            (outcome.reason == StopReason::Rounding && is_close).then_some(0.0)
+        }
+    }
+
+    /// The equilibrated residual at which the caller's residual and the error of `x` would do, if
+    /// they do not yet.
+    fn lower_target(&self, accuracy: &Accuracy) -> Option<f64> {
+        let solver = self.solver;
+        let mut factor = 1.0;
+        if accuracy.residual.plain > solver.options.tolerance {
+            factor = 0.3 * solver.options.tolerance / accuracy.residual.plain;
+        }
+        let excess = accuracy.iteration_error.worse() / solver.acceptable_iteration_error();
+        if solver.options.method == Method::Auto && excess > 1.0 {
+            factor = factor.min(TUNING.accuracy.aim / excess);
+        }
+        (factor < 1.0).then_some((factor * accuracy.residual.equilibrated).max(f64::EPSILON))
+    }
+
+    fn measure(&mut self, prepared: &Prepared<T>, iterations: usize) -> Result<Accuracy> {
+        let restart = self.restart(prepared)?;
+        let Self { solver, b, width, adjoint, sample, .. } = *self;
+        let resources = &solver.options.compression.resources;
+        let error_weights = solver.options.error_weights.as_deref();
+        let solved =
+            Solved { matrix: &prepared.matrix, adjoint, b, x: self.x, width, error_weights };
+        let residuals =
+            resources.phase(self.phases, "exact residual", || solved.residuals(sample))?;
+        resources.phase(self.phases, "error estimate", || {
+            solved.accuracy(residuals, &*prepared.inverse, iterations, restart)
+        })
+    }
+
+    /// Iterates toward `target`, and continues `history`. Under `auto`, a stall short of the
+    /// tolerance leads to tighter factors and another attempt.
+    fn iterate(
+        &mut self,
+        prepared: &mut Arc<Prepared<T>>,
+        target: f64,
+        history: &mut Vec<f64>,
+    ) -> Result<Outcome> {
+        let options = &self.solver.options;
+        let resources = &options.compression.resources;
+        loop {
+            history.pop();
+            let done = history.len();
+            let gmres = Gmres {
+                tolerance: target,
+                max_iterations: options.max_iterations - done,
+                restart: self.restart(prepared)?,
+                patience: prepared.fallback.map(|_| TUNING.iteration.patience),
+            };
+            let watch = &mut |step, residual: f64| {
+                let fraction = Some((residual.ln() / target.ln()).clamp(0.0, 1.0));
+                resources.notify(Progress {
+                    phase: "iteration",
+                    fraction,
+                    iteration: Some((done + step, residual)),
+                })
+            };
+            let Self { b, width, adjoint, .. } = *self;
+            let job = Job { matrix: &prepared.matrix, adjoint, gmres, b, x: self.x, width, watch };
+            let outcome =
+                resources.phase(self.phases, "iteration", || prepared.inverse.iterate(job))?;
+            history.extend(outcome.history);
+            let is_final = outcome.residual <= options.tolerance
+                || matches!(outcome.reason, StopReason::IterationLimit | StopReason::Rounding);
+            let Some(plan) = prepared.fallback.filter(|_| !is_final) else {
+                return Ok(Outcome {
+                    iterations: history.len() - 1,
+                    history: history.clone(),
+                    ..outcome
+                });
+            };
+            if outcome.residual.is_nan() || outcome.residual > 0.5 {
+                self.x.fill(T::zero());
+            }
+            let mut so_far = prepared.attempts.clone();
+            so_far.refactorisations += 1;
+            *prepared = self.adopt(Prepared::climb(&prepared.matrix, options, Some(plan), so_far)?);
+        }
+    }
+
+    /// The longest cycle of GMRES that fits in memory.
+    fn restart(&self, prepared: &Prepared<T>) -> Result<usize> {
+        let available = self.solver.options.compression.resources.available();
+        let affordable =
+            prepared.matrix.tree.team().least(available / (2 * size_of_val(self.b) + 1))?;
+        Ok(affordable.saturating_sub(8).clamp(4, TUNING.iteration.restart))
+    }
+
+    /// Leaves better factors to later solves, unless another thread has found still better ones.
+    fn adopt(&self, better: Prepared<T>) -> Arc<Prepared<T>> {
+        let better = Arc::new(better);
+        let mut shared = lock(&self.solver.prepared);
+        if shared.attempts.refactorisations < better.attempts.refactorisations {
+            *shared = better.clone();
+        }
+        better
+    }
+}

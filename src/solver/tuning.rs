@@ -1,0 +1,132 @@
+//! The constants of the methods, each with its reason. Those of the plans cost time when they are
+//! wrong, but not accuracy: the iteration and the estimate of the error have the last word.
+
+pub(super) struct Tuning {
+    pub iteration: IterationTuning,
+    pub accuracy: AccuracyTuning,
+    pub dense: DenseTuning,
+    pub plan: PlanTuning,
+    pub singular: SingularTuning,
+}
+
+pub(super) struct IterationTuning {
+    /// The longest cycle of GMRES. Beyond it, orthogonalising costs more than the products.
+    pub restart: usize,
+    /// `auto` factorises again rather than take more iterations than this, which cost about as much.
+    pub patience: usize,
+    /// The vectors of a block's length that a short iteration holds, with the product's own.
+    pub work_vectors: usize,
+}
+
+pub(super) struct AccuracyTuning {
+    /// The error of x, over the tolerance, above which `auto` acts and the other methods warn.
+    pub acceptable: f64,
+    /// The part of that error at which a remedy aims, so that one step is enough as a rule.
+    pub aim: f64,
+    /// The factor on the estimate. One random probe can fall short, and that is the worse mistake.
+    pub caution: f64,
+    /// The part of a sampled error that its neighbours share in the probe. The errors of the columns'
+    /// bases are smooth, and an operator that differentiates magnifies those most.
+    pub smooth_part: f64,
+    /// The tightest compression that `auto` tries: rounding in the bases is not far below.
+    pub tightest: f64,
+    /// The rows with the largest x that each solve checks. Errors are largest where the solution is.
+    pub peaks: usize,
+    /// The exact residual, over the compression tolerance, that draws a warning.
+    pub remarkable_residual: f64,
+    /// An exact residual above this leaves nothing of the solution.
+    pub useless_residual: f64,
+}
+
+pub(super) struct DenseTuning {
+    /// The size up to which dense LU is faster than compression and multilevel elimination.
+    pub always_up_to: usize,
+    /// Above this size, the method `dense` computes the matrix again for the residual, and so holds
+    /// N² numbers and not twice that.
+    pub kept_up_to: usize,
+    /// Dense LU takes as long as N² (N + this) steps. The constant is for writing the matrix out.
+    pub overhead: f64,
+    /// The same steps for each stored entry in recompression, elimination and iteration.
+    pub steps_per_entry: f64,
+    /// What each tightening multiplies that by: the ranks grow by half, and the work as their cube.
+    pub steps_growth: f64,
+    /// The part of all entries from which the report says that compression gains little.
+    pub little_gain: f64,
+}
+
+pub(super) struct PlanTuning {
+    /// Under this smallest singular value of a leaf, faces across a gap or slivers nearly cancel.
+    pub narrow: f64,
+    /// Under this one, rough vectors see little but the diagonal, on every level.
+    pub nearly_singular: f64,
+    /// Under this product with a constant, the rows cancel.
+    pub cancelling: f64,
+    /// For a nearly singular matrix, the absolute δ_SVD over that singular value.
+    pub floor: f64,
+    /// δ_SVD and τ that give about ten iterations, for each kind of matrix.
+    pub smoothing: (f64, Option<f64>),
+    pub smoothing_narrow: (f64, Option<f64>),
+    pub cancelling_wide: (f64, Option<f64>),
+    pub cancelling_narrow: (f64, Option<f64>),
+    pub nearly_singular_fill: f64,
+    /// Single precision serves a preconditioner down to this tolerance and up to this condition number.
+    pub single_tolerance: f64,
+    pub single_condition: f64,
+    /// The tightest δ_SVD that differs from no truncation.
+    pub tightest: f64,
+}
+
+pub(super) struct SingularTuning {
+    /// The eigenvalue that rounding in double precision hides, beside a diagonal of one.
+    pub rounding: f64,
+    /// The sites of one principal block: enough to show a smooth kernel's decay, and still O(N) in all.
+    pub block: usize,
+    /// A block with an eigenvalue under `suspect` is tried again with more sites, up to so many.
+    pub largest_block: usize,
+    pub suspect: f64,
+    /// The size up to which a named method's breakdown is worth a dense LU, which takes seconds.
+    pub confirmed_up_to: usize,
+}
+
+pub(super) const TUNING: Tuning = Tuning {
+    iteration: IterationTuning { restart: 200, patience: 25, work_vectors: 30 },
+    accuracy: AccuracyTuning {
+        acceptable: 1000.0,
+        aim: 0.1,
+        smooth_part: 0.3,
+        caution: 2.0,
+        tightest: 1e-12,
+        peaks: 16,
+        remarkable_residual: 100.0,
+        useless_residual: 0.5,
+    },
+    dense: DenseTuning {
+        always_up_to: 400,
+        kept_up_to: 4096,
+        overhead: 400.0,
+        steps_per_entry: 1500.0,
+        steps_growth: 4.0,
+        little_gain: 0.5,
+    },
+    plan: PlanTuning {
+        narrow: 0.3,
+        nearly_singular: 0.025,
+        cancelling: 0.5,
+        floor: 0.1,
+        smoothing: (6e-3, None),
+        smoothing_narrow: (6e-3, Some(0.1)),
+        cancelling_wide: (1e-2, Some(1e-2)),
+        cancelling_narrow: (1.5e-3, Some(5e-3)),
+        nearly_singular_fill: 0.1,
+        single_tolerance: 1e-6,
+        single_condition: 2e6,
+        tightest: 1e-13,
+    },
+    singular: SingularTuning {
+        rounding: 1e-15,
+        block: 320,
+        largest_block: 2600,
+        suspect: 1e-7,
+        confirmed_up_to: 8192,
+    },
+};
