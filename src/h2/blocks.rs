@@ -126,10 +126,14 @@ impl<T: Scalar> Blocks<T> {
         })?;
         if !in_range.into_inner() {
             drop(store);
-            return self.store(false, phase, resources);
+            return self.store_reusing(earlier.filter(|e| e.is_double()), false, phase, resources);
         }
         self.source = Source::Stored(store);
         Ok(())
+    }
+
+    fn is_double(&self) -> bool {
+        matches!(self.source, Source::Stored(Store::Double(_)))
     }
 
     /// The blocks `(t, s)` side by side, from `earlier` where it has them.

@@ -92,6 +92,7 @@ impl<T: Scalar> H2Matrix<T> {
                 (false, true) => Symmetry::Measured,
                 (false, false) => Symmetry::None,
             },
+            near: None,
             units: self.units.clone(),
             scaling: self.scaling.clone(),
         };
@@ -112,7 +113,7 @@ impl<T: Scalar> H2Matrix<T> {
 struct Builder<'a, T: Scalar> {
     survey: Survey<T>,
     options: &'a Compression,
-    /// The source of blocks that are not stored.
+    /// The entries that the finished matrix keeps.
     recomputed: Entries<T>,
     near: Arc<Blocks<T>>,
     scales: ErrorScales,
@@ -143,11 +144,12 @@ impl<'a, T: Scalar> Builder<'a, T> {
     }
 
     fn new(
-        survey: Survey<T>,
+        mut survey: Survey<T>,
         options: &'a Compression,
         spent: f64,
         mut phases: Vec<Phase>,
     ) -> Result<Self> {
+        let surveyed = survey.near.take();
         let Survey { tree, partition, entries, .. } = &survey;
         let (resources, tolerance) = (&options.resources, options.tolerance);
         let single = options.admissibility != Admissibility::Never
@@ -155,8 +157,16 @@ impl<'a, T: Scalar> Builder<'a, T> {
             && survey.scaling.fits_single_precision();
         let is_declared = survey.symmetry == Symmetry::Declared;
         let mut near = near_blocks(tree, partition, is_declared, Source::Computed(entries.clone()));
-        let recomputed = if options.low_memory { entries.without_table() } else { entries.clone() };
-        if options.should_store(&near, &near, single) {
+        let is_large = tree.size() > TUNING.budget.kept_up_to;
+        let recomputed =
+            if options.low_memory || is_large { entries.without_table() } else { entries.clone() };
+        if let Some(surveyed) = surveyed {
+            let round = || near.store_reusing(Some(&surveyed), true, "near field", resources);
+            match single {
+                true => resources.phase(&mut phases, "near field", round)?,
+                false => near = surveyed,
+            }
+        } else if options.should_store(&near, &near, single) {
             let store = || near.store(single, "near field", resources);
             resources.phase(&mut phases, "near field", store)?;
         }
@@ -173,9 +183,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
             scales: ErrorScales::new(&survey.scaling, survey.units.as_deref()),
             row_sums: row_sums(&survey)?,
             single,
-            cut: if is_smooth && is_even { TUNING.basis.smooth_cut } else { TUNING.basis.cut }
-                * depth
-                * tolerance,
+            cut: TUNING.basis.cut * depth * tolerance,
             budget: (!entries.is_tabled()).then_some(spent + TUNING.budget.entries * squared),
             is_even,
             regularity: if is_smooth { Regularity::Smooth } else { Regularity::Unknown },
@@ -338,10 +346,12 @@ impl<'a, T: Scalar> Builder<'a, T> {
     }
 }
 
-/// The check on rows, and for a caller's kernel one on columns. An exact matrix needs neither.
+/// The check on rows, and for a caller's kernel one on columns. An exact matrix is spared
+/// both, unless they are free or it has a claim of symmetry to answer for.
 fn checks<T: Scalar>(survey: &Survey<T>, options: &Compression) -> Result<Vec<Check<T>>> {
     let Survey { tree, entries, units, .. } = survey;
-    if options.admissibility == Admissibility::Never && survey.symmetry != Symmetry::Declared {
+    let is_exact = options.admissibility == Admissibility::Never;
+    if is_exact && survey.symmetry != Symmetry::Declared && !entries.is_tabled() {
         return Ok(Vec::new());
     }
     let rows = TUNING.check.rows.max(options.checked_rows.unwrap_or(0));

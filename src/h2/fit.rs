@@ -29,8 +29,13 @@ pub(super) struct Fitted<T: Scalar> {
 impl<T: Scalar> Fitted<T> {
     /// The basis that keeps every candidate.
     pub fn whole(candidates: usize) -> Self {
+        Self::keeping(candidates, candidates)
+    }
+
+    /// `rank` must be zero or `candidates`, so that nothing is interpolated.
+    fn keeping(rank: usize, candidates: usize) -> Self {
         let transfer = Transfer {
-            rank: candidates,
+            rank,
             candidates,
             pivots: Some((0..candidates as u32).collect()),
             coefficients: Store::Double(Vec::new()),
@@ -38,8 +43,9 @@ impl<T: Scalar> Fitted<T> {
         Self { transfer, weights: Vec::new(), seen: Matrix::default() }
     }
 
-    pub fn is_whole(&self) -> bool {
-        self.transfer.rank == self.transfer.candidates
+    /// Whether it keeps every candidate, or has no far field, and so needs no test.
+    pub fn is_exact(&self) -> bool {
+        self.weights.is_empty()
     }
 }
 
@@ -69,8 +75,8 @@ pub(super) struct Fit<'a, T> {
     pub regularity: Regularity,
     /// Whether the far field touches the cluster, so that no sample can stand for its border.
     pub is_weak: bool,
-    /// Whether the kernel may answer with the columns of similar sources.
-    pub may_substitute: bool,
+    /// Whether the faces are of like size, and no check has failed.
+    pub is_even: bool,
     pub single: bool,
 }
 
@@ -87,8 +93,15 @@ impl<T: Scalar> Fit<'_, T> {
         let tuning = &TUNING.sample;
         let count = self.candidates.len();
         let whole = || Ok(Fitted::whole(count));
+        if self.field.left() == 0 {
+            return Ok(Fitted::keeping(0, count));
+        }
         let wanted = tuning.oversampling * (rank + tuning.spare_rank);
-        let wanted = wanted.max(tuning.density * self.field.crowding());
+        let crowding = self.field.crowding();
+        let wanted = wanted.max(tuning.density * crowding);
+        if self.is_even && self.regularity == Regularity::Smooth {
+            self.tolerance *= TUNING.basis.relaxation(crowding);
+        }
         let first = wanted.min(TUNING.budget.first_share * self.allowance as f64);
         if first < rank {
             return whole();
@@ -247,7 +260,7 @@ impl<T: Scalar> Fit<'_, T> {
         Ok(Some(match self.side {
             Side::Rows => {
                 // Similar sources stand for the true ones only among many that are alike.
-                let block = match self.may_substitute && self.field.left() > 2 * sample.len() {
+                let block = match self.is_even && self.field.left() > 2 * sample.len() {
                     true => self.entries.span(&own, &far, buffer)?,
                     false => self.entries.block(&own, &far, buffer)?,
                 };

@@ -249,7 +249,7 @@ impl<T: Scalar> Interpolator<'_, T> {
             let is_news = self.regularity == Regularity::Unknown;
             self.regularity = Regularity::Irregular;
             parallel::try_map(records.iter_mut().zip(failed), |buffer, (record, has_failed)| {
-                if has_failed || is_news && !record.fitted.is_whole() {
+                if has_failed || is_news && !record.fitted.is_exact() {
                     let rank = record.fitted.transfer.rank as f64;
                     self.refit(level, record, 2 * this.round + 2, rank, buffer)?;
                 }
@@ -271,7 +271,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         audit: Audit,
         buffer: &mut Vec<T>,
     ) -> Result<bool> {
-        if record.fitted.is_whole() {
+        if record.fitted.is_exact() {
             return Ok(false);
         }
         let mut fit = self.fit(level, record, 2 * audit.round + 1);
@@ -314,7 +314,7 @@ impl<T: Scalar> Interpolator<'_, T> {
             allowance,
             regularity: self.regularity,
             is_weak: self.partition.is_weak(),
-            may_substitute: self.is_even && self.mendings == 0,
+            is_even: self.is_even && self.mendings == 0,
             single: self.single,
         }
     }

@@ -59,7 +59,7 @@ impl Sites<'_> {
         }
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         if self.count() == 0 {
             return Err(Error::InvalidInput("there are no points".into()));
         }

@@ -1,6 +1,6 @@
 //! The first look at a matrix: its tree, its symmetry and its scales. No later step changes them.
 
-use super::blocks::{Source, near_blocks};
+use super::blocks::{Blocks, Source, near_blocks};
 use super::entries::Entries;
 use super::scaled::magnitudes;
 use super::symmetry::{blocks_are_symmetric, rows_equal_columns};
@@ -30,6 +30,8 @@ pub(super) struct Survey<T: Scalar> {
     pub partition: Arc<Partition>,
     pub entries: Entries<T>,
     pub symmetry: Symmetry,
+    /// The near field in double precision, if the survey had to read it.
+    pub near: Option<Blocks<T>>,
     pub units: Option<Arc<Units>>,
     pub scaling: Arc<Scaling>,
 }
@@ -54,7 +56,7 @@ impl<T: Scalar> Survey<T> {
         let (tree, partition) = resources.phase(phases, "clusters", || clusters(sites, options))?;
 
         resources.phase(phases, "near field", || {
-            if reads_whole::<T>(&tree, options)? {
+            if reads_whole(&tree, &partition, &entries, options)? {
                 entries = entries.tabled(&tree)?;
             }
             let blocks = diagonal_blocks(&tree, &entries)?;
@@ -75,13 +77,20 @@ impl<T: Scalar> Survey<T> {
             if !is_known {
                 units = Units::measure(&tree, &entries, &blocks, is_symmetric)?;
             }
+            let source = Source::Computed(entries.clone());
+            let mut near = near_blocks(&tree, &partition, symmetry == Symmetry::Declared, source);
+            if let Some(first) = units {
+                if options.should_store(&near, &near, false) {
+                    near.store(false, "near field", resources)?;
+                }
+                units = first.confirmed(&tree, &near, is_symmetric)?;
+            }
 
             let weight = |&site: &usize| sites.weight(site);
             let weights = match is_symmetric || units.is_some() {
                 true => vec![1.0; tree.size()],
                 false => tree.order.par_iter().map(weight).collect(),
             };
-            let near = near_blocks(&tree, &partition, false, Source::Computed(entries.clone()));
             let magnitudes = magnitudes(&tree, &near, blocks, &weights, units.as_ref())?;
             Ok(Self {
                 scaling: Arc::new(Scaling::new(&weights, &magnitudes, units.as_ref())),
@@ -89,6 +98,7 @@ impl<T: Scalar> Survey<T> {
                 partition: Arc::new(partition),
                 entries,
                 symmetry,
+                near: Some(near).filter(|near| matches!(near.source, Source::Stored(_))),
                 units: units.map(Arc::new),
             })
         })
@@ -105,11 +115,22 @@ fn clusters(sites: Sites, options: &Compression) -> Result<(Tree, Partition)> {
     Ok((tree, partition))
 }
 
-/// Whether the checks would read so much of the matrix that it is better read whole, once.
-fn reads_whole<T>(tree: &Tree, options: &Compression) -> Result<bool> {
+/// Whether the build would read so much of the matrix that it is better read whole, once.
+fn reads_whole<T: Scalar>(
+    tree: &Tree,
+    partition: &Partition,
+    entries: &Entries<T>,
+    options: &Compression,
+) -> Result<bool> {
     let size = tree.size();
     let rows = options.checked_rows.unwrap_or(0);
-    let is_due = size <= TUNING.check.whole_up_to || rows > size / 8;
+    let width =
+        |t: usize| partition.near.of(t).iter().map(|&s| tree.places(s).len()).sum::<usize>();
+    let near: usize = tree.leaves().map(|t| tree.places(t).len() * width(t)).sum();
+    let is_crowded = near as f64 > TUNING.budget.crowded_near_field * (size as f64).powi(2);
+    // The crate's own kernels are faster than a table.
+    let is_dear = entries.kernel.as_built_in().is_none() && partition.far.pair_count() > 0;
+    let is_due = size <= TUNING.check.whole_up_to || rows > size / 8 || is_crowded && is_dear;
     // The blocks and the factors are still to come.
     let bytes = size.saturating_mul(size).saturating_mul(4 * size_of::<T>());
     Ok(tree.team().least(usize::from(is_due && bytes <= options.resources.available()))? == 1)

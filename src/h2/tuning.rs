@@ -88,11 +88,13 @@ pub(crate) struct SearchTuning {
 pub(crate) struct BasisTuning {
     /// The error of one basis over the tolerance. Rows, columns and levels add theirs up.
     pub cut: f64,
-    /// The same for a layer potential on an even mesh, whose far field is a small part of each row.
-    pub smooth_cut: f64,
+    /// A layer potential on an even mesh does with a cut that is up to so many times coarser, where
+    /// its cells' shares add up to no more than on a single surface.
+    pub smooth_relaxation: f64,
+    pub surface_crowding: f64,
     /// The ratio of areas from which a mesh is not even.
     pub graded: f64,
-    /// The levels for which the cuts are meant. A deeper tree divides the error among more.
+    /// The levels for which the cut is meant. A deeper tree divides the error among more.
     pub levels: f64,
     /// A cluster of n leaves is cut nᵖ times more finely, up to `most_care`. Such clusters are few,
     /// so that costs little, and interpolation magnifies their errors.
@@ -108,6 +110,13 @@ pub(crate) struct BasisTuning {
     pub worthwhile_rank: f64,
 }
 
+impl BasisTuning {
+    pub fn relaxation(&self, crowding: f64) -> f64 {
+        (self.smooth_relaxation * self.surface_crowding / crowding)
+            .clamp(1.0, self.smooth_relaxation)
+    }
+}
+
 pub(crate) struct AuditTuning {
     /// The fresh sites for each cluster in a level's first audit. All the clusters together then
     /// meet a feature that covers a hundredth of their far fields.
@@ -121,6 +130,11 @@ pub(crate) struct AuditTuning {
 pub(crate) struct BudgetTuning {
     /// The most entries that a build reads, over N².
     pub entries: f64,
+    /// With this part of the matrix in the near field, a build reads most of it, and one mending
+    /// would break the budget. A caller's kernel is then read whole.
+    pub crowded_near_field: f64,
+    /// The size up to which a matrix that was read whole is kept for later checks and builds.
+    pub kept_up_to: usize,
     /// A slack of this many sites for each candidate is more than any level needs. With less, the
     /// level goes in so many waves.
     pub ample_sites: f64,
@@ -197,7 +211,8 @@ pub(crate) const TUNING: Tuning = Tuning {
     },
     basis: BasisTuning {
         cut: 0.45,
-        smooth_cut: 0.7,
+        smooth_relaxation: 1.55,
+        surface_crowding: 3.0,
         graded: 64.0,
         levels: 11.0,
         care_power: 0.25,
@@ -209,6 +224,8 @@ pub(crate) const TUNING: Tuning = Tuning {
     audit: AuditTuning { sites: 16.0, surprise: 50.0, floor: 0.1 },
     budget: BudgetTuning {
         entries: 1.3,
+        crowded_near_field: 0.2,
+        kept_up_to: 4096,
         ample_sites: 8000.0,
         waves: 4,
         wave_share: 0.6,

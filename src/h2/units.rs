@@ -6,8 +6,10 @@
 //! Each leaf's diagonal block is brought to row and column sums of one, which needs no nonzero
 //! diagonal. That leaves one factor for each leaf open, by which its rows can grow while its columns
 //! shrink. From the leaves up, siblings then settle it so that neither's coupling to the other
-//! dominates. It all costs O(N) entries.
+//! dominates. Last, the near field shows the rows that only looked small in their leaf. It all costs O(N) entries.
 
+use super::basis::Scratch;
+use super::blocks::Blocks;
 use super::entries::Entries;
 use super::{Side, TUNING, Tree};
 use crate::dense::{Matrix, Scalar};
@@ -30,7 +32,7 @@ impl Units {
     }
 
     /// The units of a matrix with the given diagonal blocks on this rank's leaves, or `None` if it
-    /// is well scaled as it stands.
+    /// is well scaled as it stands. They are yet to be [`confirmed`](Units::confirmed).
     pub(super) fn measure<T: Scalar>(
         tree: &Tree,
         entries: &Entries<T>,
@@ -43,16 +45,60 @@ impl Units {
         let mut units =
             Self { rows: tree.team().concat(rows)?, columns: tree.team().concat(columns)? };
         if symmetric {
-            let both = units.rows.iter().zip(&units.columns);
-            units.rows = both.map(|(row, column)| row.sqrt() * column.sqrt()).collect();
-            units.columns = units.rows.clone();
+            units.make_alike();
         } else {
             for level in tree.levels.iter().rev().skip(1) {
                 units.settle_children(tree, entries, level)?;
             }
         }
-        let is_sound = units.rows.iter().chain(&units.columns).all(|unit| unit.is_normal());
-        Ok((is_sound && !units.are_harmless()).then(|| units.centred()))
+        Ok(units.are_needed().then_some(units))
+    }
+
+    /// Takes back what a leaf has added to a row or a column that has its weight in the `near`
+    /// blocks with other leaves. `None` if the matrix then needs no units.
+    pub(super) fn confirmed<T: Scalar>(
+        mut self,
+        tree: &Tree,
+        near: &Blocks<T>,
+        symmetric: bool,
+    ) -> Result<Option<Self>> {
+        let [row_sums, _] = self.near_sums(tree, near)?;
+        take_back(tree, &mut self.rows, &row_sums);
+        let [_, column_sums] = self.near_sums(tree, near)?;
+        take_back(tree, &mut self.columns, &column_sums);
+        if symmetric {
+            self.make_alike();
+        }
+        Ok(self.are_needed().then(|| self.centred()))
+    }
+
+    /// The sums of the sizes in each row and each column of the near field, in these units.
+    fn near_sums<T: Scalar>(&self, tree: &Tree, near: &Blocks<T>) -> Result<[Vec<f64>; 2]> {
+        let mut rows = vec![0.0; tree.size()];
+        let mut columns = vec![0.0; tree.size()];
+        let mut scratch = Scratch::default();
+        for leaf in tree.own(&tree.leaves()) {
+            let blocks: Matrix<T> = near.row(leaf, false, &mut scratch)?;
+            let places = near.graph.of(leaf).iter().flat_map(|&s| tree.places(s));
+            for (k, j) in places.enumerate() {
+                for (entry, i) in blocks.column(k).iter().zip(tree.places(leaf)) {
+                    let size = self.rows[i] * (entry.real().abs() + entry.imag().abs());
+                    rows[i] += size * self.columns[j];
+                    columns[j] += size * self.columns[j];
+                }
+            }
+        }
+        Ok([tree.team().sum(rows)?, tree.team().sum(columns)?])
+    }
+
+    fn make_alike(&mut self) {
+        let both = self.rows.iter().zip(&self.columns);
+        self.rows = both.map(|(row, column)| row.sqrt() * column.sqrt()).collect();
+        self.columns = self.rows.clone();
+    }
+
+    fn are_needed(&self) -> bool {
+        self.rows.iter().chain(&self.columns).all(|unit| unit.is_normal()) && !self.are_harmless()
     }
 
     fn are_harmless(&self) -> bool {
@@ -170,6 +216,19 @@ impl Units {
         let quartile = *sizes.select_nth_unstable_by(3 * block.len() / 4, f64::total_cmp).1;
         let [height, width] = clusters.map(|t| tree.places(t).len() as f64);
         Ok(quartile * (height * width).sqrt())
+    }
+}
+
+/// Divides each unit whose sum is far above one by that sum, but not below the least in its leaf.
+fn take_back(tree: &Tree, units: &mut [f64], sums: &[f64]) {
+    for leaf in tree.leaves() {
+        let units = &mut units[tree.places(leaf)];
+        let least = units.iter().copied().fold(f64::INFINITY, f64::min);
+        for (unit, &sum) in units.iter_mut().zip(&sums[tree.places(leaf)]) {
+            if sum > TUNING.units.harmless_ratio.powi(2) {
+                *unit = (*unit / sum).max(least);
+            }
+        }
     }
 }
 

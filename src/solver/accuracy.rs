@@ -85,6 +85,13 @@ pub(super) struct Residuals<T> {
     of_compression: Option<(Vec<T>, usize)>,
 }
 
+/// Some rows, and the chance that each row of the matrix had of being among them.
+#[derive(Default)]
+struct Draw {
+    places: Vec<usize>,
+    chances: Vec<f64>,
+}
+
 impl<T: Scalar> Solved<'_, T> {
     /// The side of the matrix on which the equations are.
     fn side(&self) -> Side {
@@ -113,13 +120,17 @@ impl<T: Scalar> Solved<'_, T> {
         };
 
         let special = [self.peaks()?, matrix.landmarks.clone()].concat();
-        let mut places = [sample, &special].concat();
+        let heavy = self.heavy_rows(sample.len());
+        let mut places = [sample, &special, &heavy.places].concat();
         places.sort_unstable();
         places.dedup();
         let mut exact = matrix.exact_rows(&places, x, width, adjoint)?.unwrap_or_default();
         subtract_from(&matrix.tree.pick(&places, b, width)?, &mut exact);
-        let share = (matrix.size() as f64 / sample.len() as f64).sqrt();
-        let weight = |place: &usize| if special.contains(place) { 1.0 } else { share };
+        let even_chance = sample.len() as f64 / matrix.size() as f64;
+        let weight = |place: &usize| {
+            let chance = even_chance + heavy.chances.get(*place).unwrap_or(&0.0);
+            if special.contains(place) { 1.0 } else { chance.min(1.0).powf(-0.5) }
+        };
         let weights = Vec::from_iter(places.iter().map(weight));
         let exact_sizes = self.sampled_sizes(&exact, &places, &weights);
         residuals.exact_residual = Some(largest_ratio(&exact_sizes, &b_sizes));
@@ -229,6 +240,27 @@ impl<T: Scalar> Solved<'_, T> {
         // The error of compression is rough, although the product may be smooth.
         y.iter_mut().for_each(|value| *value *= noise::<T>(&mut random));
         Ok(Some((y, column)))
+    }
+
+    /// About `count` rows, each with a chance that goes with its square in the caller's units. A few
+    /// rows in large units can make up most of a residual there.
+    fn heavy_rows(&self, count: usize) -> Draw {
+        let Some(units) = &self.matrix.units else { return Draw::default() };
+        let units = units.of(self.side());
+        let least = units.iter().copied().fold(f64::INFINITY, f64::min);
+        let squares = Vec::from_iter(units.iter().map(|unit| (least / unit).powi(2)));
+        let factor = count as f64 / squares.iter().sum::<f64>();
+        let chances = Vec::from_iter(squares.iter().map(|square| (factor * square).min(1.0)));
+        let mut places = Vec::new();
+        let mut sum = 0.5;
+        for (place, chance) in chances.iter().enumerate() {
+            sum += chance;
+            if sum >= 1.0 {
+                places.push(place);
+                sum -= 1.0;
+            }
+        }
+        Draw { places, chances }
     }
 
     /// The places of the few rows in which the solutions are largest.

@@ -83,9 +83,12 @@ impl<T: Scalar> Solver<T> {
     ) -> Result<Self> {
         options.check()?;
         let team = &options.compression.resources.team;
+        let check = precompiled!(
+            singular::check_kernel as fn(Sites, Arc<dyn Kernel<T>>, &Resources) -> Result<()>
+        );
+        in_pool(|| team.together(|| check(sites, kernel.clone(), &options.compression.resources)))?;
         let compression = team.together(|| setup::compression_for::<T>(sites.count(), options))?;
         let matrix = team.together(|| H2Matrix::from_shared(sites, kernel, &compression))?;
-        Self::refuse_singular(&matrix, options)?;
         let matrix = team.together(|| matrix.tight_enough_to_solve(&compression))?;
         Self::prepare(&matrix, options, None)
     }
@@ -110,9 +113,8 @@ impl<T: Scalar> Solver<T> {
     }
 
     fn refuse_singular(matrix: &H2Matrix<T>, options: &Options) -> Result<()> {
-        let check = precompiled!(
-            singular::check_semidefinite as fn(&H2Matrix<T>, &Resources) -> Result<()>
-        );
+        let check =
+            precompiled!(singular::check_matrix as fn(&H2Matrix<T>, &Resources) -> Result<()>);
         let resources = &options.compression.resources;
         in_pool(|| team_of(matrix, options).together(|| check(matrix, resources)))
     }

@@ -8,21 +8,45 @@
 use super::dense::{self, DenseLu};
 use super::tuning::TUNING;
 use crate::dense::{BlasThreads, Lu, Matrix, Random, Scalar, norm};
-use crate::h2::H2Matrix;
 use crate::h2::entries::Entries;
+use crate::h2::{H2Matrix, Sites, Tree};
+use crate::kernel::Kernel;
 use crate::{Error, Resources, Result, parallel};
+use std::sync::Arc;
 
 /// Fails if the kernel is semidefinite and a principal block is singular to working precision.
-pub(super) fn check_semidefinite<T: Scalar>(
-    matrix: &H2Matrix<T>,
+pub(super) fn check_matrix<T: Scalar>(matrix: &H2Matrix<T>, resources: &Resources) -> Result<()> {
+    match matrix.entries.as_ref().filter(|entries| may_be_singular(entries, matrix.shift)) {
+        Some(entries) => check_blocks(entries, &matrix.tree, resources),
+        None => Ok(()),
+    }
+}
+
+/// The same before any compression, which is dearest on just such a matrix.
+pub(super) fn check_kernel<T: Scalar>(
+    sites: Sites,
+    kernel: Arc<dyn Kernel<T>>,
     resources: &Resources,
 ) -> Result<()> {
-    let (Some(kernel), Some(entries)) = (matrix.built_in(), &matrix.entries) else { return Ok(()) };
-    let (tuning, tree) = (&TUNING.singular, &matrix.tree);
-    let may_be_singular = kernel.is_semidefinite() && !kernel.is_layer_potential();
-    if !may_be_singular || matrix.shift.modulus() > tuning.rounding {
+    let split = kernel.as_built_in().and_then(|kernel| kernel.split_shift());
+    let Some((kernel, shift)) = split else { return Ok(()) };
+    let entries = Entries::new(kernel, 0.0);
+    if !may_be_singular(&entries, shift) || entries.kernel.size() != Some(sites.count()) {
         return Ok(());
     }
+    sites.check()?;
+    check_blocks(&entries, &Tree::new(&sites, TUNING.singular.block, false), resources)
+}
+
+fn may_be_singular<T: Scalar>(entries: &Entries<T>, shift: T) -> bool {
+    let Some(kernel) = entries.kernel.as_built_in() else { return false };
+    let is_shifted = shift.modulus() > TUNING.singular.rounding;
+    kernel.is_semidefinite() && !kernel.is_layer_potential() && !is_shifted
+}
+
+fn check_blocks<T: Scalar>(entries: &Entries<T>, tree: &Tree, resources: &Resources) -> Result<()> {
+    let Some(kernel) = entries.kernel.as_built_in() else { return Ok(()) };
+    let tuning = &TUNING.singular;
     if let Some(cause) = kernel.equal_rows() {
         return Err(Error::Singular(cause));
     }
@@ -33,15 +57,17 @@ pub(super) fn check_semidefinite<T: Scalar>(
         if smallest > f64::EPSILON * largest {
             return Ok((smallest, cluster));
         }
-        let cause = format!(
-            "it has an eigenvalue under {:.0e}, which double precision cannot tell from zero",
-            (2.0 * smallest).max(tuning.rounding)
-        );
-        Err(Error::Singular(with_advice(matrix, cause)))
+        Err(Error::Singular(format!(
+            "it has an eigenvalue under {:.0e}, which double precision cannot tell from zero, so it \
+             is singular {}",
+            (2.0 * smallest).max(tuning.rounding),
+            kernel.why_singular(0.0).unwrap_or_default()
+        )))
     };
     let length = |cluster: usize| tree.places(cluster).len();
     let is_block = |&t: &usize| {
-        length(t) <= tuning.block && (t == 0 || length(tree.clusters[t].parent) > tuning.block)
+        let is_small = length(t) <= tuning.block || tree.is_leaf(t);
+        is_small && (t == 0 || length(tree.clusters[t].parent) > tuning.block)
     };
     let blocks = Vec::from_iter((0..tree.clusters.len()).filter(is_block));
     let bounds = parallel::try_map(blocks, |(): &mut (), cluster| probe(cluster))?;

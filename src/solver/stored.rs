@@ -4,7 +4,7 @@ use super::auto::Attempts;
 use super::inverse::Tolerances;
 use super::multilevel::{Eliminated, Plan};
 use super::setup::Prepared;
-use super::singular::check_semidefinite;
+use super::singular::check_matrix;
 use super::{Method, Options, Solver};
 use crate::Result;
 use crate::dense::Scalar;
@@ -47,7 +47,7 @@ impl<T: Scalar> Solver<T> {
         let mut prepared = match factors {
             Some(factors) => Prepared::restored(&matrix, options.method, factors)?,
             None => {
-                check_semidefinite(&matrix, &options.compression.resources)?;
+                check_matrix(&matrix, &options.compression.resources)?;
                 Prepared::new(&matrix, &options, None)?
             }
         };

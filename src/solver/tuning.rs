@@ -124,7 +124,7 @@ pub(super) const TUNING: Tuning = Tuning {
     },
     singular: SingularTuning {
         rounding: 1e-15,
-        block: 320,
+        block: 256,
         largest_block: 2600,
         suspect: 1e-7,
         confirmed_up_to: 8192,

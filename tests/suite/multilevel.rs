@@ -165,6 +165,8 @@ fn auto_tightens_its_tolerances_when_it_stalls_and_says_so() {
     });
     let mut options = Options::default();
     options.compression.tolerance = 1e-10;
+    // Otherwise dense LU would be the cheaper remedy.
+    options.compression.low_memory = true;
     let report = &assert_solves(&points, 1200, kernel, &[options], 1e-5)[0];
     assert!(
         report.refactorisations > 0
@@ -208,11 +210,14 @@ fn a_few_crowded_points_do_not_spoil_the_answer_unnoticed() {
             .unwrap();
         assert!(relative_error(&dense.apply(&solution.x), &b) < 1e-6, "{method}");
     }
-    // Compressed only as far as asked, the matrix is too rough there, and the report must show it.
+    // Compressed only as far as asked, the matrix is too rough there. A named method must show it,
+    // and auto must mend it.
     let rough = H2Matrix::new(&points, kernel, &Compression::default()).unwrap();
-    let solution = Solver::new(&rough, &Options::default()).unwrap().solve(&b).unwrap();
+    let solve = |method| Solver::new(&rough, &Options::with_method(method))?.solve(&b);
+    let solution = solve(Method::MultilevelDirect).unwrap();
     let residual = relative_error(&dense.apply(&solution.x), &b);
     assert!(residual > 1e-4 && solution.report.exact_residual.unwrap() > 0.9 * residual);
+    assert!(relative_error(&dense.apply(&solve(Method::Auto).unwrap().x), &b) < 1e-4);
 }
 
 #[test]

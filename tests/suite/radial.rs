@@ -211,7 +211,7 @@ fn a_nugget_lowered_after_compression_gives_a_good_answer_or_a_warning() {
         let (found, expected) =
             (solver.solve(&b).unwrap(), Model { nugget, ..model }.cholesky(&points, &b).0);
         let error = relative_error(&found.x, &expected);
-        let warns = found.report.warnings.iter().any(|text| text.contains("near to singular"));
+        let warns = found.report.warnings.iter().any(|text| text.contains("may be off by"));
         assert_eq!((error < 0.01, !warns), (is_good, is_good), "{nugget}: {error}");
     }
 }
