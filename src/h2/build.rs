@@ -260,8 +260,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
         }
         // The last resort is to sample nothing and keep every entry, if there is room for that.
         let bytes = (tree.size() as f64).powi(2) * 2.0 * size_of::<T>() as f64;
-        let fits =
-            tree.team().least(usize::from(bytes < self.options.resources.available() as f64))? == 1;
+        let fits = tree.team().all(bytes < self.options.resources.available() as f64)?;
         if mendings + 1 == TUNING.check.mendings && fits {
             self.budget = Some(0.0);
             self.records.clear();

@@ -24,6 +24,8 @@ pub(super) struct Fitted<T: Scalar> {
     weights: Vec<f64>,
     /// The `L` of all the columns that it was fitted to, if a later fit may need them.
     pub seen: Matrix<T>,
+    /// `None` without a search, and else whether that found what the samples had missed.
+    pub finding: Option<bool>,
 }
 
 impl<T: Scalar> Fitted<T> {
@@ -40,7 +42,7 @@ impl<T: Scalar> Fitted<T> {
             pivots: Some((0..candidates as u32).collect()),
             coefficients: Store::Double(Vec::new()),
         };
-        Self { transfer, weights: Vec::new(), seen: Matrix::default() }
+        Self { transfer, weights: Vec::new(), seen: Matrix::default(), finding: None }
     }
 
     /// Whether it keeps every candidate, or has no far field, and so needs no test.
@@ -125,9 +127,10 @@ impl<T: Scalar> Fit<'_, T> {
         while !self.is_worthless(&skeleton) {
             let fitted = self.basis_of(&skeleton, &floors);
             let errors = self.errors(&fitted.transfer, &fitted.weights, fresh);
-            let has_passed = errors.iter().sum::<f64>() <= TUNING.basis.passing.powi(2);
+            let error = errors.iter().sum::<f64>().sqrt();
+            let has_passed = error <= TUNING.basis.passing;
             let is_done = match &mut search {
-                Some(search) => search.is_over(&mut self.field, has_passed),
+                Some(search) => search.is_over(&mut self.field, error),
                 None => has_passed,
             };
             if is_done && self.regularity == Regularity::Smooth {
@@ -137,7 +140,11 @@ impl<T: Scalar> Fit<'_, T> {
             skeleton = self.skeleton(&skeleton.factor, fresh, &floors);
             if is_done {
                 let fitted = self.basis_of(&skeleton, &floors);
-                return Ok(Fitted { seen: skeleton.factor, ..fitted });
+                return Ok(Fitted {
+                    seen: skeleton.factor,
+                    finding: search.map(|search| search.has_found),
+                    ..fitted
+                });
             } else if self.is_worthless(&skeleton) {
                 break;
             }
@@ -286,7 +293,12 @@ impl<T: Scalar> Fit<'_, T> {
                 false => Store::Double(coefficients.into_vec()),
             },
         };
-        Fitted { transfer, weights: row_weights(skeleton, floors), seen: Matrix::default() }
+        Fitted {
+            transfer,
+            weights: row_weights(skeleton, floors),
+            seen: Matrix::default(),
+            finding: None,
+        }
     }
 
     /// For each column of `fresh`, its part of the mean square relative error, over the cut's square.

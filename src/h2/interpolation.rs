@@ -229,27 +229,30 @@ impl<T: Scalar> Interpolator<'_, T> {
         Ok(())
     }
 
-    /// The first bad miss shows that the kernel is irregular, and all the records are fitted again
-    /// with that in mind. After each further one, the next audit is twice as large.
+    /// The first bad miss, in an audit or in one cluster's search, shows that the kernel is irregular,
+    /// and all the clusters search. After each miss in an audit, the next is twice as large.
     fn audit_until_clean(
         &mut self,
         level: &Level,
         records: &mut [&mut Record<T>],
         audit: &mut Audit,
     ) -> Result<()> {
+        let team = self.tree.team();
         loop {
             let this = *audit;
             let failed = parallel::try_map(records.iter_mut(), |buffer, record| {
                 self.audit(level, record, this, buffer)
             })?;
-            let is_clean = self.tree.team().least(usize::from(!failed.contains(&true)))? == 1;
-            if is_clean {
+            let has_failed = team.any(failed.contains(&true))?;
+            let has_found = team.any(records.iter().any(|r| r.fitted.finding == Some(true)))?;
+            let is_news = self.regularity == Regularity::Unknown && (has_failed || has_found);
+            if !has_failed && !is_news {
                 return Ok(());
             }
-            let is_news = self.regularity == Regularity::Unknown;
             self.regularity = Regularity::Irregular;
             parallel::try_map(records.iter_mut().zip(failed), |buffer, (record, has_failed)| {
-                if has_failed || is_news && !record.fitted.is_exact() {
+                let has_not_searched = !record.fitted.is_exact() && record.fitted.finding.is_none();
+                if has_failed || is_news && has_not_searched {
                     let rank = record.fitted.transfer.rank as f64;
                     self.refit(level, record, 2 * this.round + 2, rank, buffer)?;
                 }

@@ -20,6 +20,8 @@ pub(super) struct Search {
     is_resolved: bool,
     /// Such rounds in a row that have found nothing new.
     passes: usize,
+    /// Whether it has met an error that no bad luck explains.
+    pub has_found: bool,
 }
 
 impl Search {
@@ -57,6 +59,7 @@ impl Search {
             has_map: false,
             is_resolved: false,
             passes: 0,
+            has_found: false,
         })
     }
 
@@ -77,8 +80,10 @@ impl Search {
         }
     }
 
-    /// Takes in whether the basis has passed on the last round's sites, and says if that is enough.
-    pub fn is_over(&mut self, field: &mut FarField, has_passed: bool) -> bool {
+    /// Takes in the basis's `error` on the last round's sites, over its cut, and says if it is done.
+    pub fn is_over(&mut self, field: &mut FarField, error: f64) -> bool {
+        let has_passed = error <= TUNING.basis.passing;
+        self.has_found |= self.has_map && error > TUNING.audit.surprise;
         if self.is_bounded {
             field.widen_support();
         }

@@ -133,7 +133,7 @@ fn reads_whole<T: Scalar>(
     let is_due = size <= TUNING.check.whole_up_to || rows > size / 8 || is_crowded && is_dear;
     // The blocks and the factors are still to come.
     let bytes = size.saturating_mul(size).saturating_mul(4 * size_of::<T>());
-    Ok(tree.team().least(usize::from(is_due && bytes <= options.resources.available()))? == 1)
+    tree.team().all(is_due && bytes <= options.resources.available())
 }
 
 /// The block of each of this rank's leaves with itself.

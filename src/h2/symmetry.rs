@@ -15,7 +15,7 @@ const ROUNDING: f64 = 1e-13;
 /// Whether the blocks of all ranks equal their transposes.
 pub(super) fn blocks_are_symmetric<T: Scalar>(tree: &Tree, blocks: &[Matrix<T>]) -> Result<bool> {
     let is_symmetric = |block: &Matrix<T>| are_alike(block.values(), block.transposed().values());
-    Ok(tree.team().least(usize::from(blocks.iter().all(is_symmetric)))? == 1)
+    tree.team().all(blocks.iter().all(is_symmetric))
 }
 
 /// Whether the rows at `places` equal the columns there.
@@ -31,7 +31,7 @@ pub(super) fn rows_equal_columns<T: Scalar>(
         let mirrored = Matrix::from_vec(chosen.len(), all.len(), rows).transposed();
         Ok(are_alike(mirrored.values(), exact.block(all, &chosen, buffer)?))
     })?;
-    Ok(tree.team().least(usize::from(!verdicts.contains(&false)))? == 1)
+    tree.team().all(!verdicts.contains(&false))
 }
 
 /// Entry by entry, so that rows in small units count as much as the others.

@@ -58,8 +58,7 @@ pub(super) trait Inverse<T: Scalar>: Send + Sync {
     /// Runs GMRES on the equilibrated matrix. A direct method starts it from its own solution.
     fn iterate(&self, job: Job<T>) -> Result<Outcome> {
         let mut preconditioner = self.operator(job.adjoint)?;
-        let is_fresh =
-            job.matrix.tree.team().least(usize::from(job.x.iter().all(T::is_zero)))? == 1;
+        let is_fresh = job.matrix.tree.team().all(job.x.iter().all(T::is_zero))?;
         if let Some(inverse) = preconditioner.as_mut().filter(|_| self.is_direct() && is_fresh) {
             inverse.apply(job.b, job.x, job.width)?;
         }

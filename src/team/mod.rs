@@ -176,6 +176,16 @@ impl Team {
         })
     }
 
+    /// Whether `condition` holds on some rank.
+    pub fn any(&self, condition: bool) -> Result<bool> {
+        Ok(self.least(usize::from(!condition))? == 0)
+    }
+
+    /// Whether it holds on every rank.
+    pub fn all(&self, condition: bool) -> Result<bool> {
+        Ok(!self.any(!condition)?)
+    }
+
     /// The least `value` of any rank.
     pub fn least(&self, value: usize) -> Result<usize> {
         Ok(self.concat(vec![value])?.into_iter().min().unwrap_or(value))
