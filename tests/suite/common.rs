@@ -3,7 +3,9 @@
 use h2se::geometry::{Mesh, Point};
 use h2se::kernel::{self, Kernel};
 use h2se::sparse::{Csc, LogDeterminant};
-use h2se::{Complex64, Method, Scalar};
+use h2se::{Complex64, Method, Report, Scalar};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Every method of a build without MPI.
 pub fn methods() -> impl Iterator<Item = Method> {
@@ -199,4 +201,54 @@ pub fn graded_cube(n: usize) -> Mesh {
     };
     Mesh::new(cube.vertices().iter().map(|vertex| vertex.map(grade)).collect(), cube.faces())
         .unwrap()
+}
+
+/// The Euclidean distance.
+pub fn distance(a: Point, b: Point) -> f64 {
+    norm(&[a[0] - b[0], a[1] - b[1], a[2] - b[2]])
+}
+
+/// Whether one of the report's warnings contains `words`.
+pub fn warns(report: &Report, words: &str) -> bool {
+    report.warnings.iter().any(|warning| warning.contains(words))
+}
+
+/// A kernel that is given entry by entry, and counts the entries asked of it and of its clones.
+#[derive(Clone)]
+pub struct Entrywise<T> {
+    entry: Arc<dyn Fn(usize, usize) -> T + Send + Sync>,
+    count: Arc<AtomicU64>,
+    /// What the kernel declares.
+    pub is_symmetric: bool,
+}
+
+impl<T> Entrywise<T> {
+    pub fn new(entry: impl Fn(usize, usize) -> T + Send + Sync + 'static) -> Self {
+        Self { entry: Arc::new(entry), count: Arc::default(), is_symmetric: false }
+    }
+
+    /// One entry, which is not counted.
+    pub fn entry(&self, row: usize, column: usize) -> T {
+        (self.entry)(row, column)
+    }
+
+    pub fn count(&self) -> u64 {
+        self.count.load(Relaxed)
+    }
+}
+
+impl<T: Scalar> Kernel<T> for Entrywise<T> {
+    fn fill(&self, rows: &[usize], columns: &[usize], block: &mut [T]) -> h2se::Result<()> {
+        self.count.fetch_add(block.len() as u64, Relaxed);
+        for (column, &j) in block.chunks_mut(rows.len()).zip(columns) {
+            for (value, &i) in column.iter_mut().zip(rows) {
+                *value = self.entry(i, j);
+            }
+        }
+        Ok(())
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.is_symmetric
+    }
 }
