@@ -3,6 +3,7 @@
 mod acoustics;
 #[cfg(all(target_os = "linux", not(feature = "mkl")))]
 mod address_space;
+mod auto;
 mod capacitance;
 mod capacitance_files;
 mod command;
@@ -15,6 +16,7 @@ mod command_points;
 mod command_saved;
 mod common;
 mod dice;
+mod entries;
 mod h2;
 mod io_limits;
 mod io_meshes;
@@ -40,3 +42,4 @@ mod sparse_backend;
 mod supports;
 mod systems;
 mod trial;
+mod units;
