@@ -135,3 +135,50 @@ impl Pieces {
         source.close(opened, &rules, cell.spans(), self.area, self.tolerance);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Complex64;
+    use crate::capacitance::panels::{Owner, Role};
+    use crate::dense::norm;
+    use crate::kernel::{Flux, FluxRow, Kernel};
+
+    /// One long strip, and a line of small triangles that starts just above it and rises away.
+    fn strip_under_small_faces() -> Panels {
+        let mut vertices = vec![[0.0, 0.0, 0.0], [40.0, 0.0, 0.0], [40.0, 1.0, 0.0]];
+        for k in 0..200 {
+            let x = 0.2 * f64::from(k);
+            let z = 0.1 * 1.04f64.powi(k);
+            vertices.extend([[x, 0.0, z], [x + 0.1, 0.0, z], [x, 0.1, z + 0.05]]);
+        }
+        let faces = Vec::from_iter((0..vertices.len() / 3).map(|k| [3 * k, 3 * k + 1, 3 * k + 2]));
+        let role = |face| Role {
+            face,
+            owner: Owner::Interface(0),
+            media: [Complex64::ONE; 2],
+            given: [true; 2],
+            lift: 0.0,
+        };
+        let roles = (0..faces.len()).map(role).collect();
+        Panels { mesh: Mesh::new(vertices, faces).unwrap(), roles }
+    }
+
+    #[test]
+    fn stand_ins_serve_from_afar_and_keep_the_tolerance() {
+        let panels = strip_under_small_faces();
+        let small = Vec::from_iter(1..panels.len());
+        for tolerance in [1e-4, 5e-7, 1e-9] {
+            let rows = vec![Some(FluxRow { scale: 1.0, contrast: 1.0 }); panels.len()];
+            let charges = charges(&panels, small.clone(), tolerance);
+            let flux = Flux::new(&panels.mesh, rows, charges).unwrap();
+            let mut exact = vec![0.0; small.len()];
+            let mut errors = exact.clone();
+            flux.fill(&small, &[0], &mut exact).unwrap();
+            flux.fill_within(tolerance, &small, &[0], &mut errors).unwrap();
+            errors.iter_mut().zip(&exact).for_each(|(error, exact)| *error -= exact);
+            let error = norm(&errors) / norm(&exact);
+            assert!(error > 1e-5 * tolerance && error < tolerance, "{error:e} at {tolerance:e}");
+        }
+    }
+}

@@ -10,15 +10,16 @@ use super::check::{Check, Comparison};
 use super::entries::Entries;
 use super::fit::Regularity;
 use super::interpolation::{Interpolator, Records};
+use super::oddities::odd_places;
 use super::scaled::ErrorScales;
-use super::survey::{Survey, Symmetry};
+use super::survey::{Survey, Symmetry, table_fits};
 use super::symmetry::rows_equal_columns;
 use super::{
     Admissibility, Compression, H2Matrix, Partition, Product, Side, Sites, TUNING, checked_places,
 };
 use crate::dense::{BlasThreads, Scalar};
 use crate::kernel::Kernel;
-use crate::krylov::Operator;
+use crate::krylov::{Operator, largest};
 use crate::parallel::in_pool;
 use crate::precompiled::precompiled;
 use crate::runtime::{Phase, contain};
@@ -80,13 +81,20 @@ impl<T: Scalar> H2Matrix<T> {
         let _serial = BlasThreads::serial()?;
         let is_declared = contain(|| Ok(entries.kernel.is_symmetric()))?;
         let is_measured = Arc::ptr_eq(&self.bases[0], &self.bases[1]);
+        let spent = self.entries_read()? as f64;
+        let mut entries = entries.within(options.entry_tolerance());
+        // A second build reads most of a small matrix, and may not be the last.
+        let is_small = self.size() <= TUNING.budget.kept_up_to && self.built_in().is_none();
+        if is_small && !entries.is_tabled() && table_fits::<T>(&self.tree, options)? {
+            entries = entries.tabled(&self.tree)?;
+        }
         let survey = Survey {
             tree: self.tree.clone(),
             partition: match options.admissibility {
                 Admissibility::Never => Arc::new(Partition::new(&self.tree, Admissibility::Never)),
                 _ => self.partition.clone(),
             },
-            entries: entries.within(options.entry_tolerance()),
+            entries,
             symmetry: match (is_declared, is_measured) {
                 (true, _) => Symmetry::Declared,
                 (false, true) => Symmetry::Measured,
@@ -96,7 +104,6 @@ impl<T: Scalar> H2Matrix<T> {
             units: self.units.clone(),
             scaling: self.scaling.clone(),
         };
-        let spent = self.tree.team().sum(vec![entries.count() as f64])?[0];
         let seconds = self.phases.iter().map(|phase| phase.seconds).sum();
         let peak_bytes = crate::runtime::memory::peak();
         let phases = vec![Phase { name: "looser build", seconds, peak_bytes }];
@@ -124,6 +131,9 @@ struct Builder<'a, T: Scalar> {
     is_even: bool,
     cut: f64,
     regularity: Regularity,
+    late_misses: usize,
+    /// The checks that have failed.
+    mendings: usize,
     budget: Option<f64>,
     landmarks: Vec<usize>,
     records: Records<T>,
@@ -173,7 +183,16 @@ impl<'a, T: Scalar> Builder<'a, T> {
         let is_smooth =
             entries.kernel.as_built_in().is_some_and(|kernel| kernel.is_layer_potential());
         let is_even = survey.scaling.area_ratio() < TUNING.basis.graded;
-        let squared = (tree.size() as f64).powi(2);
+        let is_tight =
+            !is_smooth && !entries.is_tabled() && tree.size() <= TUNING.budget.tight_up_to;
+        let caution = if is_tight { TUNING.budget.caution } else { 1.0 };
+        let mut landmarks = Vec::new();
+        if entries.kernel.as_built_in().is_none() && partition.far.pair_count() > 0 {
+            let find = || odd_places(tree, entries, survey.symmetry.sides());
+            landmarks = resources.phase(&mut phases, "check", find)?;
+        }
+        let size = tree.size() as f64;
+        let budget = spent + (TUNING.budget.entries * size - TUNING.budget.solve_rows) * size;
         // The errors of the levels add up.
         let depth = (TUNING.basis.levels / tree.levels.len() as f64).min(1.0);
         Ok(Self {
@@ -183,11 +202,13 @@ impl<'a, T: Scalar> Builder<'a, T> {
             scales: ErrorScales::new(&survey.scaling, survey.units.as_deref()),
             row_sums: row_sums(&survey)?,
             single,
-            cut: TUNING.basis.cut * depth * tolerance,
-            budget: (!entries.is_tabled()).then_some(spent + TUNING.budget.entries * squared),
+            cut: TUNING.basis.cut * caution * depth * tolerance,
+            budget: (!entries.is_tabled()).then_some(budget),
+            late_misses: 0,
+            mendings: 0,
             is_even,
             regularity: if is_smooth { Regularity::Smooth } else { Regularity::Unknown },
-            landmarks: Vec::new(),
+            landmarks,
             records: Vec::new(),
             phases,
             survey,
@@ -197,25 +218,25 @@ impl<'a, T: Scalar> Builder<'a, T> {
     fn checked_matrix(&mut self) -> Result<H2Matrix<T>> {
         let (resources, tolerance) = (&self.options.resources, self.options.tolerance);
         let tuning = &TUNING.check;
-        let checks =
-            resources.phase(&mut self.phases, "check", || checks(&self.survey, self.options))?;
         let mut earlier = None;
-        for mendings in 0.. {
-            let mut matrix = self.matrix(mendings, earlier.take())?;
+        loop {
+            // Bases that were mended for some rows must answer on others.
+            let read = || checks(&self.survey, self.options, self.mendings);
+            let checks = resources.phase(&mut self.phases, "check", read)?;
+            let mut matrix = self.matrix(earlier.take())?;
             let comparisons = resources.phase(&mut self.phases, "check", || {
                 match_row_sums(&mut matrix, self.row_sums.as_deref())?;
                 checks.iter().map(|check| check.compare(&matrix)).collect::<Result<Vec<_>>>()
             })?;
             // The caller's units get one mending, but do not decide whether the build fails.
-            let size = |comparison: &Comparison| match mendings {
+            let size = |comparison: &Comparison| match self.mendings {
                 0 => comparison.equilibrated.max(comparison.plain),
                 _ => comparison.equilibrated,
             };
-            let errors = comparisons.iter().map(size);
-            let error = crate::krylov::largest(errors);
-            let is_last = mendings == tuning.mendings;
-            let spent = self.survey.tree.team().sum(vec![self.survey.entries.count() as f64])?[0];
+            let error = largest(comparisons.iter().map(size));
+            let is_last = self.mendings == tuning.mendings;
             // Mending can cost as much again.
+            let spent = matrix.entries_read()? as f64;
             let is_dear = self.budget.is_some_and(|budget| 2.0 * spent > budget);
             if error
                 <= tolerance * if is_last || is_dear { tuning.promised } else { tuning.passing }
@@ -231,23 +252,17 @@ impl<'a, T: Scalar> Builder<'a, T> {
                     culprits.extend(check.culprits(&matrix, &self.survey.entries, comparison)?);
                 }
             }
-            earlier = self.prepare_mending(culprits, error, mendings)?.then_some(matrix.couplings);
+            earlier = self.prepare_mending(culprits, error)?.then_some(matrix.couplings);
         }
-        unreachable!("the last mending returns")
     }
 
     /// Draws the lessons of a failed check. Returns whether the stored couplings still serve.
-    fn prepare_mending(
-        &mut self,
-        culprits: Vec<usize>,
-        error: f64,
-        mendings: usize,
-    ) -> Result<bool> {
+    fn prepare_mending(&mut self, culprits: Vec<usize>, error: f64) -> Result<bool> {
         let Survey { tree, entries, symmetry, .. } = &mut self.survey;
+        self.mendings += 1;
         let mut keeps_couplings = true;
         if *symmetry == Symmetry::Measured && !rows_equal_columns(tree, entries, &culprits)? {
             *symmetry = Symmetry::None;
-            self.records.clear();
             keeps_couplings = false;
         }
         self.landmarks.extend(culprits);
@@ -255,30 +270,37 @@ impl<'a, T: Scalar> Builder<'a, T> {
         self.landmarks.dedup();
         // A right answer comes before the count of entries.
         self.budget = None;
-        if mendings > 0 {
+
+        let is_surprise = error > TUNING.audit.surprise * self.cut;
+        if is_surprise && self.mendings > 1 {
             self.regularity = Regularity::Irregular;
+            self.late_misses += TUNING.audit.isolated_misses / 2;
+        }
+        // A small miss is the sum of many small errors, and so is one that landmarks did not cure.
+        if !is_surprise || self.mendings > 2 {
+            self.cut *= 0.5;
+        }
+        if self.single && self.mendings > 2 {
+            self.single = false;
+            keeps_couplings = false;
         }
         // The last resort is to sample nothing and keep every entry, if there is room for that.
         let bytes = (tree.size() as f64).powi(2) * 2.0 * size_of::<T>() as f64;
         let fits = tree.team().all(bytes < self.options.resources.available() as f64)?;
-        if mendings + 1 == TUNING.check.mendings && fits {
+        let is_hopeless = self.late_misses >= TUNING.audit.isolated_misses && is_surprise;
+        if fits && (is_hopeless || self.mendings == TUNING.check.mendings) {
             self.budget = Some(0.0);
+            self.mendings = TUNING.check.mendings;
             self.records.clear();
         }
-        // A small miss is the sum of many small errors, and so is one that landmarks did not cure.
-        if error < TUNING.audit.surprise * self.cut || mendings > 1 {
-            self.cut *= 0.5;
-        }
-        if self.single && mendings > 1 {
-            self.single = false;
+        if !keeps_couplings {
             self.records.clear();
-            keeps_couplings = false;
         }
         Ok(keeps_couplings)
     }
 
     /// The whole matrix, not yet checked. It takes what it can from the `earlier` couplings.
-    fn matrix(&mut self, mendings: usize, earlier: Option<Arc<Blocks<T>>>) -> Result<H2Matrix<T>> {
+    fn matrix(&mut self, earlier: Option<Arc<Blocks<T>>>) -> Result<H2Matrix<T>> {
         let Survey { tree, partition, entries, .. } = &self.survey;
         let resources = &self.options.resources;
         let is_symmetric = self.survey.symmetry != Symmetry::None;
@@ -287,11 +309,12 @@ impl<'a, T: Scalar> Builder<'a, T> {
             partition,
             entries,
             scales: &self.scales,
-            sides: if is_symmetric { &[Side::Rows] } else { &[Side::Rows, Side::Columns] },
+            sides: self.survey.symmetry.sides(),
             cut: self.cut,
             budget: self.budget,
             landmarks: &self.landmarks,
-            mendings,
+            mendings: self.mendings,
+            late_misses: self.late_misses,
             regularity: self.regularity,
             is_even: self.is_even,
             single: self.single,
@@ -300,6 +323,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
         let bases =
             resources.phase(&mut self.phases, "bases", || interpolator.bases(&mut self.records))?;
         self.regularity = interpolator.regularity;
+        self.late_misses = interpolator.late_misses;
         let bases: Vec<Arc<Basis<T>>> = bases.into_iter().map(Arc::new).collect();
         let bases = [bases[0].clone(), bases[bases.len() - 1].clone()];
         let source = Source::Computed(entries.clone());
@@ -325,6 +349,8 @@ impl<'a, T: Scalar> Builder<'a, T> {
             error: None,
             checked_rows: self.options.checked_rows,
             landmarks: self.landmarks.clone(),
+            has_isolated_entries: self.late_misses >= TUNING.audit.isolated_misses
+                && self.budget != Some(0.0),
             phases: Vec::new(),
             conditioning: OnceLock::new(),
         })
@@ -347,18 +373,22 @@ impl<'a, T: Scalar> Builder<'a, T> {
 
 /// The check on rows, and for a caller's kernel one on columns. An exact matrix is spared
 /// both, unless they are free or it has a claim of symmetry to answer for.
-fn checks<T: Scalar>(survey: &Survey<T>, options: &Compression) -> Result<Vec<Check<T>>> {
+fn checks<T: Scalar>(
+    survey: &Survey<T>,
+    options: &Compression,
+    mendings: usize,
+) -> Result<Vec<Check<T>>> {
     let Survey { tree, entries, units, .. } = survey;
     let is_exact = options.admissibility == Admissibility::Never;
     if is_exact && survey.symmetry != Symmetry::Declared && !entries.is_tabled() {
         return Ok(Vec::new());
     }
     let rows = TUNING.check.rows.max(options.checked_rows.unwrap_or(0));
-    let rows = checked_places(tree.size(), rows, 1);
+    let rows = checked_places(tree.size(), rows, 1 + 16 * mendings as u64);
     let needs_columns = entries.kernel.as_built_in().is_none() && rows.len() < tree.size();
     let mut checks = vec![Check::new(tree, entries, units.as_deref(), Side::Rows, rows)?];
     if needs_columns {
-        let columns = checked_places(tree.size(), TUNING.check.columns, 2);
+        let columns = checked_places(tree.size(), TUNING.check.columns, 2 + 16 * mendings as u64);
         checks.push(Check::new(tree, entries, units.as_deref(), Side::Columns, columns)?);
     }
     Ok(checks)

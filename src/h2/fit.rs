@@ -105,7 +105,8 @@ impl<T: Scalar> Fit<'_, T> {
             self.tolerance *= TUNING.basis.relaxation(crowding);
         }
         let first = wanted.min(TUNING.budget.first_share * self.allowance as f64);
-        if first < rank {
+        // A sample that hardly exceeds the rank leaves too few sites for a test.
+        if first < wanted.min(2.0 * rank) {
             return whole();
         }
         let mut test_count = tuning.test_share * first;

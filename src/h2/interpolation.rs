@@ -38,6 +38,8 @@ pub(super) struct Interpolator<'a, T> {
     pub mendings: usize,
     /// Audits may change it.
     pub regularity: Regularity,
+    /// The bad misses that audits have found in bases that had been searched for.
+    pub late_misses: usize,
     /// Whether the faces are of like size.
     pub is_even: bool,
     pub single: bool,
@@ -151,7 +153,8 @@ impl<T: Scalar> Interpolator<'_, T> {
     }
 
     /// Where the slack is short, the level goes in waves: the first may spend more than its share,
-    /// since the ranks that it finds pay for the next.
+    /// since the ranks that it finds pay for the next. If they do not, the level above may do better
+    /// with what is left.
     fn fit_level(
         &mut self,
         level: &Level,
@@ -166,7 +169,11 @@ impl<T: Scalar> Interpolator<'_, T> {
         let mut audit = Audit { round: 1, sites: TUNING.audit.sites, limit: TUNING.audit.surprise };
         for wave in 0..waves {
             if wave > 0 {
+                let before = slack;
                 slack = self.slack(level, &records, couplings_below)?;
+                if slack < before && slack < tuning.scarce_sites * candidates as f64 {
+                    break;
+                }
             }
             let is_in_wave = |t: usize| t % waves == wave;
             let clusters = level.clusters.clone().filter(|&t| is_in_wave(t));
@@ -220,11 +227,13 @@ impl<T: Scalar> Interpolator<'_, T> {
             }
         } else if !record.candidates.is_empty() {
             let active = &level.active[record.side];
+            // A smooth kernel's entries are cheap, and one large sample costs less than two fits.
+            let is_smooth = self.regularity == Regularity::Smooth;
+            let leaf_rank = if is_smooth { f64::INFINITY } else { TUNING.sample.leaf_rank };
             let ranks = self.tree.children(record.cluster).map(|child| active.of(child).len());
-            let grown = ranks
-                .max()
-                .map_or(TUNING.sample.leaf_rank, |k| TUNING.sample.rank_growth * k as f64);
-            self.refit(level, record, 0, grown.min(record.candidates.len() as f64), buffer)?;
+            let size = record.candidates.len() as f64;
+            let grown = ranks.max().map_or(leaf_rank, |k| TUNING.sample.rank_growth * k as f64);
+            self.refit(level, record, 0, grown.min(size), buffer)?;
         }
         Ok(())
     }
@@ -248,6 +257,10 @@ impl<T: Scalar> Interpolator<'_, T> {
             let is_news = self.regularity == Regularity::Unknown && (has_failed || has_found);
             if !has_failed && !is_news {
                 return Ok(());
+            }
+            if !is_news {
+                let misses = failed.iter().filter(|&&has_failed| has_failed).count();
+                self.late_misses += team.concat(vec![misses])?.iter().sum::<usize>();
             }
             self.regularity = Regularity::Irregular;
             parallel::try_map(records.iter_mut().zip(failed), |buffer, (record, has_failed)| {

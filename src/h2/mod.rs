@@ -19,6 +19,7 @@ pub(crate) mod entries;
 mod expand;
 mod fit;
 mod interpolation;
+mod oddities;
 mod outline;
 pub(crate) mod partition;
 mod product;
@@ -113,8 +114,12 @@ pub struct H2Matrix<T: Scalar> {
     pub(crate) error: Option<f64>,
     /// What [`Compression::checked_rows`] asked for, which holds for solves too.
     pub(crate) checked_rows: Option<usize>,
-    /// The places of rows and columns on which a check has failed. Every solve looks at them.
+    /// The places of odd rows and columns, and of those on which a check has failed.
+    /// Every solve looks at them.
     pub(crate) landmarks: Vec<usize>,
+    /// Whether the build kept meeting far entries that are unlike all around them, and may have
+    /// missed others.
+    pub(crate) has_isolated_entries: bool,
     pub(crate) phases: Vec<Phase>,
     /// Measured when it is first needed.
     pub(crate) conditioning: OnceLock<Conditioning>,
@@ -166,6 +171,19 @@ impl<T: Scalar> H2Matrix<T> {
             (rows.rank(t) * far + tree.places(t).len() * near) as f64
         };
         (0..tree.clusters.len()).map(row).sum::<f64>() / (self.size() as f64).powi(2)
+    }
+
+    /// The part of all entries that lies in far blocks which are stored whole.
+    pub(crate) fn whole_share(&self) -> f64 {
+        let tree = &self.tree;
+        let [rows, columns] = &self.bases;
+        let width = |t: usize| {
+            let partners = self.partition.far.of(t).iter();
+            let whole = partners.filter(|&&s| columns.rank(s) == tree.places(s).len());
+            whole.map(|&s| columns.rank(s)).sum::<usize>()
+        };
+        let whole = (0..tree.clusters.len()).filter(|&t| rows.rank(t) == tree.places(t).len());
+        whole.map(|t| (rows.rank(t) * width(t)) as f64).sum::<f64>() / (self.size() as f64).powi(2)
     }
 
     /// The entries that all ranks have asked of the kernel so far.

@@ -150,6 +150,7 @@ pub(super) struct FarField<'a> {
     target: Bounds,
     diameter: f64,
     cells: Vec<Cell<'a>>,
+    drawn: usize,
     random: Random,
 }
 
@@ -169,6 +170,7 @@ impl<'a> FarField<'a> {
             target,
             diameter: target.diameter(),
             cells: Vec::with_capacity(256),
+            drawn: 0,
             random: Random::new((seed << 40) + cluster as u64),
         };
         let mut ancestor = cluster;
@@ -226,6 +228,10 @@ impl<'a> FarField<'a> {
     /// The active sites that have not been drawn.
     pub fn left(&self) -> usize {
         self.cells.iter().map(Cell::left).sum()
+    }
+
+    pub fn drawn(&self) -> usize {
+        self.drawn
     }
 
     /// The sum of the cells' shares: large in a crowded neighbourhood.
@@ -386,6 +392,7 @@ impl<'a> FarField<'a> {
                 let weight = (cell.multiplicity * left / rate).sqrt();
                 while next < rate && cell.left() > 0 {
                     sample.push(cell.next(), weight, number);
+                    self.drawn += 1;
                     next += 1.0;
                 }
             }

@@ -94,7 +94,10 @@ impl Search {
             return false;
         }
         self.passes += 1;
-        !self.is_bounded || self.passes >= TUNING.search.bounded_passes || field.is_support_read()
+        if !self.is_bounded {
+            return field.left() == 0 || !is_nearly_read(field);
+        }
+        self.passes >= TUNING.search.bounded_passes || field.is_support_read()
     }
 
     /// Adds the sites of the next round, for a cluster with so many `candidates`.
@@ -110,6 +113,14 @@ impl Search {
         self.is_resolved = field.add_largest(rates, count);
         if self.is_bounded {
             field.add_border(rates);
+        } else if is_nearly_read(field) {
+            field.add_evenly(rates, field.left() as f64);
+            self.is_resolved = true;
         }
     }
+}
+
+/// Whether so little of the field is left that reading it all is a fair price for certainty.
+fn is_nearly_read(field: &FarField) -> bool {
+    field.left() <= TUNING.search.rest_over_read * field.drawn()
 }

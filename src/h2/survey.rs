@@ -5,7 +5,8 @@ use super::entries::Entries;
 use super::scaled::magnitudes;
 use super::symmetry::{blocks_are_symmetric, rows_equal_columns};
 use super::{
-    Admissibility, Compression, Partition, Scaling, Sites, TUNING, Tree, Units, checked_places,
+    Admissibility, Compression, Partition, Scaling, Side, Sites, TUNING, Tree, Units,
+    checked_places,
 };
 use crate::dense::{Matrix, Scalar};
 use crate::runtime::{Phase, contain};
@@ -23,6 +24,13 @@ pub(crate) enum Symmetry {
     Declared,
     /// It was found so, and its far blocks are stored once.
     Measured,
+}
+
+impl Symmetry {
+    /// The sides that need bases of their own.
+    pub(super) fn sides(self) -> &'static [Side] {
+        if self == Self::None { &[Side::Rows, Side::Columns] } else { &[Side::Rows] }
+    }
 }
 
 pub(super) struct Survey<T: Scalar> {
@@ -130,10 +138,16 @@ fn reads_whole<T: Scalar>(
     let is_crowded = near as f64 > TUNING.budget.crowded_near_field * (size as f64).powi(2);
     // The crate's own kernels are faster than a table.
     let is_dear = entries.kernel.as_built_in().is_none() && partition.far.pair_count() > 0;
-    let is_due = size <= TUNING.check.whole_up_to || rows > size / 8 || is_crowded && is_dear;
-    // The blocks and the factors are still to come.
-    let bytes = size.saturating_mul(size).saturating_mul(4 * size_of::<T>());
-    tree.team().all(is_due && bytes <= options.resources.available())
+    // Without stored blocks, each check reads them again.
+    let is_reread = options.low_memory && size <= TUNING.budget.kept_up_to;
+    let is_checked = size <= TUNING.check.whole_up_to || rows > size / 8;
+    Ok((is_checked || is_dear && (is_crowded || is_reread)) && table_fits::<T>(tree, options)?)
+}
+
+/// Whether all the entries fit in memory, with the blocks and the factors that are still to come.
+pub(super) fn table_fits<T>(tree: &Tree, options: &Compression) -> Result<bool> {
+    let bytes = tree.size().saturating_mul(tree.size()).saturating_mul(4 * size_of::<T>());
+    tree.team().all(bytes <= options.resources.available())
 }
 
 /// The block of each of this rank's leaves with itself.

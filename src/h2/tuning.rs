@@ -5,6 +5,7 @@
 pub(crate) struct Tuning {
     pub tree: TreeTuning,
     pub units: UnitsTuning,
+    pub oddities: OdditiesTuning,
     pub sample: SampleTuning,
     pub search: SearchTuning,
     pub basis: BasisTuning,
@@ -39,6 +40,16 @@ pub(crate) struct UnitsTuning {
     pub sweeps: usize,
     /// The sites of each sibling on which their coupling is measured. Its order is all that counts.
     pub coupling_sites: usize,
+}
+
+pub(crate) struct OdditiesTuning {
+    /// The whole columns on which rows are compared: more than a leaf's rank at `tolerance`.
+    pub probes: usize,
+    pub tolerance: f64,
+    /// An ordinary pivot has coefficients near one, and an odd one none above this.
+    pub unused: f64,
+    /// The most odd sites on a side: a quadratic border in three dimensions, and some to spare.
+    pub most: usize,
 }
 
 pub(crate) struct SampleTuning {
@@ -81,6 +92,8 @@ pub(crate) struct SearchTuning {
     /// The rounds in a row that must find nothing new within a bounded support, whose fringe adds
     /// to the rank one site at a time.
     pub bounded_passes: usize,
+    /// A search reads all the rest of a far field that is at most this many times what it has read.
+    pub rest_over_read: usize,
     /// A column under this part of the cut is empty.
     pub empty: f64,
 }
@@ -123,6 +136,8 @@ pub(crate) struct AuditTuning {
     pub sites: f64,
     /// An error of this many times the cut is no bad luck: the sample has missed a feature.
     pub surprise: f64,
+    /// So many bad misses after every cluster has searched show entries that no search can find.
+    pub isolated_misses: usize,
     /// Errors are relative to at least this part of the row's diagonal.
     pub floor: f64,
 }
@@ -130,6 +145,12 @@ pub(crate) struct AuditTuning {
 pub(crate) struct BudgetTuning {
     /// The most entries that a build reads, over N².
     pub entries: f64,
+    /// The rows of that which are left to the first solve.
+    pub solve_rows: f64,
+    /// Up to this size a mending would break it, so the cut of a kernel that is not known to be
+    /// smooth is finer by `caution`.
+    pub tight_up_to: usize,
+    pub caution: f64,
     /// With this part of the matrix in the near field, a build reads most of it, and one mending
     /// would break the budget. A caller's kernel is then read whole.
     pub crowded_near_field: f64,
@@ -139,6 +160,8 @@ pub(crate) struct BudgetTuning {
     /// level goes in so many waves.
     pub ample_sites: f64,
     pub waves: usize,
+    /// With less than this, a level whose bases cost more entries than they save is given up.
+    pub scarce_sites: f64,
     /// The part of the slack that one wave may spend, so that the next can still sample.
     pub wave_share: f64,
     /// The part of its allowance that a cluster's first sample, or one audit, may take.
@@ -187,6 +210,7 @@ pub(crate) const TUNING: Tuning = Tuning {
         worthwhile_cut: 0.97,
     },
     units: UnitsTuning { harmless_ratio: 32.0, sweeps: 10, coupling_sites: 8 },
+    oddities: OdditiesTuning { probes: 16, tolerance: 1e-4, unused: 0.02, most: 12 },
     sample: SampleTuning {
         fineness: 1.5,
         least_cell: 12,
@@ -207,11 +231,12 @@ pub(crate) const TUNING: Tuning = Tuning {
         scouts: 2.0,
         round_sites: 6,
         bounded_passes: 3,
+        rest_over_read: 2,
         empty: 1e-3,
     },
     basis: BasisTuning {
         cut: 0.45,
-        smooth_relaxation: 1.55,
+        smooth_relaxation: 1.4,
         surface_crowding: 3.0,
         graded: 64.0,
         levels: 11.0,
@@ -221,13 +246,17 @@ pub(crate) const TUNING: Tuning = Tuning {
         passing: 3.0,
         worthwhile_rank: 0.9,
     },
-    audit: AuditTuning { sites: 16.0, surprise: 50.0, floor: 0.1 },
+    audit: AuditTuning { sites: 16.0, surprise: 50.0, isolated_misses: 4, floor: 0.1 },
     budget: BudgetTuning {
         entries: 1.3,
+        solve_rows: 150.0,
+        tight_up_to: 6000,
+        caution: 0.5,
         crowded_near_field: 0.2,
         kept_up_to: 4096,
         ample_sites: 8000.0,
         waves: 4,
+        scarce_sites: 1000.0,
         wave_share: 0.6,
         first_share: 0.5,
     },

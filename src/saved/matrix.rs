@@ -84,6 +84,7 @@ pub(super) fn read<T: Scalar>(
     };
     Ok(H2Matrix {
         checked_rows: None,
+        has_isolated_entries: false,
         landmarks: findings.landmarks,
         units: findings.units.map(Arc::new),
         asked_tolerance: findings.asked_tolerance.unwrap_or(summary.options.compression.tolerance),

@@ -110,11 +110,14 @@ struct ScaledBefore<'a, T> {
 
 impl<T: Scalar> Operator<T> for ScaledBefore<'_, T> {
     fn apply(&mut self, x: &[T], y: &mut [T], width: usize) -> Result<()> {
-        y.copy_from_slice(x);
-        scale_columns(y, &self.factors);
+        let mut scaled = x.to_vec();
+        scale_columns(&mut scaled, &self.factors);
         match &mut self.operator {
-            Some(operator) => operator.apply(&y.to_vec(), y, width),
-            None => Ok(()),
+            Some(operator) => operator.apply(&scaled, y, width),
+            None => {
+                y.copy_from_slice(&scaled);
+                Ok(())
+            }
         }
     }
 }

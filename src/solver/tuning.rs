@@ -50,8 +50,10 @@ pub(super) struct DenseTuning {
     pub steps_per_entry: f64,
     /// What each tightening multiplies that by: the ranks grow by half, and the work as their cube.
     pub steps_growth: f64,
-    /// The part of all entries from which the report says that compression gains little.
+    /// The report says that compression gains little if it keeps this part of all entries, and the
+    /// far blocks that are stored whole make up `whole_blocks` of them all.
     pub little_gain: f64,
+    pub whole_blocks: f64,
 }
 
 pub(super) struct PlanTuning {
@@ -107,6 +109,7 @@ pub(super) const TUNING: Tuning = Tuning {
         steps_per_entry: 1500.0,
         steps_growth: 4.0,
         little_gain: 0.5,
+        whole_blocks: 0.25,
     },
     plan: PlanTuning {
         narrow: 0.3,

@@ -46,6 +46,14 @@ impl<T: Scalar> Solver<T> {
             );
         }
         warnings.extend(self.little_gain());
+        if prepared.matrix.has_isolated_entries && self.checked_places().len() < self.matrix.size()
+        {
+            warnings.push(
+                "the kernel has isolated far entries that are unlike their neighbours, and sampling \
+                 may have missed some; have every row checked (checked-rows)"
+                    .into(),
+            );
+        }
         if outcome.reason == StopReason::Rounding {
             warnings.push(
                 "double precision cannot reach the tolerance on this matrix; ask for a larger one"
@@ -187,7 +195,8 @@ impl<T: Scalar> Solver<T> {
         // A small matrix has few far blocks, whatever its kernel.
         let is_large = matrix.size() > h2::TUNING.check.whole_up_to;
         let share = Some(matrix.stored_share()).filter(|_| is_large && !matrix.is_exact())?;
-        (share > TUNING.dense.little_gain).then(|| {
+        let tuning = &TUNING.dense;
+        (share > tuning.little_gain && matrix.whole_share() > tuning.whole_blocks).then(|| {
             format!(
                 "many far blocks have no low rank at this size and are stored whole, so the \
                  compressed matrix keeps {:.0}% of the entries",

@@ -92,10 +92,13 @@ fn a_kernel_that_is_symmetric_without_saying_so_is_read_about_half_as_much() {
     let rows = Vec::from_iter(points.iter().map(|point| 1.0 + 0.01 * point[0]));
     let unsymmetric = symmetric.in_units(&rows, &vec![1.0; points.len()]);
     let [fewer, more] = [symmetric, unsymmetric].map(|system| {
-        H2Matrix::new(&points, system.kernel.clone(), &Compression::default()).unwrap();
-        system.kernel.count() as f64
+        let matrix = H2Matrix::new(&points, system.kernel.clone(), &Compression::default());
+        let matrix = matrix.unwrap();
+        let near = matrix.blocks().filter(|block| block.rank.is_none());
+        let near: usize = near.map(|block| block.rows.len() * block.columns.len()).sum();
+        system.kernel.count() as f64 - near as f64
     });
-    // The near field and the checks are read in full for both.
+    // The near field is left out, and the checks are read in full for both.
     assert!(fewer <= 0.65 * more, "{fewer} against {more}");
 }
 

@@ -206,12 +206,12 @@ fn a_nugget_lowered_after_compression_gives_a_good_answer_or_a_warning() {
     let model = Model { profile: Profile::Gaussian, length: 0.3, nugget: 1.0 };
     let matrix = H2Matrix::for_solving(&points, model.kernel(&points), &Compression::default());
     let (matrix, options) = (matrix.unwrap(), Options::with_method(Method::MultilevelDirect));
-    for (nugget, is_good) in [(1e-2, true), (3e-5, false)] {
+    for (nugget, is_good) in [(0.3, true), (1e-2, false), (3e-5, false)] {
         let solver = Solver::new(&matrix.with_nugget(nugget).unwrap(), &options).unwrap();
         let (found, expected) =
             (solver.solve(&b).unwrap(), Model { nugget, ..model }.cholesky(&points, &b).0);
         let error = relative_error(&found.x, &expected);
         let warns = found.report.warnings.iter().any(|text| text.contains("may be off by"));
-        assert_eq!((error < 0.01, !warns), (is_good, is_good), "{nugget}: {error}");
+        assert_eq!((error < 1e-3, !warns), (is_good, is_good), "{nugget}: {error}");
     }
 }

@@ -53,9 +53,12 @@ impl<T: Scalar, K: Kernel<T> + Clone + 'static> Trial<'_, T, K> {
             // The set-up reads such a matrix again, so the solver's count is not the build's.
             return self.entries_of_a_separate_build() as f64;
         }
-        // This solve reads nothing. Each refactorisation by `auto` may have been another build.
+        // This solve reads nothing. Each refactorisation by `auto` may have been another build, and
+        // a definite matrix may have had a looser one first.
         let report = solver.solve_compressed(&vec![T::zero(); self.b.len()]).unwrap().report;
-        report.entries_read as f64 / (1 + report.refactorisations) as f64
+        let had_looser = report.build.iter().any(|phase| phase.name == "looser build");
+        let builds = 1 + report.refactorisations.max(usize::from(had_looser));
+        report.entries_read as f64 / builds as f64
     }
 
     fn entries_of_a_separate_build(&self) -> u64 {

@@ -53,7 +53,11 @@ fn a_change_of_units_keeps_the_accuracy_and_the_meaning_of_the_residuals() {
             let report = &solution.report;
             let natural_x = scaled(&solution.x, &columns);
             let error = reference.error(&natural_x);
-            assert!(error <= 3.0 * unchanged_error, "{case}: {error:e}, {unchanged_error:e}");
+            // Under the tolerance, errors differ with the clusters that happen to be kept whole.
+            assert!(
+                error <= (3.0 * unchanged_error).max(1e-6),
+                "{case}: {error:e}, {unchanged_error:e}"
+            );
             assert_eq!(report.method, unchanged.report.method, "{case}");
             assert_eq!(report.plan.compression_tolerance, 1e-6, "{case}");
             assert!(report.warnings.is_empty(), "{case}: {:?}", report.warnings);

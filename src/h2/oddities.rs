@@ -1,0 +1,73 @@
+//! Rows and columns that are unlike their neighbours, such as those of a polynomial border.
+//!
+//! Every basis must take such a site in, but few samples would draw it. A few whole columns show the
+//! odd rows: within its leaf, such a row cannot be interpolated, and no other is interpolated from
+//! it. The same goes for columns. It costs O(N) entries, and a site that is named in vain does no harm.
+
+use super::entries::Entries;
+use super::{Side, TUNING, Tree, checked_places, largest_places};
+use crate::dense::{Matrix, Scalar, Skeleton, View, Wide, largest_part};
+use crate::{Result, parallel};
+
+/// The places of the oddest sites on the given sides, in ascending order.
+pub(super) fn odd_places<T: Scalar>(
+    tree: &Tree,
+    entries: &Entries<T>,
+    sides: &[Side],
+) -> Result<Vec<usize>> {
+    let tuning = &TUNING.oddities;
+    let count = tuning.probes.min(tree.size());
+    let all = checked_places(tree.size(), count, 6);
+    let probes = Vec::from_iter(all.iter().step_by(all.len() / count).map(|&p| tree.order[p]));
+    let mut places = Vec::new();
+    for &side in sides {
+        let leaves = parallel::try_map(tree.own(&tree.leaves()), |buffer, leaf| {
+            let own = tree.sites(leaf);
+            let block = match side {
+                Side::Rows => Wide::Plain(View::new(
+                    entries.block(own, &probes, buffer)?,
+                    own.len(),
+                    probes.len(),
+                )),
+                Side::Columns => Wide::Transposed(View::new(
+                    entries.block(&probes, own, buffer)?,
+                    probes.len(),
+                    own.len(),
+                )),
+            };
+            let first = tree.places(leaf).start;
+            let found = lone_rows(block.to_matrix()).into_iter();
+            Ok(Vec::from_iter(found.map(|(use_of, row)| [-use_of, (first + row) as f64])))
+        })?;
+        let found = tree.team().concat(leaves.concat())?.into_iter();
+        places.extend(largest_places(
+            found.map(|[score, place]| (score, place as usize)),
+            tuning.most,
+        ));
+    }
+    places.sort_unstable();
+    places.dedup();
+    Ok(places)
+}
+
+/// The pivots of `block` that the other rows hardly use, each after its largest coefficient.
+fn lone_rows<T: Scalar>(mut block: Matrix<T>) -> Vec<(f64, usize)> {
+    let tuning = &TUNING.oddities;
+    let (rows, columns) = (block.rows(), block.columns());
+    let row = |block: &Matrix<T>, i: usize| Vec::from_iter((0..columns).map(|j| block[(i, j)]));
+    let sizes = Vec::from_iter((0..rows).map(|i| largest_part(&row(&block, i)).max(1e-300)));
+    block.scale_rows(&Vec::from_iter(sizes.iter().map(|size| 1.0 / size)));
+    let skeleton = Skeleton::new(Wide::Plain(block.view()), tuning.tolerance);
+    if skeleton.rank() == rows {
+        return Vec::new();
+    }
+    let coefficients = skeleton.interpolation();
+    // A row that meets only a probe or two lies near them, within a short support.
+    let is_wide = |i: usize| {
+        let entries = row(&block, i).into_iter();
+        2 * entries.filter(|entry| entry.modulus() > tuning.tolerance).count() >= columns
+    };
+    let pivots =
+        (0..skeleton.rank()).map(|k| (largest_part(coefficients.column(k)), skeleton.order[k]));
+    pivots.filter(|&(use_of, i)| use_of < tuning.unused && is_wide(i)).collect()
+}
