@@ -4,6 +4,8 @@ CARGO ?= cargo
 PACKAGES := scripts/packages.sh
 # A folder of public meshes, which the benchmarks use if it exists.
 SAMPLES ?= ../shared/samples
+# The list file of a chip layout, likewise.
+LAYOUT ?= ../shared/cases/layouts/sky_inv/k.lst
 VENV := target/venv
 PYTHON_FILES := $(shell find . -name target -prune -o -name '.?*' -prune -o \
 	\( -name '*.py' -o -name '*.pyi' \) -print)
@@ -122,7 +124,7 @@ coverage:
 
 bench: target/baseline/hmat
 	@$(PACKAGES) build hmat
-	H2SE_SAMPLES=$(SAMPLES) $(CARGO) bench --locked --bench targets -- $(ONLY)
+	H2SE_SAMPLES=$(SAMPLES) H2SE_LAYOUT=$(LAYOUT) $(CARGO) bench --locked --bench targets -- $(ONLY)
 
 # The fuzzer takes the library's own versions of its dependencies.
 fuzz/Cargo.toml: fuzz/package.toml Cargo.lock

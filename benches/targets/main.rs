@@ -15,7 +15,7 @@ use run::Bench;
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 12] = [
+const SECTIONS: [Section; 13] = [
     ("peer", peer::whole_runs),
     ("product", peer::product),
     ("direct", peer::direct),
@@ -27,6 +27,7 @@ const SECTIONS: [Section; 12] = [
     ("forms", solver::forms),
     ("kernel", solver::kernel_matrix),
     ("bus", solver::bus),
+    ("layout", solver::layout),
     ("ranks", ranks::ranks),
 ];
 

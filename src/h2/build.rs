@@ -167,7 +167,9 @@ impl<'a, T: Scalar> Builder<'a, T> {
             && survey.scaling.fits_single_precision();
         let is_declared = survey.symmetry == Symmetry::Declared;
         let mut near = near_blocks(tree, partition, is_declared, Source::Computed(entries.clone()));
-        let is_large = tree.size() > TUNING.budget.kept_up_to;
+        let is_built_in = entries.kernel.as_built_in().is_some();
+        let kept = if is_built_in { TUNING.check.whole_up_to } else { TUNING.budget.kept_up_to };
+        let is_large = tree.size() > kept;
         let recomputed =
             if options.low_memory || is_large { entries.without_table() } else { entries.clone() };
         if let Some(surveyed) = surveyed {
@@ -180,12 +182,16 @@ impl<'a, T: Scalar> Builder<'a, T> {
             let store = || near.store(single, "near field", resources);
             resources.phase(&mut phases, "near field", store)?;
         }
-        let is_smooth =
+        let is_smooth = entries.kernel.as_built_in().is_some_and(|kernel| kernel.varies_slowly());
+        let is_layer =
             entries.kernel.as_built_in().is_some_and(|kernel| kernel.is_layer_potential());
-        let is_even = survey.scaling.area_ratio() < TUNING.basis.graded;
+        let is_even = is_layer && survey.scaling.area_ratio() < TUNING.basis.graded;
         let is_tight =
             !is_smooth && !entries.is_tabled() && tree.size() <= TUNING.budget.tight_up_to;
-        let caution = if is_tight { TUNING.budget.caution } else { 1.0 };
+        let mut caution = if is_tight { TUNING.budget.caution } else { 1.0 };
+        if is_layer && !is_even {
+            caution = TUNING.basis.graded_caution;
+        }
         let mut landmarks = Vec::new();
         if entries.kernel.as_built_in().is_none() && partition.far.pair_count() > 0 {
             let find = || odd_places(tree, entries, survey.symmetry.sides());
@@ -203,7 +209,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
             row_sums: row_sums(&survey)?,
             single,
             cut: TUNING.basis.cut * caution * depth * tolerance,
-            budget: (!entries.is_tabled()).then_some(budget),
+            budget: (!entries.is_tabled() && !partition.is_weak()).then_some(budget),
             late_misses: 0,
             mendings: 0,
             is_even,
@@ -252,11 +258,11 @@ impl<'a, T: Scalar> Builder<'a, T> {
                     culprits.extend(check.culprits(&matrix, &self.survey.entries, comparison)?);
                 }
             }
-            earlier = self.prepare_mending(culprits, error)?.then_some(matrix.couplings);
+            earlier = self.prepare_mending(culprits, error)?.then_some(matrix);
         }
     }
 
-    /// Draws the lessons of a failed check. Returns whether the stored couplings still serve.
+    /// Draws the lessons of a failed check. Returns whether anything of the matrix still serves.
     fn prepare_mending(&mut self, culprits: Vec<usize>, error: f64) -> Result<bool> {
         let Survey { tree, entries, symmetry, .. } = &mut self.survey;
         self.mendings += 1;
@@ -299,8 +305,8 @@ impl<'a, T: Scalar> Builder<'a, T> {
         Ok(keeps_couplings)
     }
 
-    /// The whole matrix, not yet checked. It takes what it can from the `earlier` couplings.
-    fn matrix(&mut self, earlier: Option<Arc<Blocks<T>>>) -> Result<H2Matrix<T>> {
+    /// The whole matrix, not yet checked. It takes what it can from the `earlier` one.
+    fn matrix(&mut self, earlier: Option<H2Matrix<T>>) -> Result<H2Matrix<T>> {
         let Survey { tree, partition, entries, .. } = &self.survey;
         let resources = &self.options.resources;
         let is_symmetric = self.survey.symmetry != Symmetry::None;
@@ -313,6 +319,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
             cut: self.cut,
             budget: self.budget,
             landmarks: &self.landmarks,
+            earlier_bases: earlier.as_ref().map_or(&[], |matrix| &matrix.bases),
             mendings: self.mendings,
             late_misses: self.late_misses,
             regularity: self.regularity,
@@ -330,7 +337,12 @@ impl<'a, T: Scalar> Builder<'a, T> {
         let mut couplings = coupling_blocks(tree, partition, &bases, is_symmetric, source);
         if self.options.should_store(&couplings, &self.near, self.single) {
             resources.phase(&mut self.phases, "couplings", || {
-                couplings.store_reusing(earlier.as_deref(), self.single, "couplings", resources)
+                couplings.store_reusing(
+                    earlier.as_ref().map(|matrix| &*matrix.couplings),
+                    self.single,
+                    "couplings",
+                    resources,
+                )
             })?;
         }
         Ok(H2Matrix {

@@ -1,7 +1,7 @@
 //! Calls to the kernel: counted, and with every failure of the caller's code turned into an error.
 
-use super::Tree;
 use super::basis::Scratch;
+use super::{TUNING, Tree};
 use crate::dense::{Block, Matrix, Scalar, borrow, conjugate, largest_part, zeroed};
 use crate::kernel::Kernel;
 use crate::parallel;
@@ -153,7 +153,9 @@ impl<T: Scalar> Entries<T> {
     ) -> Result<Vec<T>> {
         const COLUMNS: usize = 128;
         const GROUP: usize = 8 * COLUMNS;
-        let exact = self.within(0.0);
+        let is_layer = self.kernel.as_built_in().is_some_and(|kernel| kernel.is_layer_potential());
+        let accuracy = if is_layer { TUNING.check.entry_accuracy } else { 0.0 };
+        let exact = self.within(accuracy * self.tolerance);
         let rows: Vec<usize> = places.iter().map(|&place| tree.order[place]).collect();
         // The groups are fixed, so the sum does not depend on how threads share them.
         let groups = tree.order[tree.own_places()].chunks(GROUP).zip(x.chunks(GROUP * width));

@@ -77,7 +77,7 @@ pub(super) struct Fit<'a, T> {
     pub regularity: Regularity,
     /// Whether the far field touches the cluster, so that no sample can stand for its border.
     pub is_weak: bool,
-    /// Whether the faces are of like size, and no check has failed.
+    /// Whether the kernel is a layer potential on faces of like size, and no check has failed.
     pub is_even: bool,
     pub single: bool,
 }
@@ -98,18 +98,18 @@ impl<T: Scalar> Fit<'_, T> {
         if self.field.left() == 0 {
             return Ok(Fitted::keeping(0, count));
         }
-        let wanted = tuning.oversampling * (rank + tuning.spare_rank);
         let crowding = self.field.crowding();
+        let is_on_a_surface = self.is_even && crowding <= tuning.surface_crowding;
+        let effort = if is_on_a_surface { &tuning.on_a_surface } else { &tuning.usual };
+        self.tolerance *= effort.relaxation;
+        let wanted = effort.oversampling * (rank + tuning.spare_rank);
         let wanted = wanted.max(tuning.density * crowding);
-        if self.is_even && self.regularity == Regularity::Smooth {
-            self.tolerance *= TUNING.basis.relaxation(crowding);
-        }
         let first = wanted.min(TUNING.budget.first_share * self.allowance as f64);
         // A sample that hardly exceeds the rank leaves too few sites for a test.
         if first < wanted.min(2.0 * rank) {
             return whole();
         }
-        let mut test_count = tuning.test_share * first;
+        let mut test_count = effort.test_share * first;
         let (mut sample, known_count) = self.first_sample(first, test_count, landmarks);
         let Some(block) = self.read(&sample, buffer)? else { return whole() };
         let floors = self.floors();
@@ -129,7 +129,7 @@ impl<T: Scalar> Fit<'_, T> {
             let fitted = self.basis_of(&skeleton, &floors);
             let errors = self.errors(&fitted.transfer, &fitted.weights, fresh);
             let error = errors.iter().sum::<f64>().sqrt();
-            let has_passed = error <= TUNING.basis.passing;
+            let has_passed = error <= effort.passing;
             let is_done = match &mut search {
                 Some(search) => search.is_over(&mut self.field, error),
                 None => has_passed,
@@ -240,7 +240,7 @@ impl<T: Scalar> Fit<'_, T> {
     /// Doubles the draws from each cell in which a site's error is above the average.
     fn add_where_it_failed(&self, rates: &mut Rates, cells: &[usize], errors: &[f64]) {
         let mean = errors.iter().sum::<f64>() / errors.len() as f64;
-        let notable = mean.min(TUNING.basis.passing.powi(2));
+        let notable = mean.min(TUNING.sample.usual.passing.powi(2));
         for (&cell, _) in cells.iter().zip(errors).filter(|(_, error)| **error >= notable) {
             self.field.add_as_many_again(rates, cell);
         }

@@ -20,8 +20,9 @@ use crate::dense::{Scalar, Store};
 use crate::parallel;
 use crate::runtime::Resources;
 use std::ops::Range;
+use std::sync::Arc;
 
-pub(super) struct Interpolator<'a, T> {
+pub(super) struct Interpolator<'a, T: Scalar> {
     pub tree: &'a Tree,
     pub partition: &'a Partition,
     pub entries: &'a Entries<T>,
@@ -34,13 +35,15 @@ pub(super) struct Interpolator<'a, T> {
     pub budget: Option<f64>,
     /// Sites that a failed check has pointed to. Every basis is tested on them.
     pub landmarks: &'a [usize],
+    /// The bases that have failed it, which hold the transfers of the earlier records.
+    pub earlier_bases: &'a [Arc<Basis<T>>],
     /// The number of checks that have failed.
     pub mendings: usize,
     /// Audits may change it.
     pub regularity: Regularity,
     /// The bad misses that audits have found in bases that had been searched for.
     pub late_misses: usize,
-    /// Whether the faces are of like size.
+    /// Whether the kernel is a layer potential on faces of like size.
     pub is_even: bool,
     pub single: bool,
     pub resources: &'a Resources,
@@ -94,13 +97,14 @@ impl<T: Scalar> Interpolator<'_, T> {
             self.resources.advance("bases", total - clusters.end, total)?;
             let level = Level { clusters, active: &active };
             self.reserve(&level)?;
-            let own = self.fit_level(&level, earlier.next(), couplings_below)?;
+            let mut own = self.fit_level(&level, earlier.next(), couplings_below)?;
             active.clear();
             for side in 0..self.sides.len() {
-                let own = own.iter().skip(side).step_by(self.sides.len());
-                let places =
-                    tree.team().concat(own.clone().flat_map(Record::skeleton).collect())?;
-                let own = own.map(|record| record.fitted.transfer.clone()).collect();
+                let sides = self.sides.len();
+                let places = own.iter().skip(side).step_by(sides).flat_map(Record::skeleton);
+                let places = tree.team().concat(places.collect())?;
+                let own =
+                    own.iter_mut().skip(side).step_by(sides).map(Record::take_transfer).collect();
                 let all: Vec<Transfer<T>> = complete_level(tree, clusters, own)?;
                 skeletons[side].push(Vec::from_iter(places.iter().map(|&place| tree.order[place])));
                 active.push(Active::new(tree, clusters, places));
@@ -117,8 +121,8 @@ impl<T: Scalar> Interpolator<'_, T> {
     }
 
     fn reserve(&self, level: &Level) -> Result<()> {
-        // A transfer is largest at a rank of half its candidates, and is held twice.
-        let entries = |t: usize| level.active[0].of(t).len().pow(2) / 2 * self.sides.len();
+        // A transfer is largest at a rank of half its candidates.
+        let entries = |t: usize| level.active[0].of(t).len().pow(2) / 4 * self.sides.len();
         let entries: usize = self.tree.own(level.clusters).map(entries).sum();
         let bytes = entries * Store::<T>::entry_bytes(self.single);
         self.resources.reserve("the bases", bytes, "try a looser compression tolerance")
@@ -201,7 +205,11 @@ impl<T: Scalar> Interpolator<'_, T> {
             for (side, active) in level.active.iter().enumerate() {
                 let candidates = active.of(cluster).to_vec();
                 records.push(match earlier.next() {
-                    Some(record) if record.candidates == candidates => record,
+                    Some(mut record) if record.candidates == candidates => {
+                        record.fitted.transfer =
+                            self.earlier_bases[side].transfers[cluster].clone();
+                        record
+                    }
                     _ => {
                         let fitted = Fitted::whole(candidates.len());
                         Record { cluster, side, candidates, fitted, allowance: 0, is_new: true }
@@ -221,7 +229,7 @@ impl<T: Scalar> Interpolator<'_, T> {
     ) -> Result<()> {
         if !std::mem::take(&mut record.is_new) {
             let sites = TUNING.audit.sites * 2f64.powi(self.mendings as i32);
-            let strict = Audit { round: 0, sites, limit: TUNING.basis.passing };
+            let strict = Audit { round: 0, sites, limit: TUNING.sample.usual.passing };
             if self.audit(level, record, strict, buffer)? {
                 self.refit(level, record, 2, record.fitted.transfer.rank as f64, buffer)?;
             }
@@ -342,6 +350,11 @@ fn counts(active: &[Active], level: &Range<usize>) -> Vec<Vec<usize>> {
 }
 
 impl<T: Scalar> Record<T> {
+    /// Hands the transfer over to the basis.
+    fn take_transfer(&mut self) -> Transfer<T> {
+        std::mem::replace(&mut self.fitted.transfer, Transfer::elsewhere(0, 0))
+    }
+
     /// The places of the candidates that the basis keeps.
     fn skeleton(&self) -> impl Iterator<Item = usize> {
         let transfer = &self.fitted.transfer;

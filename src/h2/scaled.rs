@@ -124,16 +124,16 @@ impl ErrorScales {
 }
 
 /// For each place, a positive size of its row in the balanced matrix: that of the diagonal entry,
-/// unless this is small beside the others near it.
+/// unless this is small beside the others near it. `diagonal_blocks` may be empty.
 pub(super) fn magnitudes<T: Scalar>(
     tree: &Tree,
     near: &Blocks<T>,
-    diagonal_blocks: Vec<Matrix<T>>,
+    diagonal_blocks: &[Matrix<T>],
     weights: &[f64],
     units: Option<&Units>,
 ) -> Result<Vec<f64>> {
-    let leaves = tree.own(&tree.leaves()).zip(diagonal_blocks);
-    let leaves = parallel::try_map(leaves, |scratch, (t, block)| {
+    let leaves = tree.own(&tree.leaves()).enumerate();
+    let leaves = parallel::try_map(leaves, |scratch, (k, t)| {
         let own = tree.places(t);
         let rows = Vec::from_iter(own.clone().map(|i| weights[i] * unit(units, Side::Rows, i)));
         let sizes_in = |blocks: &[T], partners: &[usize]| {
@@ -149,7 +149,10 @@ pub(super) fn magnitudes<T: Scalar>(
             }
             sizes
         };
-        let sizes = sizes_in(block.values(), &[t]);
+        let sizes = match diagonal_blocks.get(k) {
+            Some(block) => sizes_in(block.values(), &[t]),
+            None => sizes_in(near.diagonal(t, scratch)?, &[t]),
+        };
         let largest = largest_part(&sizes);
         if sizes.iter().all(|&size| size > 1e-3 * largest) {
             return Ok(sizes);

@@ -82,7 +82,7 @@ impl Search {
 
     /// Takes in the basis's `error` on the last round's sites, over its cut, and says if it is done.
     pub fn is_over(&mut self, field: &mut FarField, error: f64) -> bool {
-        let has_passed = error <= TUNING.basis.passing;
+        let has_passed = error <= TUNING.sample.usual.passing;
         self.has_found |= self.has_map && error > TUNING.audit.surprise;
         if self.is_bounded {
             field.widen_support();

@@ -67,9 +67,9 @@ impl<T: Scalar> Survey<T> {
             if reads_whole(&tree, &partition, &entries, options)? {
                 entries = entries.tabled(&tree)?;
             }
-            let blocks = diagonal_blocks(&tree, &entries)?;
             // The crate's own kernels are scaled by their faces, and say whether they are symmetric.
             let is_known = kernel.as_built_in().is_some();
+            let blocks = if is_known { Vec::new() } else { diagonal_blocks(&tree, &entries)? };
             let is_mirrored = is_symmetric || !is_known && blocks_are_symmetric(&tree, &blocks)?;
             let pays = !entries.is_tabled() && partition.far.pair_count() > 0;
             let probes = checked_places(tree.size(), TUNING.check.columns, 5);
@@ -99,7 +99,7 @@ impl<T: Scalar> Survey<T> {
                 true => vec![1.0; tree.size()],
                 false => tree.order.par_iter().map(weight).collect(),
             };
-            let magnitudes = magnitudes(&tree, &near, blocks, &weights, units.as_ref())?;
+            let magnitudes = magnitudes(&tree, &near, &blocks, &weights, units.as_ref())?;
             Ok(Self {
                 scaling: Arc::new(Scaling::new(&weights, &magnitudes, units.as_ref())),
                 tree: Arc::new(tree),
@@ -141,7 +141,10 @@ fn reads_whole<T: Scalar>(
     // Without stored blocks, each check reads them again.
     let is_reread = options.low_memory && size <= TUNING.budget.kept_up_to;
     let is_checked = size <= TUNING.check.whole_up_to || rows > size / 8;
-    Ok((is_checked || is_dear && (is_crowded || is_reread)) && table_fits::<T>(tree, options)?)
+    // Where far fields touch, their borders are read whole.
+    let is_weak = partition.is_weak() && size <= TUNING.budget.weak_up_to;
+    Ok((is_checked || is_weak || is_dear && (is_crowded || is_reread))
+        && table_fits::<T>(tree, options)?)
 }
 
 /// Whether all the entries fit in memory, with the blocks and the factors that are still to come.

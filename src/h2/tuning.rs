@@ -60,9 +60,12 @@ pub(crate) struct SampleTuning {
     /// The share of distant cells, beside one that falls as the fourth power of the distance. Most
     /// of a rank comes from near sites, but the product with a smooth vector needs all.
     pub distant_share: f64,
-    /// The sites of the first sample, for each unit of the expected rank. With fewer, most first
-    /// tests fail.
-    pub oversampling: f64,
+    pub usual: Effort,
+    /// For a layer potential on a single, evenly meshed surface. Its entries are cheap beside a
+    /// second fit, and its samples seldom miss by much.
+    pub on_a_surface: Effort,
+    /// The sum of the cells' shares up to which a neighbourhood is a single surface.
+    pub surface_crowding: f64,
     /// The least sites for each unit of the cells' shares: many surfaces nearby need more than the
     /// rank would ask for.
     pub density: f64,
@@ -71,11 +74,24 @@ pub(crate) struct SampleTuning {
     pub leaf_rank: f64,
     pub rank_growth: f64,
     pub spare_rank: f64,
-    /// The sites of the first test over those of the first sample, and the factor after each failure.
-    pub test_share: f64,
+    /// The factor on the sites of a test after each failure.
     pub test_growth: f64,
     /// The part of a test that goes by the cells' angles alone.
     pub wide_test: f64,
+}
+
+/// How a cluster samples and tests.
+pub(crate) struct Effort {
+    /// The factor on the cut. A far field that is a small part of each row can be rougher.
+    pub relaxation: f64,
+    /// The sites of the first sample, for each unit of the expected rank. With fewer, most first
+    /// tests fail.
+    pub oversampling: f64,
+    /// The sites of the first test over those of the first sample.
+    pub test_share: f64,
+    /// A basis passes if its error on fresh sites is at most this many times its cut. Fresh sites
+    /// always do worse than those that it was fitted to.
+    pub passing: f64,
 }
 
 pub(crate) struct SearchTuning {
@@ -101,12 +117,11 @@ pub(crate) struct SearchTuning {
 pub(crate) struct BasisTuning {
     /// The error of one basis over the tolerance. Rows, columns and levels add theirs up.
     pub cut: f64,
-    /// A layer potential on an even mesh does with a cut that is up to so many times coarser, where
-    /// its cells' shares add up to no more than on a single surface.
-    pub smooth_relaxation: f64,
-    pub surface_crowding: f64,
     /// The ratio of areas from which a mesh is not even.
     pub graded: f64,
+    /// The factor on the cut there. A few large panels carry most of a product, and errors on them
+    /// do not average out.
+    pub graded_caution: f64,
     /// The levels for which the cut is meant. A deeper tree divides the error among more.
     pub levels: f64,
     /// A cluster of n leaves is cut nᵖ times more finely, up to `most_care`. Such clusters are few,
@@ -115,19 +130,9 @@ pub(crate) struct BasisTuning {
     pub most_care: f64,
     /// A far field under this part of its row's diagonal needs no relative accuracy of its own.
     pub negligible: f64,
-    /// A basis passes if its error on fresh sites is at most this many times its cut. Fresh sites
-    /// always do worse than those that it was fitted to.
-    pub passing: f64,
     /// A cluster that needs more than this part of its candidates keeps them all, which is exact
     /// and needs no test.
     pub worthwhile_rank: f64,
-}
-
-impl BasisTuning {
-    pub fn relaxation(&self, crowding: f64) -> f64 {
-        (self.smooth_relaxation * self.surface_crowding / crowding)
-            .clamp(1.0, self.smooth_relaxation)
-    }
 }
 
 pub(crate) struct AuditTuning {
@@ -156,6 +161,9 @@ pub(crate) struct BudgetTuning {
     pub crowded_near_field: f64,
     /// The size up to which a matrix that was read whole is kept for later checks and builds.
     pub kept_up_to: usize,
+    /// The size up to which a matrix is read whole under weak admissibility. Its sparse factors
+    /// need every rank found, and above this the samples stay within the budget by themselves.
+    pub weak_up_to: usize,
     /// A slack of this many sites for each candidate is more than any level needs. With less, the
     /// level goes in so many waves.
     pub ample_sites: f64,
@@ -171,6 +179,8 @@ pub(crate) struct BudgetTuning {
 pub(crate) struct CheckTuning {
     /// The exact rows of a check. They give the error to about a tenth, if it is spread evenly.
     pub rows: usize,
+    /// The accuracy of a layer potential's "exact" entries, over that of the stored ones.
+    pub entry_accuracy: f64,
     /// The exact columns for a caller's kernel. They find a row that no basis has met.
     pub columns: usize,
     /// Up to this size the matrix is read whole, once: sampling would read as much.
@@ -212,15 +222,16 @@ pub(crate) const TUNING: Tuning = Tuning {
     units: UnitsTuning { harmless_ratio: 32.0, sweeps: 10, coupling_sites: 8 },
     oddities: OdditiesTuning { probes: 16, tolerance: 1e-4, unused: 0.02, most: 12 },
     sample: SampleTuning {
-        fineness: 1.5,
-        least_cell: 12,
+        fineness: 1.3,
+        least_cell: 16,
         distant_share: 0.02,
-        oversampling: 2.5,
+        usual: Effort { relaxation: 1.0, oversampling: 2.5, test_share: 0.25, passing: 3.0 },
+        on_a_surface: Effort { relaxation: 1.5, oversampling: 3.0, test_share: 0.12, passing: 7.0 },
+        surface_crowding: 3.6,
         density: 40.0,
         leaf_rank: 32.0,
         rank_growth: 1.25,
         spare_rank: 8.0,
-        test_share: 0.25,
         test_growth: 1.5,
         wide_test: 0.5,
     },
@@ -236,14 +247,12 @@ pub(crate) const TUNING: Tuning = Tuning {
     },
     basis: BasisTuning {
         cut: 0.45,
-        smooth_relaxation: 1.4,
-        surface_crowding: 3.0,
         graded: 64.0,
+        graded_caution: 0.75,
         levels: 11.0,
         care_power: 0.25,
         most_care: 4.0,
         negligible: 1e-5,
-        passing: 3.0,
         worthwhile_rank: 0.9,
     },
     audit: AuditTuning { sites: 16.0, surprise: 50.0, isolated_misses: 4, floor: 0.1 },
@@ -254,6 +263,7 @@ pub(crate) const TUNING: Tuning = Tuning {
         caution: 0.5,
         crowded_near_field: 0.2,
         kept_up_to: 4096,
+        weak_up_to: 8192,
         ample_sites: 8000.0,
         waves: 4,
         scarce_sites: 1000.0,
@@ -262,6 +272,7 @@ pub(crate) const TUNING: Tuning = Tuning {
     },
     check: CheckTuning {
         rows: 128,
+        entry_accuracy: 2e-3,
         columns: 16,
         whole_up_to: 2048,
         passing: 2.3,

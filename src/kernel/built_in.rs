@@ -14,9 +14,14 @@ pub trait BuiltIn<T: Scalar>: Kernel<T> {
     fn description(&self) -> Option<Description>;
 
     /// Whether the entries are integrals of a Green's function over faces. They then peak on the
-    /// diagonal, and vary slowly wherever the distance does.
+    /// diagonal.
     fn is_layer_potential(&self) -> bool {
         false
+    }
+
+    /// Whether the entries vary so slowly with the distance that a sample misses no feature.
+    fn varies_slowly(&self) -> bool {
+        self.is_layer_potential()
     }
 
     /// The kernel without a constant that it adds to its diagonal, and that constant.

@@ -72,18 +72,13 @@ impl<T: Scalar> Kernel<T> for Flux<T> {
         block: &mut [T],
     ) -> Result<()> {
         let Request { rows, columns, block } = Request::new(self.rows.len(), rows, columns, block)?;
-        let plain = Vec::from_iter(rows.iter().copied().filter(|&row| self.rows[row].is_none()));
-        let mut potentials = vec![0.0; plain.len() * columns.len()];
-        if !potentials.is_empty() {
-            self.potential.fill_within(tolerance, &plain, columns, &mut potentials)?;
-        }
+        let mut plain = Vec::new();
         let mut triangles = Vec::with_capacity(rows.len());
         let mut sources = Vec::with_capacity(rows.len());
-        let mut next_plain = 0;
         for &face in rows {
             let Some(FluxRow { scale, contrast }) = self.rows[face] else {
-                sources.push(Row::Potential(next_plain));
-                next_plain += 1;
+                sources.push(Row::Potential(plain.len()));
+                plain.push(face);
                 continue;
             };
             let (start, patches) = (triangles.len(), self.patches.of(face));
@@ -91,6 +86,10 @@ impl<T: Scalar> Kernel<T> for Flux<T> {
             let area: f64 = patches.iter().map(|patch| patch.area).sum();
             let factor = contrast.times(scale / (TAU * area));
             sources.push(Row::Flux { triangles: start..triangles.len(), factor, scale });
+        }
+        let mut potentials = vec![0.0; plain.len() * columns.len()];
+        if !potentials.is_empty() {
+            self.potential.fill_within(tolerance, &plain, columns, &mut potentials)?;
         }
         let angles = Level::current().run(Angles {
             triangles: &triangles,

@@ -176,6 +176,11 @@ impl BuiltIn<f64> for Radial {
         Some((Arc::new(Self { nugget: 0.0, ..self.clone() }), self.nugget))
     }
 
+    /// A Gaussian falls so steeply that its support is as good as bounded.
+    fn varies_slowly(&self) -> bool {
+        self.profile != Profile::Gaussian
+    }
+
     fn is_semidefinite(&self) -> bool {
         true
     }
