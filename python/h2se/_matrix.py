@@ -75,7 +75,7 @@ class H2Matrix(Operator):
         (n, 2, d): the lower and the upper corner of each point's support.
 
         `block` runs on the calling thread, and an exception from it comes back as
-        itself. Each solve calls it again to check its answer, so it must keep
+        itself. A solve may call it again to check its answer, so it must keep
         returning the same entries.
         """
         sites = supports_of(points, components, boxes)

@@ -106,7 +106,7 @@ def test_single_precision_entries_warn_of_a_tighter_tolerance():
 
 def test_an_exception_comes_back_as_itself_from_every_call(tmp_path):
     points, dense = problem()
-    mine, left = LookupError("mine"), [10]
+    mine, left = LookupError("mine"), [5]
 
     def failing_block(rows, cols):
         left[0] -= 1

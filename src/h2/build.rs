@@ -396,6 +396,8 @@ fn checks<T: Scalar>(
         return Ok(Vec::new());
     }
     let rows = TUNING.check.rows.max(options.checked_rows.unwrap_or(0));
+    // The rows of a table cost no entries.
+    let rows = if entries.is_tabled() { tree.size() } else { rows };
     let rows = checked_places(tree.size(), rows, 1 + 16 * mendings as u64);
     let needs_columns = entries.kernel.as_built_in().is_none() && rows.len() < tree.size();
     let mut checks = vec![Check::new(tree, entries, units.as_deref(), Side::Rows, rows)?];

@@ -135,15 +135,17 @@ fn reads_whole<T: Scalar>(
     let width =
         |t: usize| partition.near.of(t).iter().map(|&s| tree.places(s).len()).sum::<usize>();
     let near: usize = tree.leaves().map(|t| tree.places(t).len() * width(t)).sum();
+    let is_small = size <= TUNING.budget.kept_up_to;
     let is_crowded = near as f64 > TUNING.budget.crowded_near_field * (size as f64).powi(2);
     // The crate's own kernels are faster than a table.
     let is_dear = entries.kernel.as_built_in().is_none() && partition.far.pair_count() > 0;
     // Without stored blocks, each check reads them again.
-    let is_reread = options.low_memory && size <= TUNING.budget.kept_up_to;
+    let is_reread = options.low_memory && is_small;
+    let is_starved = size <= TUNING.budget.starved_up_to;
     let is_checked = size <= TUNING.check.whole_up_to || rows > size / 8;
     // Where far fields touch, their borders are read whole.
     let is_weak = partition.is_weak() && size <= TUNING.budget.weak_up_to;
-    Ok((is_checked || is_weak || is_dear && (is_crowded || is_reread))
+    Ok((is_checked || is_weak || is_dear && (is_crowded || is_starved || is_reread))
         && table_fits::<T>(tree, options)?)
 }
 

@@ -159,6 +159,8 @@ pub(crate) struct BudgetTuning {
     /// With this part of the matrix in the near field, a build reads most of it, and one mending
     /// would break the budget. A caller's kernel is then read whole.
     pub crowded_near_field: f64,
+    /// So is one of up to this size, where the slack is too short for audits and searches.
+    pub starved_up_to: usize,
     /// The size up to which a matrix that was read whole is kept for later checks and builds.
     pub kept_up_to: usize,
     /// The size up to which a matrix is read whole under weak admissibility. Its sparse factors
@@ -262,6 +264,7 @@ pub(crate) const TUNING: Tuning = Tuning {
         tight_up_to: 6000,
         caution: 0.5,
         crowded_near_field: 0.2,
+        starved_up_to: 2800,
         kept_up_to: 4096,
         weak_up_to: 8192,
         ample_sites: 8000.0,

@@ -18,9 +18,9 @@ fn run(case: fn(&mut Dice)) {
     run_cases(0..case_count().div_ceil(75), case);
 }
 
-/// A number of unknowns above 2,048 that two and three divide.
+/// A number of unknowns that two and three divide, and at which a kernel on a square is sampled.
 fn size(dice: &mut Dice) -> usize {
-    2052 + 6 * dice.below(25)
+    3000 + 6 * dice.below(20)
 }
 
 /// Noise, or values that vary smoothly over the points.
@@ -220,10 +220,12 @@ fn several_unknowns_for_each_point_are_solved() {
 #[test]
 fn kernels_with_a_narrow_wake_are_solved() {
     run(|dice| {
-        let size = size(dice);
+        let width = dice.between(3e-4, 2e-2);
+        // A wake far thinner than the points' spacing is a scatter of isolated entries, which only
+        // a matrix that is read whole is sure to show.
+        let size = if width < 5e-3 { 2100 } else { size(dice) };
         let points = scattered(dice, size, 2);
         let angle = dice.pick(&[0.0, 1.0]) * 2.0 * PI * dice.unit();
-        let width = dice.between(3e-4, 2e-2);
         let at = Vec::from_iter(points.iter().map(|&point| along_and_across(point, angle)));
         // Each source acts weakly on all points, and strongly on the few straight behind it.
         let kernel = Entrywise::new(move |i, j| {
