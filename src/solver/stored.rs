@@ -26,9 +26,12 @@ impl<T: Scalar> Solver<T> {
         work: impl FnOnce(&H2Matrix<T>, &Options, Option<Factors<&Multilevel<T>>>) -> R,
     ) -> R {
         let prepared = self.prepared();
+        // The file holds the last matrix alone, so only the steps that were taken on that one count.
+        let steps = prepared.fallback.map(|next| next.step - 1);
+        let refactorisations = steps.unwrap_or(prepared.attempts.refactorisations);
         let factors = prepared.inverse.multilevel().map(|multilevel| Factors {
             multilevel,
-            refactorisations: prepared.attempts.refactorisations,
+            refactorisations,
             tolerances: prepared.tolerances,
         });
         work(&prepared.matrix, &self.options, factors)
