@@ -156,7 +156,7 @@ impl<T: Scalar> Entries<T> {
         let is_layer = self.kernel.as_built_in().is_some_and(|kernel| kernel.is_layer_potential());
         let accuracy = if is_layer { TUNING.check.entry_accuracy } else { 0.0 };
         let exact = self.within(accuracy * self.tolerance);
-        let rows: Vec<usize> = places.iter().map(|&place| tree.order[place]).collect();
+        let rows = tree.sites_at(places);
         // The groups are fixed, so the sum does not depend on how threads share them.
         let groups = tree.order[tree.own_places()].chunks(GROUP).zip(x.chunks(GROUP * width));
         let parts = parallel::try_map(groups, |scratch: &mut Scratch<T>, (columns, x)| {

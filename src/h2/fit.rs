@@ -260,8 +260,7 @@ impl<T: Scalar> Fit<'_, T> {
     fn read<'b>(&mut self, sample: &Sample, buffer: &'b mut Vec<T>) -> Result<Option<Wide<'b, T>>> {
         let Some(left) = self.allowance.checked_sub(sample.len()) else { return Ok(None) };
         self.allowance = left;
-        let sites = |places: &[usize]| Vec::from_iter(places.iter().map(|&p| self.tree.order[p]));
-        let (own, far) = (sites(self.candidates), sites(&sample.places));
+        let (own, far) = (self.tree.sites_at(self.candidates), self.tree.sites_at(&sample.places));
         let unit = self.unit();
         let weigh = |(&place, weight)| unit * self.scales.scale(self.side.other(), place) * weight;
         let weights: Vec<f64> = sample.places.iter().zip(&sample.weights).map(weigh).collect();

@@ -106,7 +106,7 @@ impl<T: Scalar> Interpolator<'_, T> {
                 let own =
                     own.iter_mut().skip(side).step_by(sides).map(Record::take_transfer).collect();
                 let all: Vec<Transfer<T>> = complete_level(tree, clusters, own)?;
-                skeletons[side].push(Vec::from_iter(places.iter().map(|&place| tree.order[place])));
+                skeletons[side].push(tree.sites_at(&places));
                 active.push(Active::new(tree, clusters, places));
                 transfers[side].push(all);
             }

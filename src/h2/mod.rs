@@ -69,6 +69,11 @@ pub(crate) enum Side {
 }
 
 impl Side {
+    /// The side along which a product lies, with the matrix or with its adjoint.
+    pub fn of_product(adjoint: bool) -> Self {
+        if adjoint { Self::Columns } else { Self::Rows }
+    }
+
     pub fn other(self) -> Self {
         match self {
             Self::Rows => Self::Columns,

@@ -24,7 +24,7 @@ pub(super) fn rows_equal_columns<T: Scalar>(
     entries: &Entries<T>,
     places: &[usize],
 ) -> Result<bool> {
-    let chosen = Vec::from_iter(places.iter().map(|&place| tree.order[place]));
+    let chosen = tree.sites_at(places);
     let exact = entries.within(0.0);
     let verdicts = parallel::try_map(tree.order[tree.own_places()].chunks(512), |buffer, all| {
         let rows = exact.block(&chosen, all, buffer)?.to_vec();

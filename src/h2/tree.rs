@@ -121,6 +121,11 @@ impl Tree {
         &self.order[self.places(cluster)]
     }
 
+    /// The caller's indices of the sites at `places`.
+    pub fn sites_at(&self, places: &[usize]) -> Vec<usize> {
+        places.iter().map(|&place| self.order[place]).collect()
+    }
+
     /// Takes whole columns in the caller's order to this rank's rows of interleaved vectors in the tree's.
     pub fn gather<T: Copy + Send + Sync>(&self, columns: &[T], to: &mut [T]) {
         let (size, width) = (self.size(), columns.len() / self.size());

@@ -206,8 +206,7 @@ impl Units {
         buffer: &mut Vec<T>,
     ) -> Result<f64> {
         let [rows, columns] = clusters.map(|t| spread(tree.places(t), TUNING.units.coupling_sites));
-        let sites = |places: &[usize]| Vec::from_iter(places.iter().map(|&p| tree.order[p]));
-        let block = entries.block(&sites(&rows), &sites(&columns), buffer)?;
+        let block = entries.block(&tree.sites_at(&rows), &tree.sites_at(&columns), buffer)?;
         let mut sizes = Vec::new();
         for (column, &j) in block.chunks_exact(rows.len()).zip(&columns) {
             let terms = column.iter().zip(&rows);

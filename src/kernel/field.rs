@@ -5,8 +5,7 @@
 
 use super::patch::{Outline, Patches};
 use super::targets::{Targets, Triple};
-use crate::dense::simd::math::ln_1p_ratio;
-use crate::dense::simd::math::upper_angle;
+use crate::dense::simd::math::{ln_1p_ratio, upper_angle};
 use crate::dense::simd::{Lanes, Level, Task};
 use crate::geometry::{Mesh, Point};
 use crate::parallel;

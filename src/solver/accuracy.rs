@@ -95,7 +95,7 @@ struct Draw {
 impl<T: Scalar> Solved<'_, T> {
     /// The side of the matrix on which the equations are.
     fn side(&self) -> Side {
-        if self.adjoint { Side::Columns } else { Side::Rows }
+        Side::of_product(self.adjoint)
     }
 
     /// Reads the exact rows at `sample` and a few more, if there is one and the kernel is at hand.

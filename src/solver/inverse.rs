@@ -23,7 +23,7 @@ pub(super) struct Job<'a, T: Scalar> {
 impl<'a, T: Scalar> Job<'a, T> {
     /// The weights of this rank's rows in a residual, if the matrix had to be equilibrated.
     pub fn units(&self) -> Option<&'a [f64]> {
-        self.matrix.own_units(if self.adjoint { Side::Columns } else { Side::Rows })
+        self.matrix.own_units(Side::of_product(self.adjoint))
     }
 }
 
@@ -71,7 +71,7 @@ pub(super) trait Inverse<T: Scalar>: Send + Sync {
         // With U = diag(units), this solves U A x = U b, which M U⁻¹ preconditions.
         let mut b = job.b.to_vec();
         scale_columns(&mut b, units);
-        let side = if job.adjoint { Side::Rows } else { Side::Columns };
+        let side = Side::of_product(job.adjoint).other();
         let before = match preconditioner {
             Some(_) => units.iter().map(|unit| 1.0 / unit).collect(),
             None => job.matrix.own_units(side).unwrap_or_default().to_vec(),

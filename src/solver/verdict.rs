@@ -194,8 +194,10 @@ impl<T: Scalar> Solver<T> {
         let matrix = &self.matrix;
         // A small matrix has few far blocks, whatever its kernel.
         let is_large = matrix.size() > h2::TUNING.check.whole_up_to;
-        let share = Some(matrix.stored_share()).filter(|_| is_large && !matrix.is_exact())?;
-        let tuning = &TUNING.dense;
+        if !is_large || matrix.is_exact() {
+            return None;
+        }
+        let (share, tuning) = (matrix.stored_share(), &TUNING.dense);
         (share > tuning.little_gain && matrix.whole_share() > tuning.whole_blocks).then(|| {
             format!(
                 "many far blocks have no low rank at this size and are stored whole, so the \
