@@ -90,6 +90,11 @@ impl<T: Scalar> Check<T> {
         Ok(Self { side, places, x, exact })
     }
 
+    /// The number of its rows.
+    pub fn len(&self) -> usize {
+        self.places.len()
+    }
+
     pub fn compare(&self, matrix: &H2Matrix<T>) -> Result<Comparison> {
         let width = self.exact.len() / self.places.len();
         let found = matrix.some_rows(&self.places, &self.x, width, self.side == Side::Columns)?;
@@ -128,22 +133,19 @@ impl<T: Scalar> Check<T> {
         Product::new(matrix, self.side == Side::Rows).apply(&picks, &mut found, rows.len())?;
         let own_sites = &tree.order[own.clone()];
         let errors = parallel::try_map(rows.iter().enumerate(), |buffer, (k, &row)| {
-            let row = [tree.order[row]];
-            let exact = match self.side {
-                Side::Rows => entries.block(&row, own_sites, buffer)?,
-                Side::Columns => entries.block(own_sites, &row, buffer)?,
-            };
+            let exact = entries.block_on(self.side, &[tree.order[row]], own_sites, buffer)?;
+            let exact = exact.to_matrix().into_vec();
             let error = |(at, place): (usize, usize)| {
                 let value = found[at * rows.len() + k];
                 let value = if self.side == Side::Rows { value.conjugate() } else { value };
                 let units = matrix.units.as_ref().map(|units| units.of(self.side.other()));
-                (value - exact[at]).modulus() * units.map_or(1.0, |units| units[place])
+                ((value - exact[at]).modulus() * units.map_or(1.0, |units| units[place]), place)
             };
             Ok(Vec::from_iter(own.clone().enumerate().map(error)))
         })?;
         let mut culprits = rows;
         for errors in errors {
-            culprits.extend(largest_places(tree.team().concat(errors)?.into_iter().zip(0..), most));
+            culprits.extend(largest_of_all(tree, errors.into_iter(), most)?);
         }
         Ok(culprits)
     }
@@ -163,9 +165,25 @@ pub(crate) fn largest_places(
     sizes: impl Iterator<Item = (f64, usize)>,
     count: usize,
 ) -> Vec<usize> {
+    largest_sizes(sizes, count).into_iter().map(|(_, place)| place).collect()
+}
+
+/// The same among the sizes of all ranks.
+pub(crate) fn largest_of_all(
+    tree: &Tree,
+    own_sizes: impl Iterator<Item = (f64, usize)>,
+    count: usize,
+) -> Result<Vec<usize>> {
+    let own = largest_sizes(own_sizes, count).into_iter().map(|(size, place)| [size, place as f64]);
+    let all = tree.team().concat(own.collect())?;
+    Ok(largest_places(all.into_iter().map(|[size, place]| (size, place as usize)), count))
+}
+
+fn largest_sizes(sizes: impl Iterator<Item = (f64, usize)>, count: usize) -> Vec<(f64, usize)> {
     let mut sizes = Vec::from_iter(sizes);
     if sizes.len() > count {
         sizes.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
     }
-    sizes.into_iter().take(count).map(|(_, place)| place).collect()
+    sizes.truncate(count);
+    sizes
 }

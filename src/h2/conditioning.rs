@@ -36,7 +36,7 @@ impl Conditioning {
     fn measure<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Self> {
         let (tree, [rows, columns]) = (&matrix.tree, &matrix.scaling.0);
         let tuning = &TUNING.conditioning;
-        let is_layer = matrix.built_in().is_some_and(|kernel| kernel.is_layer_potential());
+        let is_layer = matrix.is_layer_potential();
         let _serial = BlasThreads::serial()?;
         let leaves = tree.leaves().step_by(tree.leaves().len().div_ceil(tuning.leaves));
         let spectra =
@@ -106,7 +106,7 @@ impl<T: Scalar> H2Matrix<T> {
     }
 
     fn tighten_if_needed(self, options: &Compression) -> Result<Self> {
-        if self.is_exact() || self.built_in().is_some_and(|kernel| kernel.is_layer_potential()) {
+        if self.is_exact() || self.is_layer_potential() {
             return Ok(self);
         }
         let tuning = &TUNING.conditioning;
@@ -114,7 +114,7 @@ impl<T: Scalar> H2Matrix<T> {
         // The error is relative to a row's norm, and a rough right-hand side is divided by `roughest`.
         let amplification = smooth.max(1.0).sqrt() / roughest;
         let tolerance = self.tolerance * tuning.amplification_left / amplification;
-        let tolerance = tolerance.max(tuning.tightest);
+        let tolerance = tolerance.max(TUNING.basis.tightest);
         let is_needed = is_definite && amplification > tuning.too_much_amplification;
         if !is_needed || tolerance >= self.tolerance {
             return Ok(self);

@@ -1,8 +1,9 @@
 //! Calls to the kernel: counted, and with every failure of the caller's code turned into an error.
 
 use super::basis::Scratch;
-use super::{TUNING, Tree};
-use crate::dense::{Block, Matrix, Scalar, borrow, conjugate, largest_part, zeroed};
+use super::ledger::Ledger;
+use super::{Side, TUNING, Tree};
+use crate::dense::{Block, Matrix, Scalar, View, Wide, borrow, conjugate, largest_part, zeroed};
 use crate::kernel::Kernel;
 use crate::parallel;
 use crate::runtime::contain;
@@ -20,13 +21,24 @@ pub(crate) struct Entries<T> {
     pub tolerance: f64,
     /// The entries that this rank has asked of the kernel. Clones add to the same count.
     count: Arc<AtomicU64>,
+    /// Those that the current build has wanted. Unlike `count`, it does not depend on the order in
+    /// which threads meet the ledger.
+    requested: Arc<AtomicU64>,
+    ledger: Option<Arc<Ledger<T>>>,
     /// All the exact entries by columns, in the caller's order, if they have been read whole.
     table: Option<Arc<Matrix<T>>>,
 }
 
 impl<T: Scalar> Entries<T> {
     pub fn new(kernel: Arc<dyn Kernel<T>>, tolerance: f64) -> Self {
-        Self { kernel, tolerance, count: Arc::default(), table: None }
+        Self {
+            kernel,
+            tolerance,
+            count: Arc::default(),
+            requested: Arc::default(),
+            ledger: None,
+            table: None,
+        }
     }
 
     /// The same entries to another accuracy.
@@ -34,7 +46,37 @@ impl<T: Scalar> Entries<T> {
         Self { tolerance: if self.is_tabled() { 0.0 } else { tolerance }, ..self.clone() }
     }
 
-    /// The entries that this rank has asked for so far.
+    pub fn for_another_build(&self, tolerance: f64) -> Self {
+        Self { requested: Arc::default(), ..self.within(tolerance) }
+    }
+
+    /// The same entries, of which a build can ask no more than its budget.
+    pub fn with_ledger(self, size: usize) -> Self {
+        let allowance = TUNING.budget.of_a_build(size) - (size as f64).powi(2);
+        // Two threads can ask for an entry at the same moment, which no record prevents.
+        let allowance = TUNING.budget.counted_waste * allowance;
+        Self { ledger: Some(Arc::new(Ledger::new(size, allowance as u64))), ..self }
+    }
+
+    /// Whether no amount of reading can break the budget.
+    pub fn is_bounded(&self) -> bool {
+        self.ledger.is_some() || self.is_tabled()
+    }
+
+    pub fn is_layer_potential(&self) -> bool {
+        self.kernel.as_built_in().is_some_and(|kernel| kernel.is_layer_potential())
+    }
+
+    /// The entries that this rank has wanted in the current build, without those from a table.
+    pub fn requested(&self) -> u64 {
+        self.requested.load(Relaxed)
+    }
+
+    pub fn requested_by_all(&self, tree: &Tree) -> Result<f64> {
+        Ok(tree.team().sum(vec![self.requested() as f64])?[0])
+    }
+
+    /// The entries that this rank has asked of the kernel so far.
     pub fn count(&self) -> u64 {
         self.count.load(Relaxed)
     }
@@ -52,6 +94,10 @@ impl<T: Scalar> Entries<T> {
         let mut values = zeroed(size * own.len(), "the matrix")?;
         let strips = values.chunks_mut(size * SIDE).zip(own.chunks(SIDE));
         parallel::try_map(strips, |buffer, (strip, columns)| {
+            if let Some(ledger) = &self.ledger {
+                let all = Vec::from_iter(0..size);
+                return ledger.read_gaps(&all, columns, strip, &|r, c, b| self.ask_exact(r, c, b));
+            }
             for rows in tree.order.chunks(SIDE) {
                 let block = exact.block(rows, columns, buffer)?;
                 for (to, from) in strip.chunks_mut(size).zip(block.chunks(rows.len())) {
@@ -62,11 +108,12 @@ impl<T: Scalar> Entries<T> {
         })?;
         let mut values = tree.team().concat(values)?;
         move_columns(&mut values, tree.order.clone());
-        Ok(Self { table: Some(Arc::new(Matrix::from_vec(size, size, values))), ..exact })
+        let table = Some(Arc::new(Matrix::from_vec(size, size, values)));
+        Ok(Self { table, ledger: None, ..exact })
     }
 
-    pub fn without_table(&self) -> Self {
-        Self { table: None, ..self.clone() }
+    pub fn without_copies(&self) -> Self {
+        Self { table: None, ledger: None, ..self.clone() }
     }
 
     /// Computes a block by columns into the start of `buffer`.
@@ -79,6 +126,25 @@ impl<T: Scalar> Entries<T> {
         self.read(rows, columns, buffer, &|block| match self.tolerance {
             0.0 => self.kernel.fill(rows, columns, block),
             tolerance => self.kernel.fill_within(tolerance, rows, columns, block),
+        })
+    }
+
+    /// The block between `own` sites on one side and `others`, with a row for each of `own`.
+    pub fn block_on<'a>(
+        &self,
+        side: Side,
+        own: &[usize],
+        others: &[usize],
+        buffer: &'a mut Vec<T>,
+    ) -> Result<Wide<'a, T>> {
+        Ok(match side {
+            Side::Rows => {
+                Wide::Plain(View::new(self.block(own, others, buffer)?, own.len(), others.len()))
+            }
+            Side::Columns => {
+                let block = self.block(others, own, buffer)?;
+                Wide::Transposed(View::new(block, others.len(), own.len()))
+            }
         })
     }
 
@@ -96,7 +162,7 @@ impl<T: Scalar> Entries<T> {
         self.read(rows, columns, buffer, &fill)
     }
 
-    /// The block from the table, or else from `fill`, if that succeeds and every entry is finite.
+    /// The block from the table, through the ledger, or from `fill`.
     fn read<'a>(
         &self,
         rows: &[usize],
@@ -115,10 +181,33 @@ impl<T: Scalar> Entries<T> {
             }
             return Ok(block);
         }
+        self.requested.fetch_add(block.len() as u64, Relaxed);
+        match &self.ledger {
+            // What is recorded may serve a check later, so it must be exact.
+            Some(ledger) if !ledger.overlooks(block.len()) => {
+                ledger.read(rows, columns, block, &|r, c, b| self.ask_exact(r, c, b))?;
+            }
+            _ => self.ask(rows, columns, block, fill)?,
+        }
+        Ok(block)
+    }
+
+    fn ask_exact(&self, rows: &[usize], columns: &[usize], block: &mut [T]) -> Result<()> {
+        self.ask(rows, columns, block, &|block| self.kernel.fill(rows, columns, block))
+    }
+
+    /// Fails unless `fill` succeeds and every entry is finite.
+    fn ask(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        block: &mut [T],
+        fill: &dyn Fn(&mut [T]) -> Result<()>,
+    ) -> Result<()> {
         self.count.fetch_add(block.len() as u64, Relaxed);
         contain(|| fill(block))?;
         if largest_part(block).is_finite() {
-            return Ok(block);
+            return Ok(());
         }
         let at = block.iter().position(|entry| !entry.finite()).unwrap_or(0);
         Err(Error::NotFinite {
@@ -153,8 +242,7 @@ impl<T: Scalar> Entries<T> {
     ) -> Result<Vec<T>> {
         const COLUMNS: usize = 128;
         const GROUP: usize = 8 * COLUMNS;
-        let is_layer = self.kernel.as_built_in().is_some_and(|kernel| kernel.is_layer_potential());
-        let accuracy = if is_layer { TUNING.check.entry_accuracy } else { 0.0 };
+        let accuracy = if self.is_layer_potential() { TUNING.check.entry_accuracy } else { 0.0 };
         let exact = self.within(accuracy * self.tolerance);
         let rows = tree.sites_at(places);
         // The groups are fixed, so the sum does not depend on how threads share them.

@@ -6,6 +6,7 @@
 //! failed. A cluster that shows no low rank, or runs out of entries, keeps all its candidates,
 //! which is exact. With `k` the rank, a fit costs O(k²) entries and O(k³) arithmetic.
 
+use super::approach::Regularity;
 use super::basis::Transfer;
 use super::entries::Entries;
 use super::sampling::{FarField, Rates, Sample};
@@ -49,16 +50,6 @@ impl<T: Scalar> Fitted<T> {
     pub fn is_exact(&self) -> bool {
         self.weights.is_empty()
     }
-}
-
-/// What is known of how the kernel varies within a cell.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Regularity {
-    /// Slowly: the kernel says so.
-    Smooth,
-    Unknown,
-    /// An audit has found a feature that a sample missed.
-    Irregular,
 }
 
 /// The work on one cluster and one side.
@@ -117,7 +108,7 @@ impl<T: Scalar> Fit<'_, T> {
         let mut skeleton = self.skeleton(&earlier, known, &floors);
         let mut search = None;
         if self.regularity != Regularity::Smooth && !self.is_worthless(&skeleton) {
-            let is_irregular = self.regularity == Regularity::Irregular;
+            let is_irregular = self.regularity != Regularity::Unknown;
             search = Search::called_for(block, &floors, self.tolerance, is_irregular);
         }
         if let Some(search) = &search {
@@ -171,6 +162,23 @@ impl<T: Scalar> Fit<'_, T> {
         whole()
     }
 
+    /// The basis of the whole far field, which needs no test.
+    pub fn run_on_everything(&mut self, buffer: &mut Vec<T>) -> Result<Fitted<T>> {
+        let count = self.candidates.len();
+        if self.field.left() == 0 {
+            return Ok(Fitted::keeping(0, count));
+        }
+        let mut sample = Sample::new(self.field.left());
+        self.field.draw(&self.field.by_shares(f64::INFINITY), &mut sample);
+        let Some(block) = self.read(&sample, buffer)? else { return Ok(Fitted::whole(count)) };
+        let floors = self.floors();
+        let skeleton = self.skeleton(&Matrix::default(), block, &floors);
+        if self.is_worthless(&skeleton) {
+            return Ok(Fitted::whole(count));
+        }
+        Ok(self.basis_of(&skeleton, &floors))
+    }
+
     /// The sites of the first fit and then those of its test, so that one call to the kernel
     /// serves both, and the number of the former.
     fn first_sample(
@@ -193,7 +201,7 @@ impl<T: Scalar> Fit<'_, T> {
 
     /// Tests a finished basis on `landmarks` and on about `count` other sites, half of them spread
     /// evenly. Returns whether its error is within `limit` times the cut. If not, it has seen them.
-    pub fn audit(
+    pub fn passes_audit(
         &mut self,
         fitted: &mut Fitted<T>,
         count: f64,

@@ -9,10 +9,12 @@
 //! entries. What the budget holds beyond those is the slack, and samples are paid from it alone. So
 //! a build can always end within its budget, and each rank that it finds adds to the slack.
 
+use super::active::Active;
+use super::approach::{Approach, Reading, Regularity};
 use super::basis::{Basis, Transfer, complete_level};
 use super::entries::Entries;
-use super::fit::{Fit, Fitted, Regularity};
-use super::sampling::{Active, FarField};
+use super::fit::{Fit, Fitted};
+use super::sampling::FarField;
 use super::scaled::ErrorScales;
 use super::{Partition, Side, TUNING, Tree};
 use crate::Result;
@@ -29,23 +31,14 @@ pub(super) struct Interpolator<'a, T: Scalar> {
     pub scales: &'a ErrorScales,
     /// The rows alone, if the far field is symmetric.
     pub sides: &'a [Side],
-    /// The error that a leaf's basis aims at.
-    pub cut: f64,
-    /// The count of entries over all ranks at which the couplings must be stored, if there is one.
-    pub budget: Option<f64>,
-    /// Sites that a failed check has pointed to. Every basis is tested on them.
-    pub landmarks: &'a [usize],
-    /// The bases that have failed it, which hold the transfers of the earlier records.
+    /// Audits add to its findings.
+    pub approach: &'a mut Approach,
+    /// The bases that have failed a check, which hold the transfers of the earlier records.
     pub earlier_bases: &'a [Arc<Basis<T>>],
-    /// The number of checks that have failed.
-    pub mendings: usize,
-    /// Audits may change it.
-    pub regularity: Regularity,
-    /// The bad misses that audits have found in bases that had been searched for.
-    pub late_misses: usize,
-    /// Whether the kernel is a layer potential on faces of like size.
-    pub is_even: bool,
-    pub single: bool,
+    /// Whether each coupling is read for its mirror image too.
+    pub mirrors_couplings: bool,
+    /// The entries of the near field, if the check is still to read them.
+    pub unread_near_field: usize,
     pub resources: &'a Resources,
 }
 
@@ -91,13 +84,13 @@ impl<T: Scalar> Interpolator<'_, T> {
         // For each side, and each level from the leaves up.
         let mut transfers: Vec<Vec<_>> = self.sides.iter().map(|_| Vec::new()).collect();
         let mut skeletons = vec![Vec::new(); self.sides.len()];
-        let mut couplings_below = 0.0;
+        let mut committed = self.unread_near_field as f64;
         for clusters in tree.levels.iter().rev() {
             let total = tree.clusters.len();
             self.resources.advance("bases", total - clusters.end, total)?;
             let level = Level { clusters, active: &active };
             self.reserve(&level)?;
-            let mut own = self.fit_level(&level, earlier.next(), couplings_below)?;
+            let mut own = self.fit_level(&level, earlier.next(), committed)?;
             active.clear();
             for side in 0..self.sides.len() {
                 let sides = self.sides.len();
@@ -110,7 +103,7 @@ impl<T: Scalar> Interpolator<'_, T> {
                 active.push(Active::new(tree, clusters, places));
                 transfers[side].push(all);
             }
-            couplings_below += self.coupling_entries(clusters.clone(), &counts(&active, clusters));
+            committed += self.coupling_entries(clusters.clone(), &counts(&active, clusters));
             records.push(own);
         }
         let basis = |(transfers, skeletons): (Vec<Vec<_>>, Vec<Vec<usize>>)| {
@@ -124,7 +117,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         // A transfer is largest at a rank of half its candidates.
         let entries = |t: usize| level.active[0].of(t).len().pow(2) / 4 * self.sides.len();
         let entries: usize = self.tree.own(level.clusters).map(entries).sum();
-        let bytes = entries * Store::<T>::entry_bytes(self.single);
+        let bytes = entries * Store::<T>::entry_bytes(self.approach.single);
         self.resources.reserve("the bases", bytes, "try a looser compression tolerance")
     }
 
@@ -134,13 +127,13 @@ impl<T: Scalar> Interpolator<'_, T> {
         let row = |t: usize| {
             (rows[t] * self.partition.far.of(t).iter().map(|&s| columns[s]).sum::<usize>()) as f64
         };
-        let is_halved = self.sides.len() == 1 && self.tree.team().is_alone();
-        clusters.map(row).sum::<f64>() * if is_halved { 0.5 } else { 1.0 }
+        clusters.map(row).sum::<f64>() * if self.mirrors_couplings { 0.5 } else { 1.0 }
     }
 
     /// The entries that samples may still take, if the level's bases stay as `records` has them.
-    fn slack(&self, level: &Level, records: &[Record<T>], couplings_below: f64) -> Result<f64> {
-        let Some(budget) = self.budget else { return Ok(f64::INFINITY) };
+    /// `committed` are those that the blocks below the level will take.
+    fn slack(&self, level: &Level, records: &[Record<T>], committed: f64) -> Result<f64> {
+        let Some(budget) = self.approach.budget else { return Ok(f64::INFINITY) };
         let (tree, sides) = (self.tree, self.sides.len());
         let ranks = records.iter().map(|record| record.fitted.transfer.rank).collect();
         let mut counts = vec![vec![0; level.clusters.end]; sides];
@@ -152,8 +145,8 @@ impl<T: Scalar> Interpolator<'_, T> {
                 counts[tree.clusters[t].parent] += counts[t];
             }
         }
-        let spent = tree.team().sum(vec![self.entries.count() as f64])?[0];
-        Ok(budget - spent - couplings_below - self.coupling_entries(0..level.clusters.end, &counts))
+        let spent = self.entries.requested_by_all(tree)?;
+        Ok(budget - spent - committed - self.coupling_entries(0..level.clusters.end, &counts))
     }
 
     /// Where the slack is short, the level goes in waves: the first may spend more than its share,
@@ -163,18 +156,23 @@ impl<T: Scalar> Interpolator<'_, T> {
         &mut self,
         level: &Level,
         earlier: Option<Vec<Record<T>>>,
-        couplings_below: f64,
+        committed: f64,
     ) -> Result<Vec<Record<T>>> {
         let tuning = &TUNING.budget;
         let mut records = self.unfitted(level, earlier);
+        match self.approach.reading {
+            Reading::Samples => {}
+            Reading::Everything => return self.fit_to_everything(level, records),
+            Reading::Nothing => return Ok(records),
+        }
         let candidates: usize = level.active.iter().map(|active| active.of(0).len()).sum();
-        let mut slack = self.slack(level, &records, couplings_below)?;
+        let mut slack = self.slack(level, &records, committed)?;
         let waves = if slack < tuning.ample_sites * candidates as f64 { tuning.waves } else { 1 };
         let mut audit = Audit { round: 1, sites: TUNING.audit.sites, limit: TUNING.audit.surprise };
         for wave in 0..waves {
             if wave > 0 {
                 let before = slack;
-                slack = self.slack(level, &records, couplings_below)?;
+                slack = self.slack(level, &records, committed)?;
                 if slack < before && slack < tuning.scarce_sites * candidates as f64 {
                     break;
                 }
@@ -189,11 +187,25 @@ impl<T: Scalar> Interpolator<'_, T> {
                 record.allowance = allowance as usize;
                 self.fit_or_keep(level, record, buffer)
             })?;
-            if self.regularity != Regularity::Smooth {
+            if self.regularity() != Regularity::Smooth {
                 self.audit_until_clean(level, &mut own, &mut audit)?;
             }
         }
         Ok(records)
+    }
+
+    fn fit_to_everything(&self, level: &Level, records: Vec<Record<T>>) -> Result<Vec<Record<T>>> {
+        parallel::try_map(records, |buffer, mut record| {
+            if !record.candidates.is_empty() {
+                record.allowance = usize::MAX;
+                record.fitted = self.fit(level, &record, 0).run_on_everything(buffer)?;
+            }
+            Ok(record)
+        })
+    }
+
+    fn regularity(&self) -> Regularity {
+        self.approach.findings.regularity
     }
 
     /// A record for each of this rank's clusters and each side: the earlier one if its candidates
@@ -228,15 +240,15 @@ impl<T: Scalar> Interpolator<'_, T> {
         buffer: &mut Vec<T>,
     ) -> Result<()> {
         if !std::mem::take(&mut record.is_new) {
-            let sites = TUNING.audit.sites * 2f64.powi(self.mendings as i32);
+            let sites = TUNING.audit.sites * 2f64.powi(self.approach.mendings as i32);
             let strict = Audit { round: 0, sites, limit: TUNING.sample.usual.passing };
-            if self.audit(level, record, strict, buffer)? {
+            if !self.passes_audit(level, record, strict, buffer)? {
                 self.refit(level, record, 2, record.fitted.transfer.rank as f64, buffer)?;
             }
         } else if !record.candidates.is_empty() {
             let active = &level.active[record.side];
             // A smooth kernel's entries are cheap, and one large sample costs less than two fits.
-            let is_smooth = self.regularity == Regularity::Smooth;
+            let is_smooth = self.regularity() == Regularity::Smooth;
             let leaf_rank = if is_smooth { f64::INFINITY } else { TUNING.sample.leaf_rank };
             let ranks = self.tree.children(record.cluster).map(|child| active.of(child).len());
             let size = record.candidates.len() as f64;
@@ -258,19 +270,19 @@ impl<T: Scalar> Interpolator<'_, T> {
         loop {
             let this = *audit;
             let failed = parallel::try_map(records.iter_mut(), |buffer, record| {
-                self.audit(level, record, this, buffer)
+                Ok(!self.passes_audit(level, record, this, buffer)?)
             })?;
-            let has_failed = team.any(failed.contains(&true))?;
+            let misses = failed.iter().filter(|&&has_failed| has_failed).count();
+            let misses: usize = team.concat(vec![misses])?.iter().sum();
             let has_found = team.any(records.iter().any(|r| r.fitted.finding == Some(true)))?;
-            let is_news = self.regularity == Regularity::Unknown && (has_failed || has_found);
-            if !has_failed && !is_news {
+            let is_news = self.regularity() == Regularity::Unknown && (misses > 0 || has_found);
+            if misses == 0 && !is_news {
                 return Ok(());
             }
-            if !is_news {
-                let misses = failed.iter().filter(|&&has_failed| has_failed).count();
-                self.late_misses += team.concat(vec![misses])?.iter().sum::<usize>();
+            self.approach.note_misses(misses);
+            if self.approach.gives_up_sampling() {
+                return Ok(());
             }
-            self.regularity = Regularity::Irregular;
             parallel::try_map(records.iter_mut().zip(failed), |buffer, (record, has_failed)| {
                 let has_not_searched = !record.fitted.is_exact() && record.fitted.finding.is_none();
                 if has_failed || is_news && has_not_searched {
@@ -287,8 +299,7 @@ impl<T: Scalar> Interpolator<'_, T> {
         }
     }
 
-    /// Returns whether the record has failed.
-    fn audit(
+    fn passes_audit(
         &self,
         level: &Level,
         record: &mut Record<T>,
@@ -296,13 +307,18 @@ impl<T: Scalar> Interpolator<'_, T> {
         buffer: &mut Vec<T>,
     ) -> Result<bool> {
         if record.fitted.is_exact() {
-            return Ok(false);
+            return Ok(true);
         }
         let mut fit = self.fit(level, record, 2 * audit.round + 1);
-        let has_passed =
-            fit.audit(&mut record.fitted, audit.sites, audit.limit, self.landmarks, buffer)?;
+        let has_passed = fit.passes_audit(
+            &mut record.fitted,
+            audit.sites,
+            audit.limit,
+            &self.approach.findings.landmarks,
+            buffer,
+        )?;
         record.allowance = fit.allowance;
-        Ok(!has_passed)
+        Ok(has_passed)
     }
 
     fn refit(
@@ -315,7 +331,7 @@ impl<T: Scalar> Interpolator<'_, T> {
     ) -> Result<()> {
         let mut fit = self.fit(level, record, draw);
         let seen = std::mem::take(&mut record.fitted.seen);
-        record.fitted = fit.run(rank, self.landmarks, seen, buffer)?;
+        record.fitted = fit.run(rank, &self.approach.findings.landmarks, seen, buffer)?;
         record.allowance = fit.allowance;
         Ok(())
     }
@@ -324,7 +340,7 @@ impl<T: Scalar> Interpolator<'_, T> {
     fn fit<'a>(&'a self, level: &'a Level, record: &Record<T>, draw: usize) -> Fit<'a, T> {
         let (tree, &Record { cluster, side, allowance, .. }) = (self.tree, record);
         let opposite = &level.active[self.sides.len() - 1 - side];
-        let seed = (draw * 16 + self.mendings) * 2 + side;
+        let seed = (draw * 16 + self.approach.mendings) * 2 + side;
         let leaves = (tree.places(cluster).len() * tree.leaves().len()) as f64 / tree.size() as f64;
         Fit {
             tree,
@@ -333,13 +349,13 @@ impl<T: Scalar> Interpolator<'_, T> {
             side: self.sides[side],
             candidates: level.active[side].of(cluster),
             field: FarField::new(tree, self.partition, opposite, cluster, seed as u64),
-            tolerance: self.cut
+            tolerance: self.approach.cut
                 / leaves.powf(TUNING.basis.care_power).clamp(1.0, TUNING.basis.most_care),
             allowance,
-            regularity: self.regularity,
+            regularity: self.regularity(),
             is_weak: self.partition.is_weak(),
-            is_even: self.is_even && self.mendings == 0,
-            single: self.single,
+            is_even: self.approach.is_even,
+            single: self.approach.single,
         }
     }
 }

@@ -9,9 +9,12 @@
 //! `V[s]`. Storage and the product cost O(N k) for ranks `k`. The diagonal `d` stays in double
 //! precision. Inside, vectors are in the order of the cluster tree.
 
+mod active;
+mod approach;
 pub(crate) mod basis;
 pub(crate) mod blocks;
 mod build;
+mod builder;
 mod check;
 mod compression;
 mod conditioning;
@@ -19,6 +22,7 @@ pub(crate) mod entries;
 mod expand;
 mod fit;
 mod interpolation;
+mod ledger;
 mod oddities;
 mod outline;
 pub(crate) mod partition;
@@ -41,8 +45,9 @@ pub use compression::Compression;
 pub use outline::Block;
 pub use sites::Sites;
 
+pub(crate) use approach::Findings;
 pub(crate) use blocks::{coupling_blocks, near_blocks};
-pub(crate) use check::{checked_places, largest_places};
+pub(crate) use check::{checked_places, largest_of_all, largest_places};
 pub(crate) use compression::check_tolerance;
 pub(crate) use conditioning::Conditioning;
 pub(crate) use partition::{Admissibility, Partition};
@@ -119,12 +124,7 @@ pub struct H2Matrix<T: Scalar> {
     pub(crate) error: Option<f64>,
     /// What [`Compression::checked_rows`] asked for, which holds for solves too.
     pub(crate) checked_rows: Option<usize>,
-    /// The places of odd rows and columns, and of those on which a check has failed.
-    /// Every solve looks at them.
-    pub(crate) landmarks: Vec<usize>,
-    /// Whether the build kept meeting far entries that are unlike all around them, and may have
-    /// missed others.
-    pub(crate) has_isolated_entries: bool,
+    pub(crate) findings: Findings,
     pub(crate) phases: Vec<Phase>,
     /// Measured when it is first needed.
     pub(crate) conditioning: OnceLock<Conditioning>,
@@ -205,6 +205,10 @@ impl<T: Scalar> H2Matrix<T> {
     /// The kernel, if it is one of the crate's own.
     pub(crate) fn built_in(&self) -> Option<&dyn BuiltIn<T>> {
         self.entries.as_ref()?.kernel.as_built_in()
+    }
+
+    pub(crate) fn is_layer_potential(&self) -> bool {
+        self.entries.as_ref().is_some_and(Entries::is_layer_potential)
     }
 
     /// Whether this is the [`Hypersingular`](crate::kernel::Hypersingular) operator on a surface

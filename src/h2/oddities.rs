@@ -5,8 +5,8 @@
 //! it. The same goes for columns. It costs O(N) entries, and a site that is named in vain does no harm.
 
 use super::entries::Entries;
-use super::{Side, TUNING, Tree, checked_places, largest_places};
-use crate::dense::{Matrix, Scalar, Skeleton, View, Wide, largest_part};
+use super::{Side, TUNING, Tree, checked_places, largest_of_all};
+use crate::dense::{Matrix, Scalar, Skeleton, Wide, largest_part};
 use crate::{Result, parallel};
 
 /// The places of the oddest sites on the given sides, in ascending order.
@@ -22,28 +22,12 @@ pub(super) fn odd_places<T: Scalar>(
     let mut places = Vec::new();
     for &side in sides {
         let leaves = parallel::try_map(tree.own(&tree.leaves()), |buffer, leaf| {
-            let own = tree.sites(leaf);
-            let block = match side {
-                Side::Rows => Wide::Plain(View::new(
-                    entries.block(own, &probes, buffer)?,
-                    own.len(),
-                    probes.len(),
-                )),
-                Side::Columns => Wide::Transposed(View::new(
-                    entries.block(&probes, own, buffer)?,
-                    probes.len(),
-                    own.len(),
-                )),
-            };
+            let block = entries.block_on(side, tree.sites(leaf), &probes, buffer)?;
             let first = tree.places(leaf).start;
             let found = lone_rows(block.to_matrix()).into_iter();
-            Ok(Vec::from_iter(found.map(|(use_of, row)| [-use_of, (first + row) as f64])))
+            Ok(Vec::from_iter(found.map(|(use_of, row)| (-use_of, first + row))))
         })?;
-        let found = tree.team().concat(leaves.concat())?.into_iter();
-        places.extend(largest_places(
-            found.map(|[score, place]| (score, place as usize)),
-            tuning.most,
-        ));
+        places.extend(largest_of_all(tree, leaves.concat().into_iter(), tuning.most)?);
     }
     places.sort_unstable();
     places.dedup();

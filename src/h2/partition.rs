@@ -96,6 +96,12 @@ impl Partition {
         Self { near, far }
     }
 
+    /// The number of entries in the dense blocks.
+    pub fn near_entries(&self, tree: &Tree) -> usize {
+        let width = |t: usize| self.near.of(t).iter().map(|&s| tree.places(s).len()).sum::<usize>();
+        tree.leaves().map(|t| tree.places(t).len() * width(t)).sum()
+    }
+
     /// Whether each cluster is near only itself.
     pub fn is_weak(&self) -> bool {
         self.near.pair_count() == self.near.starts.len() - 1

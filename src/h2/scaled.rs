@@ -171,6 +171,15 @@ pub(super) fn magnitudes<T: Scalar>(
 }
 
 impl<T: Scalar> H2Matrix<T> {
+    /// The factors that would make the rows, or the columns, alike in a product, unless they are so.
+    pub(crate) fn uneven_scales(&self, side: Side) -> Option<Vec<f64>> {
+        let is_graded = side == Side::Columns && self.scaling.area_ratio() > TUNING.basis.graded;
+        (self.units.is_some() || is_graded).then(|| {
+            let scales = ErrorScales::new(&self.scaling, self.units.as_deref());
+            (0..self.size()).map(|place| scales.scale(side, place)).collect()
+        })
+    }
+
     /// The near blocks of a leaf's row in the scaled matrix, side by side, with `d` added.
     pub(crate) fn scaled_near_row(
         &self,

@@ -67,6 +67,7 @@ impl<T: Scalar> Survey<T> {
             if reads_whole(&tree, &partition, &entries, options)? {
                 entries = entries.tabled(&tree)?;
             }
+            let entries = with_ledger(entries, &tree, &partition, options)?;
             // The crate's own kernels are scaled by their faces, and say whether they are symmetric.
             let is_known = kernel.as_built_in().is_some();
             let blocks = if is_known { Vec::new() } else { diagonal_blocks(&tree, &entries)? };
@@ -132,21 +133,32 @@ fn reads_whole<T: Scalar>(
 ) -> Result<bool> {
     let size = tree.size();
     let rows = options.checked_rows.unwrap_or(0);
-    let width =
-        |t: usize| partition.near.of(t).iter().map(|&s| tree.places(s).len()).sum::<usize>();
-    let near: usize = tree.leaves().map(|t| tree.places(t).len() * width(t)).sum();
+    let near = partition.near_entries(tree);
     let is_small = size <= TUNING.budget.kept_up_to;
     let is_crowded = near as f64 > TUNING.budget.crowded_near_field * (size as f64).powi(2);
     // The crate's own kernels are faster than a table.
     let is_dear = entries.kernel.as_built_in().is_none() && partition.far.pair_count() > 0;
     // Without stored blocks, each check reads them again.
     let is_reread = options.low_memory && is_small;
-    let is_starved = size <= TUNING.budget.starved_up_to;
+    let is_hardly_compressible = size <= TUNING.budget.dear_whole_up_to;
     let is_checked = size <= TUNING.check.whole_up_to || rows > size / 8;
     // Where far fields touch, their borders are read whole.
     let is_weak = partition.is_weak() && size <= TUNING.budget.weak_up_to;
-    Ok((is_checked || is_weak || is_dear && (is_crowded || is_starved || is_reread))
+    Ok((is_checked || is_weak || is_dear && (is_crowded || is_hardly_compressible || is_reread))
         && table_fits::<T>(tree, options)?)
+}
+
+/// The entries of a caller's kernel with a ledger, if one rank does the build and has room for it.
+pub(super) fn with_ledger<T: Scalar>(
+    entries: Entries<T>,
+    tree: &Tree,
+    partition: &Partition,
+    options: &Compression,
+) -> Result<Entries<T>> {
+    let is_sampled = !entries.is_tabled() && partition.far.pair_count() > 0;
+    let is_wanted = is_sampled && entries.kernel.as_built_in().is_none() && !options.low_memory;
+    let is_possible = is_wanted && tree.team().is_alone() && table_fits::<T>(tree, options)?;
+    Ok(if is_possible { entries.with_ledger(tree.size()) } else { entries })
 }
 
 /// Whether all the entries fit in memory, with the blocks and the factors that are still to come.

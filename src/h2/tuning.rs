@@ -60,6 +60,16 @@ pub(crate) struct SampleTuning {
     /// The share of distant cells, beside one that falls as the fourth power of the distance. Most
     /// of a rank comes from near sites, but the product with a smooth vector needs all.
     pub distant_share: f64,
+    /// A long cell may pass close to a cluster although its centre is far away, so it counts as at
+    /// most this many times its gap away.
+    pub passing_by: f64,
+    /// The bounds of a cell's angle. Even coincident sites may differ from their neighbours, and no
+    /// cell fills more than half the view.
+    pub least_angle: f64,
+    pub most_angle: f64,
+    /// The cluster's diameter over the distance, from which shares fall no further: the kernel is
+    /// then as smooth as it will be.
+    pub least_nearness: f64,
     pub usual: Effort,
     /// For a layer potential on a single, evenly meshed surface. Its entries are cheap beside a
     /// second fit, and its samples seldom miss by much.
@@ -133,11 +143,13 @@ pub(crate) struct BasisTuning {
     /// A cluster that needs more than this part of its candidates keeps them all, which is exact
     /// and needs no test.
     pub worthwhile_rank: f64,
+    /// The tightest tolerance that is chosen unasked: rounding in the bases is not far below.
+    pub tightest: f64,
 }
 
 pub(crate) struct AuditTuning {
-    /// The fresh sites for each cluster in a level's first audit. All the clusters together then
-    /// meet a feature that covers a hundredth of their far fields.
+    /// The fresh sites for each cluster in a level's first audit. Twenty clusters together then
+    /// meet a feature that covers a hundredth of their far fields, nineteen times in twenty.
     pub sites: f64,
     /// An error of this many times the cut is no bad luck: the sample has missed a feature.
     pub surprise: f64,
@@ -152,15 +164,20 @@ pub(crate) struct BudgetTuning {
     pub entries: f64,
     /// The rows of that which are left to the first solve.
     pub solve_rows: f64,
-    /// Up to this size a mending would break it, so the cut of a kernel that is not known to be
-    /// smooth is finer by `caution`.
+    /// The part of the rest, beyond N², that a ledger lets a build waste.
+    pub counted_waste: f64,
+    /// After this part of N², the rest is read too. That costs little more, and then the check takes
+    /// every row, where the samples may have been short of entries.
+    pub mostly_read: f64,
+    /// Up to this size a mending without a ledger would break the budget, so the cut of a kernel that
+    /// is not known to be smooth is finer by `caution`.
     pub tight_up_to: usize,
     pub caution: f64,
-    /// With this part of the matrix in the near field, a build reads most of it, and one mending
-    /// would break the budget. A caller's kernel is then read whole.
+    /// With this part of the matrix in the near field, a build reads most of it. A caller's
+    /// kernel is then read whole at once, which wastes nothing.
     pub crowded_near_field: f64,
-    /// So is one of up to this size, where the slack is too short for audits and searches.
-    pub starved_up_to: usize,
+    /// So is one of up to this size, on which samples save about half at best.
+    pub dear_whole_up_to: usize,
     /// The size up to which a matrix that was read whole is kept for later checks and builds.
     pub kept_up_to: usize,
     /// The size up to which a matrix is read whole under weak admissibility. Its sparse factors
@@ -178,9 +195,18 @@ pub(crate) struct BudgetTuning {
     pub first_share: f64,
 }
 
+impl BudgetTuning {
+    /// The most entries that the build of a matrix of this size reads.
+    pub fn of_a_build(&self, size: usize) -> f64 {
+        (self.entries * size as f64 - self.solve_rows) * size as f64
+    }
+}
+
 pub(crate) struct CheckTuning {
     /// The exact rows of a check. They give the error to about a tenth, if it is spread evenly.
     pub rows: usize,
+    /// The same for a caller's kernel that has failed a check, and so may err in a few rows only.
+    pub rows_after_failure: usize,
     /// The accuracy of a layer potential's "exact" entries, over that of the stored ones.
     pub entry_accuracy: f64,
     /// The exact columns for a caller's kernel. They find a row that no basis has met.
@@ -194,6 +220,10 @@ pub(crate) struct CheckTuning {
     pub culprits: usize,
     /// How often the bases are mended. Beyond that the kernel is not what it claims to be.
     pub mendings: usize,
+    /// After so many, the fault is not local: the cut is made finer, and the storage double.
+    pub local_mendings: usize,
+    /// The factor on the cut then, which about halves the error for a tenth more rank.
+    pub finer: f64,
     /// The tightest tolerance at which rounding to single precision is negligible.
     pub single_tolerance: f64,
 }
@@ -207,8 +237,6 @@ pub(crate) struct ConditioningTuning {
     /// compressed more tightly before any solve, and the factor that is left then.
     pub too_much_amplification: f64,
     pub amplification_left: f64,
-    /// The tightest tolerance to which that leads.
-    pub tightest: f64,
 }
 
 pub(crate) const TUNING: Tuning = Tuning {
@@ -227,6 +255,10 @@ pub(crate) const TUNING: Tuning = Tuning {
         fineness: 1.3,
         least_cell: 16,
         distant_share: 0.02,
+        passing_by: 3.0,
+        least_angle: 0.1,
+        most_angle: 3.0,
+        least_nearness: 0.01,
         usual: Effort { relaxation: 1.0, oversampling: 2.5, test_share: 0.25, passing: 3.0 },
         on_a_surface: Effort { relaxation: 1.5, oversampling: 3.0, test_share: 0.12, passing: 7.0 },
         surface_crowding: 3.6,
@@ -256,15 +288,18 @@ pub(crate) const TUNING: Tuning = Tuning {
         most_care: 4.0,
         negligible: 1e-5,
         worthwhile_rank: 0.9,
+        tightest: 1e-12,
     },
     audit: AuditTuning { sites: 16.0, surprise: 50.0, isolated_misses: 4, floor: 0.1 },
     budget: BudgetTuning {
         entries: 1.3,
         solve_rows: 150.0,
+        counted_waste: 0.9,
+        mostly_read: 0.8,
         tight_up_to: 6000,
         caution: 0.5,
         crowded_near_field: 0.2,
-        starved_up_to: 2800,
+        dear_whole_up_to: 2800,
         kept_up_to: 4096,
         weak_up_to: 8192,
         ample_sites: 8000.0,
@@ -275,6 +310,7 @@ pub(crate) const TUNING: Tuning = Tuning {
     },
     check: CheckTuning {
         rows: 128,
+        rows_after_failure: 1024,
         entry_accuracy: 2e-3,
         columns: 16,
         whole_up_to: 2048,
@@ -282,6 +318,8 @@ pub(crate) const TUNING: Tuning = Tuning {
         promised: 3.0,
         culprits: 4,
         mendings: 6,
+        local_mendings: 2,
+        finer: 0.5,
         single_tolerance: 4e-7,
     },
     conditioning: ConditioningTuning {
@@ -289,6 +327,5 @@ pub(crate) const TUNING: Tuning = Tuning {
         flat: 0.3,
         too_much_amplification: 1e4,
         amplification_left: 1e3,
-        tightest: 1e-12,
     },
 };

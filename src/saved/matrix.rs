@@ -13,7 +13,7 @@ use crate::dense::{Scalar, Store};
 use crate::h2::basis::{Basis, Transfer};
 use crate::h2::blocks::{Blocks, Source};
 use crate::h2::entries::Entries;
-use crate::h2::{H2Matrix, Scaling, Tree, Units, coupling_blocks, near_blocks};
+use crate::h2::{Findings, H2Matrix, Scaling, Tree, Units, coupling_blocks, near_blocks};
 use crate::kernel::Kernel;
 use crate::{Resources, Result, parallel};
 use std::io;
@@ -71,7 +71,7 @@ pub(super) fn read<T: Scalar>(
         let entries = kernel.map(|kernel| Entries::new(kernel, tolerance));
         Ok((entries, error, shift, diagonal, Scaling(scales)))
     })?;
-    let findings =
+    let learnt =
         file.read_optional(FINDINGS, |from| read_findings(from, size))?.unwrap_or_default();
     let bases = file.read(BASES, |from| {
         let rows = read_basis(from, &tree)?;
@@ -84,10 +84,9 @@ pub(super) fn read<T: Scalar>(
     };
     Ok(H2Matrix {
         checked_rows: None,
-        has_isolated_entries: false,
-        landmarks: findings.landmarks,
-        units: findings.units.map(Arc::new),
-        asked_tolerance: findings.asked_tolerance.unwrap_or(summary.options.compression.tolerance),
+        findings: learnt.findings,
+        units: learnt.units.map(Arc::new),
+        asked_tolerance: learnt.asked_tolerance.unwrap_or(summary.options.compression.tolerance),
         conditioning: Default::default(),
         near: blocks(NEAR, &|symmetric, source| near_blocks(&tree, &partition, symmetric, source))?,
         couplings: blocks(COUPLINGS, &|symmetric, source| {
@@ -108,35 +107,37 @@ pub(super) fn read<T: Scalar>(
 
 /// What the build has learnt that later solves use.
 #[derive(Default)]
-struct Findings {
+struct Learnt {
     asked_tolerance: Option<f64>,
-    landmarks: Vec<usize>,
+    findings: Findings,
     units: Option<Units>,
 }
 
 fn write_findings<T: Scalar>(out: &mut Encoder, matrix: &H2Matrix<T>) -> io::Result<()> {
     out.number(matrix.asked_tolerance)?;
-    out.count(matrix.landmarks.len())?;
-    out.indices(matrix.landmarks.iter().copied())?;
+    out.count(matrix.findings.landmarks.len())?;
+    out.indices(matrix.findings.landmarks.iter().copied())?;
+    out.flag(matrix.findings.may_lack_entries)?;
     out.optional(matrix.units.as_deref(), |out, units| {
         out.array(&units.rows)?;
         out.array(&units.columns)
     })
 }
 
-fn read_findings(from: &mut Decoder, size: usize) -> Result<Findings> {
+fn read_findings(from: &mut Decoder, size: usize) -> Result<Learnt> {
     let asked_tolerance = from.number()?;
     crate::h2::check_tolerance("the tolerance that was asked for", asked_tolerance)?;
     let count = from.count()?;
     let landmarks = from.indices(count)?;
     let is_sound = landmarks.is_sorted_by(|a, b| a < b) && landmarks.last() < Some(&size);
     require(is_sound, "the landmarks must ascend, and lie among the unknowns")?;
+    let findings = Findings { landmarks, may_lack_entries: from.flag()?, ..Findings::default() };
     let units = from.optional(|from| {
         let units = Units { rows: from.numbers(size)?, columns: from.numbers(size)? };
         let is_sound = units.rows.iter().chain(&units.columns).all(|&unit| unit > 0.0);
         require(is_sound, "a unit is not positive").map(|()| units)
     })?;
-    Ok(Findings { asked_tolerance: Some(asked_tolerance), landmarks, units })
+    Ok(Learnt { asked_tolerance: Some(asked_tolerance), findings, units })
 }
 
 fn write_basis<T: Scalar>(out: &mut Encoder, basis: &Basis<T>) -> io::Result<()> {

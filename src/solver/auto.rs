@@ -8,7 +8,7 @@ use super::singular::with_advice;
 use super::tuning::TUNING;
 use super::{Method, Options};
 use crate::dense::Scalar;
-use crate::h2::{Admissibility, Compression, H2Matrix};
+use crate::h2::{self, Admissibility, Compression, H2Matrix};
 use crate::runtime::Phase;
 use crate::{Error, Result};
 
@@ -50,6 +50,9 @@ impl<T: Scalar> Prepared<T> {
                 let factorise = || DenseLu::new(matrix, resources);
                 match resources.phase(&mut so_far.phases, "dense LU", factorise) {
                     Ok(lu) => return Ok(Self::with(matrix, Method::Dense, Box::new(lu), so_far)),
+                    Err(Error::Singular(cause)) if matrix.is_exact() => {
+                        return Err(Error::Singular(with_advice(matrix, cause)));
+                    }
                     Err(Error::Singular(cause)) => break cause,
                     Err(error) => return Err(error),
                 }
@@ -70,9 +73,6 @@ impl<T: Scalar> Prepared<T> {
             }
             plan = next.tighter();
         };
-        if matrix.is_exact() {
-            return Err(Error::Singular(with_advice(matrix, cause)));
-        }
         match Self::tightened(matrix, options, 0.0, so_far)? {
             Some(prepared) => Ok(prepared),
             None => Err(super::singular::diagnose(matrix, resources, Error::Singular(cause))),
@@ -91,25 +91,25 @@ impl<T: Scalar> Prepared<T> {
             return Ok(None);
         }
         let resources = &options.compression.resources;
-        let tightest = TUNING.accuracy.tightest;
-        let can_compress = matrix.tolerance > tightest;
-        let exact = dense::exact(matrix, resources);
+        let tightest = h2::TUNING.basis.tightest;
         // A tighter build costs about as much again as its factors do.
-        let compression = match exact {
-            Some(exact) if !can_compress || dense::is_cheaper(matrix, 1, resources) => exact,
-            _ if !can_compress => return Ok(None),
-            _ => Compression {
-                tolerance: (factor * matrix.tolerance).max(tightest),
-                admissibility: Admissibility::Strong,
-                fit_memory: true,
-                ..options.compression.clone()
-            },
-        };
+        let exact = dense::exact(matrix, resources);
+        let is_dense_cheaper = exact.is_some() && dense::is_cheaper(matrix, 1, resources);
+        let tighter = (matrix.tolerance > tightest && !is_dense_cheaper).then(|| Compression {
+            tolerance: (factor * matrix.tolerance).max(tightest),
+            admissibility: Admissibility::Strong,
+            fit_memory: true,
+            ..options.compression.clone()
+        });
         so_far.refactorisations += 1;
-        let prepare = || Self::automatic(&matrix.rebuilt(&compression)?, options, so_far);
-        match matrix.tree.team().together(prepare) {
-            Err(Error::OutOfMemory { .. } | Error::Compression { .. }) => Ok(None),
-            result => result.map(Some),
+        for compression in [tighter, exact].into_iter().flatten() {
+            let so_far = so_far.clone();
+            let prepare = || Self::automatic(&matrix.rebuilt(&compression)?, options, so_far);
+            match matrix.tree.team().together(prepare) {
+                Err(Error::OutOfMemory { .. } | Error::Compression { .. }) => {}
+                result => return result.map(Some),
+            }
         }
+        Ok(None)
     }
 }

@@ -84,8 +84,7 @@ impl<T: Scalar> Block<'_, T> {
             // An error near one has stopped growing with the tolerance, and hides how large it is.
             Some(tuning.aim * acceptable / error * (1.0 - error).max(tuning.aim))
         } else {
-            // The rounding of a dense product is some times less than that of the bases.
-            let is_close = outcome.residual < 30.0 * solver.options.tolerance;
+            let is_close = outcome.residual < tuning.dense_gain * solver.options.tolerance;
             (outcome.reason == StopReason::Rounding && is_close).then_some(0.0)
         }
     }
@@ -96,7 +95,8 @@ impl<T: Scalar> Block<'_, T> {
         let solver = self.solver;
         let mut factor = 1.0;
         if accuracy.residual.plain > solver.options.tolerance {
-            factor = 0.3 * solver.options.tolerance / accuracy.residual.plain;
+            factor =
+                TUNING.accuracy.residual_aim * solver.options.tolerance / accuracy.residual.plain;
         }
         let excess = accuracy.iteration_error.worse() / solver.acceptable_iteration_error();
         if solver.options.method == Method::Auto && excess > 1.0 {
@@ -160,7 +160,7 @@ impl<T: Scalar> Block<'_, T> {
                     ..outcome
                 });
             };
-            if outcome.residual.is_nan() || outcome.residual > 0.5 {
+            if outcome.residual.is_nan() || outcome.residual > TUNING.iteration.worthless_residual {
                 self.x.fill(T::zero());
             }
             let mut so_far = prepared.attempts.clone();
@@ -174,7 +174,10 @@ impl<T: Scalar> Block<'_, T> {
         let available = self.solver.options.compression.resources.available();
         let affordable =
             prepared.matrix.tree.team().least(available / (2 * size_of_val(self.b) + 1))?;
-        Ok(affordable.saturating_sub(8).clamp(4, TUNING.iteration.restart))
+        let tuning = &TUNING.iteration;
+        Ok(affordable
+            .saturating_sub(tuning.spare_vectors)
+            .clamp(tuning.least_restart, tuning.restart))
     }
 
     /// Leaves better factors to later solves, unless another thread has found still better ones.

@@ -9,11 +9,13 @@ mod accuracy;
 mod auto;
 mod block;
 mod dense;
+mod estimate;
 mod inverse;
 mod multilevel;
 mod options;
 mod paper;
 mod ranks;
+mod residuals;
 mod setup;
 mod singular;
 mod solve;
@@ -31,7 +33,7 @@ use crate::kernel::Kernel;
 use crate::parallel::{in_pool, lock};
 use crate::precompiled::precompiled;
 use crate::sparse::{Backend, FactorStats, LogDeterminant};
-use crate::{Method, Report, Resources, Result, Solution};
+use crate::{Error, Method, Report, Resources, Result, Solution};
 use setup::Prepared;
 use std::sync::{Arc, Mutex};
 
@@ -88,7 +90,20 @@ impl<T: Scalar> Solver<T> {
         );
         in_pool(|| team.together(|| check(sites, kernel.clone(), &options.compression.resources)))?;
         let compression = team.together(|| setup::compression_for::<T>(sites.count(), options))?;
-        let matrix = team.together(|| H2Matrix::from_shared(sites, kernel, &compression))?;
+        let compress =
+            |options| team.together(|| H2Matrix::from_shared(sites, kernel.clone(), options));
+        let matrix = match compress(&compression) {
+            // Dense LU needs no compression. If it cannot run either, the first failure says more.
+            Err(error @ Error::Compression { .. })
+                if options.method == Method::Auto && team.is_alone() =>
+            {
+                match dense::uncompressed::<T>(sites.count(), &options.compression) {
+                    Ok(exact) => H2Matrix::from_shared(sites, kernel.clone(), &exact)?,
+                    Err(_) => return Err(error),
+                }
+            }
+            result => result?,
+        };
         let matrix = team.together(|| matrix.tight_enough_to_solve(&compression))?;
         Self::prepare(&matrix, options, None)
     }

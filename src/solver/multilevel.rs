@@ -7,7 +7,7 @@ use super::inverse::{Inverse, Tolerances};
 use super::tuning::TUNING;
 use crate::Result;
 use crate::dense::Scalar;
-use crate::h2::{Conditioning, H2Matrix, Truncation};
+use crate::h2::{self, Conditioning, H2Matrix, Truncation};
 use crate::krylov::Operator;
 use crate::runtime::{Phase, Resources};
 use crate::se::multilevel::{Elimination, Multilevel, Sweeps};
@@ -70,12 +70,12 @@ impl Plan {
         fill_tolerance: Option<f64>,
     ) -> Result<Self> {
         let seen = Conditioning::of(matrix)?;
-        let condition = seen.number();
-        let svd_tolerance = svd_tolerance
-            .unwrap_or(matrix.tolerance.min(1e-3 / condition).max(TUNING.plan.tightest));
-        let fill_tolerance = fill_tolerance.unwrap_or(matrix.tolerance.min(1e-4));
-        // Refinement corrects the solution for rounded factors, but not the determinant.
-        let single = svd_tolerance.min(fill_tolerance) >= 4e-7 && seen.roughest > 0.1;
+        let tuning = &TUNING.plan;
+        let needed = (tuning.direct_error / seen.number()).max(tuning.tightest);
+        let svd_tolerance = svd_tolerance.unwrap_or(matrix.tolerance.min(needed));
+        let fill_tolerance = fill_tolerance.unwrap_or(matrix.tolerance.min(tuning.direct_fill));
+        let single = svd_tolerance.min(fill_tolerance) >= h2::TUNING.check.single_tolerance
+            && seen.roughest > tuning.direct_single_roughest;
         let elimination = Elimination { fill_tolerance: Some(fill_tolerance), single };
         Ok(Self { svd_tolerance, floor: 0.0, elimination, is_direct: true, step: 0 })
     }
@@ -83,16 +83,18 @@ impl Plan {
     /// The plan to try when this one stalls, unless it is already as tight as can be.
     pub fn tighter(self) -> Option<Self> {
         let Elimination { fill_tolerance, single } = self.elimination;
-        // Taking in the fill comes first; after that the steps grow.
-        let factor = if fill_tolerance.is_some() {
-            self.svd_tolerance.sqrt().clamp(1e-3, 0.03)
-        } else {
-            0.3
+        let tuning = &TUNING.plan;
+        let (factor, fill) = match fill_tolerance {
+            None => (tuning.first_step, tuning.first_fill),
+            Some(fill) => {
+                let (least, most) = tuning.steps;
+                (self.svd_tolerance.sqrt().clamp(least, most), tuning.fill_step * fill)
+            }
         };
-        let svd_tolerance = (self.svd_tolerance * factor).max(TUNING.plan.tightest);
-        let fill_tolerance = Some(fill_tolerance.map_or(1e-2, |tolerance| 0.1 * tolerance));
-        let elimination = Elimination { fill_tolerance, single: single && svd_tolerance > 1e-5 };
-        (self.svd_tolerance > TUNING.plan.tightest).then_some(Self {
+        let svd_tolerance = (self.svd_tolerance * factor).max(tuning.tightest);
+        let single = single && svd_tolerance > tuning.stalled_single_tolerance;
+        let elimination = Elimination { fill_tolerance: Some(fill), single };
+        (self.svd_tolerance > tuning.tightest).then_some(Self {
             svd_tolerance,
             floor: self.floor * factor,
             elimination,

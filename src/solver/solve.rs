@@ -102,6 +102,7 @@ impl<T: Scalar> Solver<T> {
             }
             .solve()?;
             total.merge(outcome);
+            // A block without figures ends the solve in failure, and those of the others would mislead.
             accuracy = measured.map(|new| accuracy.map_or(new, |old| old.max(new)));
             scale(&mut solution, &sizes);
             matrix.tree.scatter(&solution, x)?;

@@ -14,6 +14,11 @@ pub(super) struct IterationTuning {
     pub restart: usize,
     /// `auto` factorises again rather than take more iterations than this, which cost about as much.
     pub patience: usize,
+    /// A stalled iteration with a residual above this is no better a start than zero.
+    pub worthless_residual: f64,
+    /// The shortest cycle, and the vectors' worth of memory that it leaves to the rest of a step.
+    pub least_restart: usize,
+    pub spare_vectors: usize,
     /// The vectors of a block's length that a short iteration holds, with the product's own.
     pub work_vectors: usize,
 }
@@ -28,8 +33,15 @@ pub(super) struct AccuracyTuning {
     /// The part of a sampled error that its neighbours share in the probe. The errors of the columns'
     /// bases are smooth, and an operator that differentiates magnifies those most.
     pub smooth_part: f64,
-    /// The tightest compression that `auto` tries: rounding in the bases is not far below.
-    pub tightest: f64,
+    /// The residual of the probes' solve, times √N. A random vector has about 1/√N of its norm along
+    /// the direction that is magnified most.
+    pub probe_residual: f64,
+    /// A residual that rounding holds within this factor of the tolerance may pass with dense LU, whose
+    /// product rounds some times less than the bases do.
+    pub dense_gain: f64,
+    /// The part of the tolerance at which further iteration aims, since the caller's residual and the
+    /// equilibrated one do not fall in step.
+    pub residual_aim: f64,
     /// The rows with the largest x that each solve checks. Errors are largest where the solution is.
     pub peaks: usize,
     /// The exact residual, over the compression tolerance, that draws a warning.
@@ -74,6 +86,22 @@ pub(super) struct PlanTuning {
     /// Single precision serves a preconditioner down to this tolerance and up to this condition number.
     pub single_tolerance: f64,
     pub single_condition: f64,
+    /// A direct plan's δ_SVD times the condition number, and its loosest τ. Each step of refinement
+    /// then gains three digits.
+    pub direct_error: f64,
+    pub direct_fill: f64,
+    /// Its factors are in single precision only if no leaf has a singular value under this, since
+    /// refinement does not correct the determinant.
+    pub direct_single_roughest: f64,
+    /// After a stall with fixed bases, taking in the fill gains most: τ starts at `first_fill`, and
+    /// δ_SVD falls by `first_step` only.
+    pub first_fill: f64,
+    pub first_step: f64,
+    /// Later, δ_SVD falls by its own root within these bounds, so that few steps reach any accuracy.
+    pub steps: (f64, f64),
+    pub fill_step: f64,
+    /// Factors that have stalled leave single precision from this δ_SVD down.
+    pub stalled_single_tolerance: f64,
     /// The tightest δ_SVD that differs from no truncation.
     pub tightest: f64,
 }
@@ -91,13 +119,22 @@ pub(super) struct SingularTuning {
 }
 
 pub(super) const TUNING: Tuning = Tuning {
-    iteration: IterationTuning { restart: 200, patience: 25, work_vectors: 30 },
+    iteration: IterationTuning {
+        restart: 200,
+        patience: 25,
+        worthless_residual: 0.5,
+        least_restart: 4,
+        spare_vectors: 8,
+        work_vectors: 30,
+    },
     accuracy: AccuracyTuning {
         acceptable: 1000.0,
         aim: 0.1,
         smooth_part: 0.3,
         caution: 2.0,
-        tightest: 1e-12,
+        probe_residual: 0.3,
+        dense_gain: 30.0,
+        residual_aim: 0.3,
         peaks: 16,
         remarkable_residual: 100.0,
         useless_residual: 0.5,
@@ -123,6 +160,14 @@ pub(super) const TUNING: Tuning = Tuning {
         nearly_singular_fill: 0.1,
         single_tolerance: 1e-6,
         single_condition: 2e6,
+        direct_error: 1e-3,
+        direct_fill: 1e-4,
+        direct_single_roughest: 0.1,
+        first_fill: 1e-2,
+        first_step: 0.3,
+        steps: (1e-3, 0.03),
+        fill_step: 0.1,
+        stalled_single_tolerance: 1e-5,
         tightest: 1e-13,
     },
     singular: SingularTuning {

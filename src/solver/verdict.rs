@@ -46,7 +46,8 @@ impl<T: Scalar> Solver<T> {
             );
         }
         warnings.extend(self.little_gain());
-        if prepared.matrix.has_isolated_entries && self.checked_places().len() < self.matrix.size()
+        if prepared.matrix.findings.may_lack_entries
+            && self.checked_places().len() < self.matrix.size()
         {
             warnings.push(
                 "the kernel has isolated far entries that are unlike their neighbours, and sampling \

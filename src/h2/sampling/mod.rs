@@ -9,60 +9,14 @@
 //! appear, less for distant ones. Weights make a draw's Gram matrix an estimate of that of all the
 //! sites not drawn before. A cluster has O(log N) cells.
 
+mod map;
+
+use super::active::Active;
 use super::partition::lie_apart;
 use super::tree::Cluster;
 use super::{Partition, TUNING, Tree};
-use crate::dense::{Random, advance};
+use crate::dense::Random;
 use crate::geometry::vector::{Bounds, dot, sub};
-use std::ops::Range;
-
-/// On one side of the matrix, the sites that the bases so far have kept.
-pub(super) struct Active {
-    /// Their places, cluster after cluster and each in the order of its coefficients.
-    kept: Vec<usize>,
-    /// The same in ascending order, in which neighbours stay together.
-    sorted: Vec<usize>,
-    /// For each cluster, its part of `sorted`, and down to the level that kept them of `kept` too.
-    parts: Vec<Range<usize>>,
-    /// For each cluster, the number of sites that each of its active ones stands for.
-    multiplicity: Vec<f64>,
-}
-
-impl Active {
-    /// Every site.
-    pub fn all(tree: &Tree) -> Self {
-        Self::new(tree, &tree.leaves(), (0..tree.size()).collect())
-    }
-
-    /// The clusters of `level` have kept these places.
-    pub fn new(tree: &Tree, level: &Range<usize>, kept: Vec<usize>) -> Self {
-        let mut sorted = kept.clone();
-        sorted.sort_unstable();
-        let mut parts = Vec::with_capacity(tree.clusters.len());
-        let mut multiplicity: Vec<f64> = Vec::with_capacity(tree.clusters.len());
-        for clusters in &tree.levels {
-            let mut start = 0;
-            for t in clusters.clone() {
-                let cluster = &tree.clusters[t];
-                let count = sorted[start..].iter().take_while(|&&p| p < cluster.places.end).count();
-                parts.push(advance(&mut start, count));
-                multiplicity.push(match t < level.end {
-                    true => cluster.places.len() as f64 / count as f64,
-                    false => multiplicity[cluster.parent],
-                });
-            }
-        }
-        Self { kept, sorted, parts, multiplicity }
-    }
-
-    /// The places that a cluster on the level, or above it, has kept.
-    pub fn of(&self, cluster: usize) -> &[usize] {
-        &self.kept[self.parts[cluster].clone()]
-    }
-}
-
-/// The peak of a cell that has shown nothing, but lies beside one that has.
-const FAINT: f64 = 1e-200;
 
 struct Cell<'a> {
     cluster: usize,
@@ -184,7 +138,7 @@ impl<'a> FarField<'a> {
     fn cut(&mut self, cluster: usize) {
         let tuning = &TUNING.sample;
         let Cluster { bounds, children, .. } = &self.tree.clusters[cluster];
-        let count = self.active.parts[cluster].len();
+        let count = self.active.within(cluster).len();
         if count == 0 {
             return;
         }
@@ -201,21 +155,19 @@ impl<'a> FarField<'a> {
     fn add_cell(&mut self, cluster: usize) {
         let tuning = &TUNING.sample;
         let cell = &self.tree.clusters[cluster];
-        let active = &self.active.sorted[self.active.parts[cluster].clone()];
+        let active = self.active.within(cluster);
         let size = cell.bounds.diameter();
         let to_centre = Bounds::at(cell.bounds.centre()).distance(&self.target);
-        // A long cell may pass close to a small cluster although its centre is far away.
         let distance = cell.bounds.distance(&self.target);
-        let typical = to_centre.min(3.0 * distance).max(f64::MIN_POSITIVE);
-        // Even a cell of coincident sites may differ from its neighbours.
-        let angle = (size / typical).clamp(0.1, 3.0);
-        let nearness = (self.diameter / (self.diameter + typical)).max(0.01);
+        let typical = to_centre.min(tuning.passing_by * distance).max(f64::MIN_POSITIVE);
+        let angle = (size / typical).clamp(tuning.least_angle, tuning.most_angle);
+        let nearness = (self.diameter / (self.diameter + typical)).max(tuning.least_nearness);
         let falloff = (nearness * nearness).powi(2) + tuning.distant_share * nearness.sqrt();
         self.cells.push(Cell {
             cluster,
             peak: None,
             active,
-            multiplicity: self.active.multiplicity[cluster],
+            multiplicity: self.active.multiplicity(cluster),
             sight: angle * angle,
             share: angle * angle * falloff,
             drawn: 0,
@@ -292,90 +244,6 @@ impl<'a> FarField<'a> {
     /// Asks of one cell as many sites as it has given so far, and at least two.
     pub fn add_as_many_again(&self, rates: &mut Rates, cell: usize) {
         rates[cell] = rates[cell].max(self.cells[cell].expected).max(2.0);
-    }
-
-    /// Cuts the cells down to `most` sites, so that a few from each give a map of the field.
-    pub fn cut_finely(&mut self, most: usize) {
-        let mut number = 0;
-        while number < self.cells.len() {
-            if self.cells[number].left() > most {
-                self.split(number);
-            }
-            number += 1;
-        }
-    }
-
-    /// Replaces a cell by its children, unless it is a leaf.
-    fn split(&mut self, number: usize) -> bool {
-        let children = self.tree.children(self.cells[number].cluster);
-        if children.is_empty() {
-            return false;
-        }
-        let cell = &mut self.cells[number];
-        (cell.active, cell.drawn) = (&[], 0);
-        children
-            .filter(|&child| !self.active.parts[child].is_empty())
-            .for_each(|child| self.add_cell(child));
-        true
-    }
-
-    /// Notes the size of the column of a site that was drawn from `cell`.
-    pub fn note(&mut self, cell: usize, size: f64) {
-        let peak = &mut self.cells[cell].peak;
-        *peak = Some(peak.map_or(size, |peak| peak.max(size)));
-    }
-
-    /// Marks each cell that has shown nothing but touches one that has: the support may reach into it.
-    pub fn widen_support(&mut self) {
-        let is_inside = |cell: &&Cell| cell.drawn > 0 && cell.peak > Some(FAINT);
-        let support = Vec::from_iter(self.cells.iter().filter(is_inside).map(|cell| cell.cluster));
-        for cell in self.cells.iter_mut().filter(|cell| cell.peak == Some(0.0)) {
-            if touches_any(self.tree, cell.cluster, &support) {
-                cell.peak = Some(FAINT);
-            }
-        }
-    }
-
-    /// Whether every cell that may hold something has been read whole.
-    pub fn is_support_read(&self) -> bool {
-        self.cells.iter().all(|cell| cell.left() == 0 || cell.peak == Some(0.0))
-    }
-
-    /// Asks for a few sites of each cell that has given none.
-    pub fn add_scouts(&self, rates: &mut Rates) {
-        rates.resize(self.cells.len(), 0.0);
-        for (rate, _) in rates.iter_mut().zip(&self.cells).filter(|pair| pair.1.peak.is_none()) {
-            *rate = rate.max(TUNING.search.scouts);
-        }
-    }
-
-    /// Asks for about `count` sites in the cells with the largest entries so far. A cell with too
-    /// many is split and scouted instead. Returns whether none was.
-    pub fn add_largest(&mut self, rates: &mut Rates, count: usize) -> bool {
-        // A cell of which much has been drawn holds few surprises.
-        let peak = |number: usize| {
-            let cell = &self.cells[number];
-            cell.peak.unwrap_or(0.0) * cell.left() as f64 / (cell.drawn + 1) as f64
-        };
-        let is_open = |&number: &usize| self.cells[number].left() > 0 && peak(number) > 0.0;
-        let mut order = Vec::from_iter((0..self.cells.len()).filter(is_open));
-        order.sort_unstable_by(|&a, &b| peak(b).total_cmp(&peak(a)));
-        let mut asked = 0;
-        let mut is_resolved = true;
-        for number in order {
-            let left = self.cells[number].left();
-            if 3 * left > count && self.split(number) {
-                is_resolved = false;
-            } else {
-                rates[number] = left as f64;
-            }
-            asked += left.min(count / 3);
-            if asked >= count {
-                break;
-            }
-        }
-        self.add_scouts(rates);
-        is_resolved
     }
 
     /// Adds sites that were never drawn before to `sample`.

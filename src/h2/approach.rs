@@ -1,0 +1,167 @@
+//! How the next bases are made, from what is known of the kernel and what failed checks have shown.
+
+use super::entries::Entries;
+use super::survey::{Survey, table_fits};
+use super::{Admissibility, Compression, TUNING};
+use crate::Result;
+use crate::dense::Scalar;
+
+/// What is known of how the kernel varies within a cell of the far field.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Regularity {
+    /// Slowly: the kernel says so.
+    Smooth,
+    #[default]
+    Unknown,
+    /// An audit has found a feature that a sample missed.
+    Irregular,
+    /// It has far entries that are unlike all around them, which no search can find.
+    Erratic,
+}
+
+/// What a build has learnt that solves and later builds use.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Findings {
+    /// In ascending order, the places of odd rows and columns, and of those on which a check has
+    /// failed. Every basis is tested on them, and every solve looks at them.
+    pub landmarks: Vec<usize>,
+    pub regularity: Regularity,
+    /// Whether the kernel is erratic, and yet only some rows were checked.
+    pub may_lack_entries: bool,
+}
+
+/// What a basis is fitted to.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reading {
+    Samples,
+    /// The whole far field, from a table of the entries.
+    Everything,
+    /// The last resort: every cluster keeps all its candidates.
+    Nothing,
+}
+
+pub(super) struct Approach {
+    pub findings: Findings,
+    pub reading: Reading,
+    /// The error that a leaf's basis aims at.
+    pub cut: f64,
+    /// Whether the tolerance and the range of the entries allow single precision.
+    pub single: bool,
+    /// Whether the kernel is a layer potential on faces of like size, and no check has failed.
+    pub is_even: bool,
+    /// The entries over all ranks within which the samples must leave room for the couplings.
+    pub budget: Option<f64>,
+    /// Whether a table of all the entries fits in memory.
+    pub has_room: bool,
+    /// The number of checks that have failed.
+    pub mendings: usize,
+    /// The bad misses in bases that had been searched for.
+    late_misses: usize,
+}
+
+impl Approach {
+    /// The first approach, which starts from the `findings` of an earlier build.
+    pub fn new<T: Scalar>(
+        survey: &Survey<T>,
+        options: &Compression,
+        mut findings: Findings,
+    ) -> Result<Self> {
+        let Survey { tree, partition, entries, scaling, .. } = survey;
+        let is_smooth = entries.kernel.as_built_in().is_some_and(|kernel| kernel.varies_slowly());
+        if is_smooth {
+            findings.regularity = Regularity::Smooth;
+        }
+        let is_even = entries.is_layer_potential() && scaling.area_ratio() < TUNING.basis.graded;
+        let can_afford_mending = entries.is_bounded() || tree.size() > TUNING.budget.tight_up_to;
+        let caution = if entries.is_layer_potential() && !is_even {
+            TUNING.basis.graded_caution
+        } else if !is_smooth && !can_afford_mending {
+            TUNING.budget.caution
+        } else {
+            1.0
+        };
+        // The errors of the levels add up.
+        let depth = (TUNING.basis.levels / tree.levels.len() as f64).min(1.0);
+        let is_known_erratic = findings.regularity == Regularity::Erratic && entries.is_tabled();
+        let has_budget = !entries.is_tabled() && !partition.is_weak();
+        Ok(Self {
+            findings,
+            reading: if is_known_erratic { Reading::Everything } else { Reading::Samples },
+            cut: TUNING.basis.cut * caution * depth * options.tolerance,
+            single: options.admissibility != Admissibility::Never
+                && options.tolerance >= TUNING.check.single_tolerance
+                && scaling.fits_single_precision(),
+            is_even,
+            budget: has_budget.then(|| TUNING.budget.of_a_build(tree.size())),
+            has_room: entries.is_tabled() || table_fits::<T>(tree, options)?,
+            mendings: 0,
+            late_misses: 0,
+        })
+    }
+
+    /// Takes in `count` bad misses. The first show an irregular kernel, and later ones an erratic one.
+    pub fn note_misses(&mut self, count: usize) {
+        let regularity = &mut self.findings.regularity;
+        if matches!(*regularity, Regularity::Smooth | Regularity::Unknown) {
+            *regularity = Regularity::Irregular;
+            return;
+        }
+        self.late_misses += count;
+        if self.late_misses >= TUNING.audit.isolated_misses {
+            *regularity = Regularity::Erratic;
+        }
+    }
+
+    /// Whether samples have proved useless, and every entry can be read instead.
+    pub fn gives_up_sampling(&self) -> bool {
+        self.findings.regularity == Regularity::Erratic && self.has_room
+    }
+
+    /// Whether so little of the matrix is unread, or so much in doubt, that the rest should be read.
+    pub fn wants_table<T: Scalar>(&self, entries: &Entries<T>, size: usize) -> bool {
+        let share = entries.requested() as f64 / (size as f64).powi(2);
+        let is_mostly_read = entries.is_bounded() && share > TUNING.budget.mostly_read;
+        !entries.is_tabled() && (is_mostly_read || self.gives_up_sampling())
+    }
+
+    /// Takes in a check that has failed, mostly at `culprits`.
+    pub fn note_failure(&mut self, culprits: Vec<usize>) {
+        self.mendings += 1;
+        self.is_even = false;
+        // The bases that stay are already paid for, and a right answer comes first.
+        self.budget = None;
+        let landmarks = &mut self.findings.landmarks;
+        landmarks.extend(culprits);
+        landmarks.sort_unstable();
+        landmarks.dedup();
+    }
+
+    /// Takes more care, as the `error` of that check calls for.
+    pub fn escalate(&mut self, error: f64, is_tabled: bool) {
+        let tuning = &TUNING.check;
+        let is_surprise = error > TUNING.audit.surprise * self.cut;
+        if is_surprise && self.mendings > 1 {
+            self.note_misses(TUNING.audit.isolated_misses);
+        }
+        // A small miss is the sum of many small errors, and so is one that landmarks did not cure.
+        let is_stubborn = self.mendings > tuning.local_mendings;
+        if !is_surprise || is_stubborn {
+            self.cut *= tuning.finer;
+        }
+        self.single &= !is_stubborn;
+
+        let is_hopeless = is_surprise && self.reading == Reading::Everything;
+        if self.has_room && (is_hopeless || self.mendings == tuning.mendings) {
+            self.reading = Reading::Nothing;
+            self.single = false;
+        } else if is_tabled && is_surprise {
+            self.reading = Reading::Everything;
+            self.findings.regularity = Regularity::Erratic;
+        }
+    }
+
+    /// Whether nothing is left to try if the next check fails.
+    pub fn is_last(&self) -> bool {
+        self.reading == Reading::Nothing || self.mendings == TUNING.check.mendings
+    }
+}

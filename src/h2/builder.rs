@@ -1,0 +1,286 @@
+//! The near field, the bases, the couplings, and a check on exact rows.
+//!
+//! Each basis has passed its own tests, so the check seldom fails. If it does, its worst entries
+//! become landmarks on which every basis is tested. Only those that fail are fitted again, and only
+//! their couplings are read again. With ranks `k`, a build costs O(N k) entries and O(N k²) arithmetic.
+
+use super::approach::{Approach, Findings, Reading, Regularity};
+use super::basis::Basis;
+use super::blocks::{Blocks, Source, coupling_blocks, near_blocks};
+use super::check::{Check, Comparison};
+use super::interpolation::{Interpolator, Records};
+use super::scaled::ErrorScales;
+use super::survey::{Survey, Symmetry};
+use super::symmetry::rows_equal_columns;
+use super::{Admissibility, Compression, H2Matrix, Product, Side, TUNING, checked_places};
+use crate::dense::Scalar;
+use crate::krylov::{Operator, largest};
+use crate::runtime::{Phase, contain};
+use crate::{Error, Result};
+use std::sync::{Arc, OnceLock};
+
+/// All that stays while bases are mended.
+pub(super) struct Builder<'a, T: Scalar> {
+    survey: Survey<T>,
+    options: &'a Compression,
+    approach: Approach,
+    near: Arc<Blocks<T>>,
+    scales: ErrorScales,
+    /// The kernel's own, in the tree's order.
+    row_sums: Option<Vec<T>>,
+    records: Records<T>,
+    phases: Vec<Phase>,
+}
+
+impl<'a, T: Scalar> Builder<'a, T> {
+    pub fn new(
+        mut survey: Survey<T>,
+        options: &'a Compression,
+        findings: Findings,
+        mut phases: Vec<Phase>,
+    ) -> Result<Self> {
+        let approach = Approach::new(&survey, options, findings)?;
+        let (resources, single) = (&options.resources, approach.single);
+        let is_declared = survey.symmetry == Symmetry::Declared;
+        let source = Source::Computed(survey.entries.clone());
+        let mut near = near_blocks(&survey.tree, &survey.partition, is_declared, source);
+        match survey.near.take() {
+            Some(surveyed) if !single => near = surveyed,
+            None if !options.should_store(&near, &near, single) => {}
+            surveyed => resources.phase(&mut phases, "near field", || {
+                near.store_reusing(surveyed.as_ref(), single, "near field", resources)
+            })?,
+        }
+        Ok(Self {
+            options,
+            approach,
+            near: Arc::new(near),
+            scales: ErrorScales::new(&survey.scaling, survey.units.as_deref()),
+            row_sums: row_sums(&survey)?,
+            records: Vec::new(),
+            phases,
+            survey,
+        })
+    }
+
+    /// A matrix that has passed its check.
+    pub fn run(mut self) -> Result<H2Matrix<T>> {
+        let (resources, tolerance) = (&self.options.resources, self.options.tolerance);
+        let tuning = &TUNING.check;
+        let mut earlier = None;
+        loop {
+            let mut checks = self.read_checks()?;
+            let mut matrix = self.matrix(earlier.take())?;
+            if self.approach.wants_table(&self.survey.entries, matrix.size()) {
+                let Survey { tree, entries, .. } = &mut self.survey;
+                *entries = resources.phase(&mut self.phases, "check", || entries.tabled(tree))?;
+                checks = self.read_checks()?;
+            }
+            let comparisons = self.compare(&mut matrix, &checks)?;
+            // The caller's units get one mending, but do not decide whether the build fails.
+            let is_first = self.approach.mendings == 0;
+            let size = |comparison: &Comparison| match is_first {
+                true => comparison.equilibrated.max(comparison.plain),
+                false => comparison.equilibrated,
+            };
+            let error = largest(comparisons.iter().map(size));
+            let is_final = self.approach.is_last() || self.is_mending_too_dear()?;
+            if error <= tolerance * if is_final { tuning.promised } else { tuning.passing } {
+                matrix.error = Some(comparisons.first().map_or(0.0, |rows| rows.plain));
+                let is_proven = checks.first().is_some_and(|rows| rows.len() == matrix.size());
+                return Ok(self.finished(matrix, is_proven));
+            } else if self.approach.is_last() {
+                return Err(Error::Compression { reached: error, tolerance });
+            }
+            let mut culprits = Vec::new();
+            for (check, comparison) in checks.iter().zip(&comparisons) {
+                if size(comparison) > tuning.passing * tolerance {
+                    culprits.extend(check.culprits(&matrix, &self.survey.entries, comparison)?);
+                }
+            }
+            earlier = self.prepare_mending(culprits, error)?.then_some(matrix);
+        }
+    }
+
+    /// The check on rows, and for a caller's kernel one on columns. An exact matrix is spared
+    /// both, unless they are free or it has a claim of symmetry to answer for.
+    fn read_checks(&mut self) -> Result<Vec<Check<T>>> {
+        let Survey { tree, entries, units, symmetry, .. } = &self.survey;
+        let is_exact = self.options.admissibility == Admissibility::Never;
+        if is_exact && *symmetry != Symmetry::Declared && !entries.is_tabled() {
+            return Ok(Vec::new());
+        }
+        let tuning = &TUNING.check;
+        let is_callers = entries.kernel.as_built_in().is_none();
+        let rows = if entries.is_tabled() {
+            tree.size()
+        } else if is_callers && self.approach.mendings > 0 {
+            tuning.rows_after_failure
+        } else {
+            tuning.rows
+        };
+        let rows = rows.max(self.options.checked_rows.unwrap_or(0));
+        // Bases that were mended for some rows must answer on others.
+        let seed = 16 * self.approach.mendings as u64;
+        let mut places = vec![(Side::Rows, checked_places(tree.size(), rows, seed + 1))];
+        if is_callers && places[0].1.len() < tree.size() {
+            places.push((Side::Columns, checked_places(tree.size(), tuning.columns, seed + 2)));
+        }
+        let read = |(side, places)| Check::new(tree, entries, units.as_deref(), side, places);
+        let read_all = || places.into_iter().map(read).collect();
+        self.options.resources.phase(&mut self.phases, "check", read_all)
+    }
+
+    /// Where products read the blocks again, a second check that would break the budget is left out.
+    fn compare(
+        &mut self,
+        matrix: &mut H2Matrix<T>,
+        checks: &[Check<T>],
+    ) -> Result<Vec<Comparison>> {
+        let Self { survey, approach, row_sums, .. } = self;
+        self.options.resources.phase(&mut self.phases, "check", || {
+            match_row_sums(matrix, row_sums.as_deref())?;
+            let mut comparisons = Vec::new();
+            for check in checks {
+                if let Some(budget) = approach.budget
+                    && matrix.recomputes()
+                    && !comparisons.is_empty()
+                {
+                    let product = matrix.stored_share() * (matrix.size() as f64).powi(2);
+                    if survey.entries.requested_by_all(&survey.tree)? + product > budget {
+                        break;
+                    }
+                }
+                comparisons.push(check.compare(matrix)?);
+            }
+            Ok(comparisons)
+        })
+    }
+
+    /// Whether a mending, which can cost as much again, might break the budget.
+    fn is_mending_too_dear(&self) -> Result<bool> {
+        let Survey { tree, entries, .. } = &self.survey;
+        match self.approach.budget {
+            Some(budget) if !entries.is_bounded() => {
+                Ok(2.0 * entries.requested_by_all(tree)? > budget)
+            }
+            _ => Ok(false),
+        }
+    }
+
+    /// Returns whether anything of the matrix that has failed still serves.
+    fn prepare_mending(&mut self, culprits: Vec<usize>, error: f64) -> Result<bool> {
+        let Survey { tree, entries, symmetry, .. } = &mut self.survey;
+        let is_refuted =
+            *symmetry == Symmetry::Measured && !rows_equal_columns(tree, entries, &culprits)?;
+        let was_single = self.approach.single;
+        self.approach.note_failure(culprits);
+        if is_refuted {
+            *symmetry = Symmetry::None;
+        } else {
+            self.approach.escalate(error, entries.is_tabled());
+        }
+        let still_serves = !is_refuted && was_single == self.approach.single;
+        if !still_serves || self.approach.reading != Reading::Samples {
+            self.records.clear();
+        }
+        Ok(still_serves)
+    }
+
+    /// The whole matrix, not yet checked. It takes what it can from the `earlier` one.
+    fn matrix(&mut self, earlier: Option<H2Matrix<T>>) -> Result<H2Matrix<T>> {
+        let Survey { tree, partition, entries, symmetry, .. } = &self.survey;
+        let resources = &self.options.resources;
+        let is_symmetric = *symmetry != Symmetry::None;
+        let stores = matches!(self.near.source, Source::Stored(_));
+        let mut interpolator = Interpolator {
+            tree,
+            partition,
+            entries,
+            scales: &self.scales,
+            sides: symmetry.sides(),
+            approach: &mut self.approach,
+            earlier_bases: earlier.as_ref().map_or(&[], |matrix| &matrix.bases),
+            mirrors_couplings: is_symmetric && stores && tree.team().is_alone(),
+            unread_near_field: if stores { 0 } else { partition.near_entries(tree) },
+            resources,
+        };
+        let bases =
+            resources.phase(&mut self.phases, "bases", || interpolator.bases(&mut self.records))?;
+        let bases: Vec<Arc<Basis<T>>> = bases.into_iter().map(Arc::new).collect();
+        let bases = [bases[0].clone(), bases[bases.len() - 1].clone()];
+        let source = Source::Computed(entries.clone());
+        let mut couplings = coupling_blocks(tree, partition, &bases, is_symmetric, source);
+        let single = self.approach.single;
+        if self.options.should_store(&couplings, &self.near, single) {
+            let earlier = earlier.as_ref().map(|matrix| &*matrix.couplings);
+            let store = || couplings.store_reusing(earlier, single, "couplings", resources);
+            resources.phase(&mut self.phases, "couplings", store)?;
+        }
+        Ok(H2Matrix {
+            tree: tree.clone(),
+            partition: partition.clone(),
+            near: self.near.clone(),
+            couplings: Arc::new(couplings),
+            bases,
+            diagonal: Arc::new(vec![T::zero(); tree.size()]),
+            shift: T::zero(),
+            units: self.survey.units.clone(),
+            scaling: self.survey.scaling.clone(),
+            entries: None,
+            tolerance: self.options.tolerance,
+            asked_tolerance: self.options.tolerance,
+            error: None,
+            checked_rows: self.options.checked_rows,
+            findings: Findings::default(),
+            phases: Vec::new(),
+            conditioning: OnceLock::new(),
+        })
+    }
+
+    /// The matrix with what the build has found, and without its copies of the kernel's entries,
+    /// unless they are few. `is_proven` says that every row was checked.
+    fn finished(self, matrix: H2Matrix<T>, is_proven: bool) -> H2Matrix<T> {
+        let entries = &self.survey.entries;
+        let is_built_in = entries.kernel.as_built_in().is_some();
+        let most = if is_built_in { TUNING.check.whole_up_to } else { TUNING.budget.kept_up_to };
+        let keeps_table = entries.is_tabled() && !self.options.low_memory && matrix.size() <= most;
+        let entries = if keeps_table { entries.clone() } else { entries.without_copies() };
+        let detach = |blocks: &Arc<Blocks<T>>| match blocks.source {
+            Source::Computed(_) => Arc::new(blocks.computed_from(&entries)),
+            Source::Stored(_) => blocks.clone(),
+        };
+        let Approach { mut findings, reading, .. } = self.approach;
+        findings.may_lack_entries =
+            findings.regularity == Regularity::Erratic && reading == Reading::Samples && !is_proven;
+        H2Matrix {
+            near: detach(&matrix.near),
+            couplings: detach(&matrix.couplings),
+            entries: Some(entries),
+            findings,
+            phases: self.phases,
+            ..matrix
+        }
+    }
+}
+
+fn row_sums<T: Scalar>(Survey { tree, entries, .. }: &Survey<T>) -> Result<Option<Vec<T>>> {
+    let Some(sums) = contain(|| Ok(entries.kernel.row_sums()))? else { return Ok(None) };
+    if sums.len() != tree.size() || !sums.iter().all(|sum| sum.finite()) {
+        return Err(Error::InvalidInput(format!(
+            "the kernel's row sums must be {} finite numbers",
+            tree.size()
+        )));
+    }
+    Ok(Some(tree.order.iter().map(|&site| sums[site]).collect()))
+}
+
+/// Adds to the matrix's `d` what its rows lack of the exact sums.
+fn match_row_sums<T: Scalar>(matrix: &mut H2Matrix<T>, sums: Option<&[T]>) -> Result<()> {
+    let Some(sums) = sums else { return Ok(()) };
+    let mut found = vec![T::zero(); matrix.tree.own_places().len()];
+    Product::new(matrix, false).apply(&vec![T::one(); found.len()], &mut found, 1)?;
+    let rows = matrix.diagonal.iter().zip(sums).zip(matrix.tree.team().concat(found)?);
+    matrix.diagonal = Arc::new(rows.map(|((&d, &sum), found)| d + (sum - found)).collect());
+    Ok(())
+}

@@ -1,0 +1,180 @@
+//! A record of what a caller's kernel has given, which bounds how much is asked of it twice.
+//!
+//! Samples, couplings, checks and mendings overlap. A build may waste a fixed number of entries on
+//! that, and afterwards gets the recorded ones from here. So whatever it does, it asks for at most
+//! N² entries and that allowance. The first half of the allowance goes to reads that are not
+//! recorded at all, so a build that needs a small part of the matrix holds no record.
+
+use crate::Result;
+use crate::dense::Scalar;
+use crate::parallel::lock;
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+/// Fills a block for given rows and columns from the kernel.
+pub(super) type Ask<'a, T> = &'a dyn Fn(&[usize], &[usize], &mut [T]) -> Result<()>;
+
+pub(super) struct Ledger<T> {
+    allowance: u64,
+    /// The entries that were read without a record, or read again.
+    wasted: AtomicU64,
+    columns: Vec<Mutex<Column<T>>>,
+}
+
+/// One block, as the kernel gave it.
+struct Record<T> {
+    rows: Vec<usize>,
+    values: Vec<T>,
+}
+
+struct Column<T> {
+    /// A bit for each row, or nothing before the first record.
+    known: Vec<u64>,
+    /// The records that hold a part of it, each with its place among their columns.
+    parts: Vec<(Arc<Record<T>>, usize)>,
+}
+
+impl<T: Scalar> Column<T> {
+    fn knows(&self, row: usize) -> bool {
+        self.known.get(row / 64).is_some_and(|bits| bits >> (row % 64) & 1 == 1)
+    }
+
+    /// Writes each known entry to its row of `whole`.
+    fn spread(&self, whole: &mut [T]) {
+        for (record, place) in &self.parts {
+            let values = &record.values[place * record.rows.len()..];
+            for (&row, &value) in record.rows.iter().zip(values) {
+                whole[row] = value;
+            }
+        }
+    }
+}
+
+impl<T: Scalar> Ledger<T> {
+    pub fn new(size: usize, allowance: u64) -> Self {
+        let column = |_| Mutex::new(Column { known: Vec::new(), parts: Vec::new() });
+        Self { allowance, wasted: AtomicU64::new(0), columns: (0..size).map(column).collect() }
+    }
+
+    /// Whether `count` entries may be read without a record. If so, they count as wasted.
+    pub fn overlooks(&self, count: usize) -> bool {
+        self.wastes(count, self.allowance / 2)
+    }
+
+    fn wastes(&self, count: usize, limit: u64) -> bool {
+        let add = |wasted: u64| Some(wasted + count as u64).filter(|&sum| sum <= limit);
+        self.wasted.fetch_update(Relaxed, Relaxed, add).is_ok()
+    }
+
+    /// Fills `block`, and records what it has to `ask` for.
+    pub fn read(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        block: &mut [T],
+        ask: Ask<T>,
+    ) -> Result<()> {
+        let ask_and_record = |rows: &[usize], columns: &[usize], block: &mut [T]| {
+            ask(rows, columns, block)?;
+            self.record(rows, columns, block);
+            Ok(())
+        };
+        let known_in = |&j: &usize| {
+            let column = lock(&self.columns[j]);
+            rows.iter().filter(|&&row| column.knows(row)).count()
+        };
+        let known: usize = columns.iter().map(known_in).sum();
+        // One call for the whole block is cheaper than many for its gaps.
+        if known < block.len() && self.wastes(known, self.allowance) {
+            ask_and_record(rows, columns, block)
+        } else {
+            self.read_gaps(rows, columns, block, &ask_and_record)
+        }
+    }
+
+    /// Fills `block` from the records, and asks only for the rest. Columns that lack the same
+    /// rows share a call.
+    pub fn read_gaps(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        block: &mut [T],
+        ask: Ask<T>,
+    ) -> Result<()> {
+        let mut whole = vec![T::zero(); self.columns.len()];
+        let mut gaps: BTreeMap<Vec<usize>, Vec<usize>> = BTreeMap::new();
+        for (j, values) in block.chunks_exact_mut(rows.len()).enumerate() {
+            let column = lock(&self.columns[columns[j]]);
+            let lacking = Vec::from_iter((0..rows.len()).filter(|&i| !column.knows(rows[i])));
+            if lacking.len() < rows.len() {
+                column.spread(&mut whole);
+                values.iter_mut().zip(rows).for_each(|(value, &row)| *value = whole[row]);
+            }
+            if !lacking.is_empty() {
+                gaps.entry(lacking).or_default().push(j);
+            }
+        }
+        for (gap_rows, gap_columns) in gaps {
+            let asked_rows = Vec::from_iter(gap_rows.iter().map(|&i| rows[i]));
+            let asked_columns = Vec::from_iter(gap_columns.iter().map(|&j| columns[j]));
+            let mut gap = vec![T::zero(); gap_rows.len() * gap_columns.len()];
+            ask(&asked_rows, &asked_columns, &mut gap)?;
+            for (values, &j) in gap.chunks_exact(gap_rows.len()).zip(&gap_columns) {
+                for (&value, &i) in values.iter().zip(&gap_rows) {
+                    block[i + j * rows.len()] = value;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn record(&self, rows: &[usize], columns: &[usize], block: &[T]) {
+        let record = Arc::new(Record { rows: rows.to_vec(), values: block.to_vec() });
+        for (place, &j) in columns.iter().enumerate() {
+            let mut column = lock(&self.columns[j]);
+            column.known.resize(self.columns.len().div_ceil(64), 0);
+            for &row in rows {
+                column.known[row / 64] |= 1 << (row % 64);
+            }
+            column.parts.push((record.clone(), place));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dense::Random;
+    use std::cell::Cell;
+
+    #[test]
+    fn overlapping_blocks_are_right_and_cost_the_matrix_and_the_allowance_at_most() {
+        let size = 70;
+        let allowance = 900;
+        let entry = |row: usize, column: usize| (100 * row + column) as f64;
+        let asked = Cell::new(0);
+        let ask = |rows: &[usize], columns: &[usize], block: &mut [f64]| {
+            asked.set(asked.get() + block.len());
+            for (k, value) in block.iter_mut().enumerate() {
+                *value = entry(rows[k % rows.len()], columns[k / rows.len()]);
+            }
+            Ok(())
+        };
+        let ledger = Ledger::new(size, allowance as u64);
+        let mut random = Random::new(1);
+        for _ in 0..400 {
+            let rows = Vec::from_iter((0..size).rev().filter(|_| random.unit() < 0.2));
+            let columns = Vec::from_iter((0..size).filter(|_| random.unit() < 0.2));
+            let mut block = vec![f64::NAN; rows.len() * columns.len()];
+            if ledger.overlooks(block.len()) {
+                ask(&rows, &columns, &mut block).unwrap();
+            } else {
+                ledger.read(&rows, &columns, &mut block, &ask).unwrap();
+            }
+            let expected = columns.iter().flat_map(|&j| rows.iter().map(move |&i| entry(i, j)));
+            assert_eq!(block, Vec::from_iter(expected));
+        }
+        assert!((size * size..=size * size + allowance).contains(&asked.get()), "{asked:?}");
+    }
+}
