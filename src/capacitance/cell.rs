@@ -47,6 +47,12 @@ impl Cell {
         0.5 * length(cross(sub(at[2], at[0]), sub(at[at.len() - 1], at[1])))
     }
 
+    /// No span of the cell, or of any of its pieces, is longer than this.
+    pub fn longest_side(&self) -> f64 {
+        let at = self.corners();
+        (0..at.len()).map(|k| length(sub(at[(k + 1) % at.len()], at[k]))).fold(0.0, f64::max)
+    }
+
     /// The way across the cell in each direction: for a triangle, its longest edge and its height.
     pub fn spans(&self) -> [Point; 2] {
         match *self {

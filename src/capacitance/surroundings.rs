@@ -11,6 +11,7 @@ use crate::geometry::{Mesh, Point};
 use crate::kernel::{Charge, Charges, Source};
 use crate::parallel;
 use std::ops::Range;
+use std::rc::Rc;
 
 /// A source's cell may be this many times as long as the scale of an interface's flux.
 const SOURCE_RATIO: f64 = 1.5;
@@ -48,16 +49,62 @@ impl<'a> Surroundings<'a> {
     pub fn too_long(&self, cell: &Cell, ratio: f64, counts: impl Fn(usize) -> bool) -> [bool; 2] {
         let bounds = Bounds::around(cell.corners().iter().copied());
         cell.spans().map(|span| {
-            let (reach, direction) = (length(span) / ratio, scale(span, 1.0 / length(span)));
+            let reach = length(span) / ratio;
             self.any_within(&bounds, reach, |item| {
-                let (face, origin) = (self.faces[item], self.boxes[item].low);
-                let along = self.mesh.corners(face).map(|at| dot(sub(at, origin), direction));
-                let extent = || {
-                    along.clone().fold(f64::MIN, f64::max) - along.clone().fold(f64::MAX, f64::min)
-                };
-                self.widths[item] < reach && extent() < reach && counts(face)
+                self.is_finer(item, span, reach) && counts(self.faces[item])
             })
         })
+    }
+
+    /// Whether an item is narrower than `reach`, and no longer than that along `span`.
+    fn is_finer(&self, item: usize, span: Point, reach: f64) -> bool {
+        let extent = || {
+            let origin = self.boxes[item].low;
+            let along = self.mesh.corners(self.faces[item]).map(|at| dot(sub(at, origin), span));
+            along.clone().fold(f64::MIN, f64::max) - along.fold(f64::MAX, f64::min)
+        };
+        self.widths[item] < reach && extent() < reach * length(span)
+    }
+
+    fn is_narrow_and_near(&self, item: usize, bounds: &Bounds, reach: f64) -> bool {
+        self.widths[item] < reach && self.boxes[item].distance_squared(bounds) < reach * reach
+    }
+
+    /// The items that count, and could make a cell within `bounds` too long.
+    fn gather(&self, bounds: &Bounds, ratio: f64, counts: impl Fn(usize) -> bool) -> Vec<usize> {
+        let reach = bounds.diameter() / ratio;
+        let mut items = Vec::new();
+        self.tree.search(
+            |other| other.distance_squared(bounds) < reach * reach,
+            |item| {
+                if self.widths[item] < reach && counts(self.faces[item]) {
+                    items.push(item);
+                }
+            },
+        );
+        items
+    }
+
+    /// As [`Surroundings::too_long`] among `items`. If the cell is, it also gives those of them
+    /// that can matter to its pieces.
+    fn too_long_among(
+        &self,
+        cell: &Cell,
+        ratio: f64,
+        items: &[usize],
+    ) -> Option<([bool; 2], Vec<usize>)> {
+        let bounds = Bounds::around(cell.corners().iter().copied());
+        let reach = cell.longest_side() / ratio;
+        let near =
+            items.iter().copied().filter(|&item| self.is_narrow_and_near(item, &bounds, reach));
+        let near = Vec::from_iter(near);
+        let directions = cell.spans().map(|span| {
+            let reach = length(span) / ratio;
+            near.iter().any(|&item| {
+                self.is_narrow_and_near(item, &bounds, reach) && self.is_finer(item, span, reach)
+            })
+        });
+        directions.contains(&true).then_some((directions, near))
     }
 }
 
@@ -94,14 +141,18 @@ fn source(panels: &Panels, surroundings: &Surroundings, source: usize, tolerance
     };
     // The coarsest cells are split first, as long as the count allows.
     let mut count = tiles.len();
+    // For each cell, what lies near its parent.
+    let mut nearby = vec![Rc::new(surroundings.gather(&bounds, SOURCE_RATIO, receives)); count];
     while let Some(&cell) = pieces.cells.get(pieces.children.len()) {
         let first = pieces.cells.len();
-        if count <= MOST_CELLS {
-            let directions = surroundings.too_long(&cell, SOURCE_RATIO, receives);
-            if directions.contains(&true) {
-                pieces.cells.extend(cell.split(directions));
-                count += pieces.cells.len() - first - 1;
-            }
+        let items = &nearby[pieces.children.len()];
+        if count <= MOST_CELLS
+            && let Some((directions, near)) =
+                surroundings.too_long_among(&cell, SOURCE_RATIO, items)
+        {
+            pieces.cells.extend(cell.split(directions));
+            nearby.resize(pieces.cells.len(), Rc::new(near));
+            count += pieces.cells.len() - first - 1;
         }
         pieces.children.push(first..pieces.cells.len());
     }

@@ -132,7 +132,11 @@ impl<F: Field> Matrix<F> {
             grown.set_at(0, 0, self.view());
             *self = grown;
         }
-        if block.rows > 0 {
+        if block.rows == self.rows && block.rows == block.stride {
+            // Whole columns lie end to end in both, and one long loop is faster than many short ones.
+            let from = &block.values[..block.rows * block.columns];
+            self.values.iter_mut().zip(from).for_each(|(to, &from)| *to += from);
+        } else if block.rows > 0 {
             for (to, from) in
                 self.values.chunks_exact_mut(self.rows).zip(block.values.chunks(block.stride))
             {

@@ -183,15 +183,42 @@ impl<T: Scalar> Interpolator<'_, T> {
             let allowance =
                 tuning.wave_share * slack / clusters.map(count).sum::<usize>().max(1) as f64;
             let mut own = Vec::from_iter(records.iter_mut().filter(|r| is_in_wave(r.cluster)));
-            parallel::try_map(own.iter_mut(), |buffer, record| {
-                record.allowance = allowance as usize;
-                self.fit_or_keep(level, record, buffer)
-            })?;
+            own.iter_mut().for_each(|record| record.allowance = allowance as usize);
+            if wave == 0 && self.is_on_smooth_leaves(level) {
+                let is_pilot = |record: &&mut Record<T>| record.cluster % TUNING.basis.pilots == 0;
+                let mut pilots;
+                (pilots, own) = own.into_iter().partition(is_pilot);
+                self.fit_all(level, &mut pilots)?;
+                if self.gain_little(&pilots)? {
+                    break;
+                }
+            }
+            self.fit_all(level, &mut own)?;
             if self.regularity() != Regularity::Smooth {
                 self.audit_until_clean(level, &mut own, &mut audit)?;
             }
         }
         Ok(records)
+    }
+
+    fn fit_all(&self, level: &Level, records: &mut [&mut Record<T>]) -> Result<()> {
+        parallel::try_map(records, |buffer, record| self.fit_or_keep(level, record, buffer))?;
+        Ok(())
+    }
+
+    /// Whether the level is a first attempt at leaves of which a few can speak for all.
+    fn is_on_smooth_leaves(&self, level: &Level) -> bool {
+        self.tree.is_leaf(level.clusters.start)
+            && self.regularity() == Regularity::Smooth
+            && self.approach.mendings == 0
+    }
+
+    /// Whether the bases of all ranks' `records` keep too much to be worth their making.
+    fn gain_little(&self, records: &[&mut Record<T>]) -> Result<bool> {
+        let kept: usize = records.iter().map(|record| record.fitted.transfer.rank).sum();
+        let all: usize = records.iter().map(|record| record.candidates.len()).sum();
+        let sums = self.tree.team().sum(vec![kept as f64, all as f64])?;
+        Ok(sums[0] > TUNING.basis.worthwhile_leaves * sums[1])
     }
 
     fn fit_to_everything(&self, level: &Level, records: Vec<Record<T>>) -> Result<Vec<Record<T>>> {

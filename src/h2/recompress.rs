@@ -94,10 +94,8 @@ impl<T: Scalar> H2Matrix<T> {
             self.unscaled_basis(0, |t| rows[t].0.clone())?,
             self.unscaled_basis(1, |t| conjugate_if(&columns[t].0))?,
         ];
-        let mut right: PerCluster<T> = columns
-            .iter()
-            .map(|(_, all)| all.last().map(conjugate_if).unwrap_or_default())
-            .collect();
+        let mut right: PerCluster<T> =
+            parallel::map(columns, |(_, all)| all.last().map(conjugate_if).unwrap_or_default());
         for depth in 0..self.tree.levels.len() {
             let mail = self
                 .tree
@@ -201,11 +199,11 @@ impl<T: Scalar> H2Matrix<T> {
     fn unscaled_basis(
         &self,
         side: usize,
-        scaled: impl Fn(usize) -> Matrix<T>,
+        scaled: impl Fn(usize) -> Matrix<T> + Sync,
     ) -> Result<Arc<Basis<T>>> {
         let (tree, mut transfers) = (&self.tree, Vec::new());
         for level in &tree.levels {
-            let own = tree.own(level).map(|t| {
+            let own = parallel::map(tree.own(level), |t| {
                 let mut transfer = scaled(t);
                 if tree.is_leaf(t) {
                     let scales = self.scaling.0[side][tree.places(t)].iter();
@@ -213,7 +211,7 @@ impl<T: Scalar> H2Matrix<T> {
                 }
                 Transfer::dense(transfer)
             });
-            transfers.extend(complete_level(tree, level, own.collect())?);
+            transfers.extend(complete_level(tree, level, own)?);
         }
         Ok(Arc::new(Basis::new(transfers, Vec::new())))
     }

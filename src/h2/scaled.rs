@@ -2,16 +2,14 @@
 //! symmetric on a graded mesh and bring its diagonal near one.
 
 use super::basis::Scratch;
-use super::blocks::Blocks;
-use super::entries::SINGLE_RANGE;
+use super::blocks::{Blocks, Source};
+use super::entries::{Entries, SINGLE_RANGE};
 use super::{H2Matrix, Side, TUNING, Tree, Units};
 use crate::Result;
+use crate::dense::simd::MAX_LANES;
 use crate::dense::{Field, Matrix, Scalar, largest_part};
 use crate::krylov::Operator;
 use crate::parallel;
-
-/// The leaves in which a row that looks small is sought. A dense matrix has all as its neighbours.
-const MOST_NEIGHBOURS: usize = 8;
 
 /// The diagonals of `R` and `C`, in the tree's order.
 #[derive(Debug)]
@@ -159,11 +157,33 @@ pub(super) fn magnitudes<T: Scalar>(
         }
         // A row that looks small may have its weight in a neighbouring leaf.
         let partners = near.graph.of(t);
-        let first = partners.partition_point(|&s| s < t).saturating_sub(MOST_NEIGHBOURS / 2);
-        let partners = &partners[first..partners.len().min(first + MOST_NEIGHBOURS)];
+        let is_dear = matches!(&near.source, Source::Computed(entries) if !entries.is_bounded());
+        let most = if is_dear { TUNING.units.most_neighbours } else { partners.len() };
+        let first = partners.partition_point(|&s| s < t).saturating_sub(most / 2);
+        let first = first.min(partners.len().saturating_sub(most));
+        let partners = &partners[first..partners.len().min(first + most)];
         Ok(sizes_in(near.some_of_row::<T>(t, partners, false, scratch)?.values(), partners))
     });
-    let mut sizes = tree.team().concat(leaves?.concat())?;
+    all_positive(tree, leaves?.concat())
+}
+
+/// The same for a kernel whose entries peak on the diagonal.
+pub(super) fn diagonal_magnitudes<T: Scalar>(
+    tree: &Tree,
+    entries: &Entries<T>,
+) -> Result<Vec<f64>> {
+    // A block of one vector's height costs the built-in kernels no more than its diagonal.
+    let groups = tree.order[tree.own_places()].chunks(MAX_LANES);
+    let sizes = parallel::try_map(groups, |buffer, sites| {
+        let diagonal = entries.block(sites, sites, buffer)?.iter().step_by(sites.len() + 1);
+        Ok(Vec::from_iter(diagonal.map(|entry| entry.modulus())))
+    })?;
+    all_positive(tree, sizes.concat())
+}
+
+/// The sizes of all ranks, with the smallest of them in place of each zero.
+fn all_positive(tree: &Tree, own: Vec<f64>) -> Result<Vec<f64>> {
+    let mut sizes = tree.team().concat(own)?;
     let smallest =
         sizes.iter().copied().filter(|size| size.is_normal()).reduce(f64::min).unwrap_or(1.0);
     sizes.iter_mut().filter(|size| !size.is_normal()).for_each(|size| *size = smallest);

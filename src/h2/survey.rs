@@ -2,7 +2,7 @@
 
 use super::blocks::{Blocks, Source, near_blocks};
 use super::entries::Entries;
-use super::scaled::magnitudes;
+use super::scaled::{diagonal_magnitudes, magnitudes};
 use super::symmetry::{blocks_are_symmetric, rows_equal_columns};
 use super::{
     Admissibility, Compression, Partition, Scaling, Side, Sites, TUNING, Tree, Units,
@@ -100,7 +100,10 @@ impl<T: Scalar> Survey<T> {
                 true => vec![1.0; tree.size()],
                 false => tree.order.par_iter().map(weight).collect(),
             };
-            let magnitudes = magnitudes(&tree, &near, &blocks, &weights, units.as_ref())?;
+            let magnitudes = match entries.is_layer_potential() {
+                true => diagonal_magnitudes(&tree, &entries)?,
+                false => magnitudes(&tree, &near, &blocks, &weights, units.as_ref())?,
+            };
             Ok(Self {
                 scaling: Arc::new(Scaling::new(&weights, &magnitudes, units.as_ref())),
                 tree: Arc::new(tree),

@@ -40,6 +40,9 @@ pub(crate) struct UnitsTuning {
     pub sweeps: usize,
     /// The sites of each sibling on which their coupling is measured. Its order is all that counts.
     pub coupling_sites: usize,
+    /// The leaves in which a row that looks small is sought, if they must be read for that. A dense
+    /// matrix has all as its neighbours.
+    pub most_neighbours: usize,
 }
 
 pub(crate) struct OdditiesTuning {
@@ -143,6 +146,11 @@ pub(crate) struct BasisTuning {
     /// A cluster that needs more than this part of its candidates keeps them all, which is exact
     /// and needs no test.
     pub worthwhile_rank: f64,
+    /// Of a smooth kernel's leaves, one in so many is fitted first. If they keep more than
+    /// `worthwhile_leaves` of their sites, the others stay whole: they would take a third of the
+    /// bases' time to save a twentieth of the storage.
+    pub pilots: usize,
+    pub worthwhile_leaves: f64,
     /// The tightest tolerance that is chosen unasked: rounding in the bases is not far below.
     pub tightest: f64,
 }
@@ -249,7 +257,7 @@ pub(crate) const TUNING: Tuning = Tuning {
         even_sizes: 4.0,
         worthwhile_cut: 0.97,
     },
-    units: UnitsTuning { harmless_ratio: 32.0, sweeps: 10, coupling_sites: 8 },
+    units: UnitsTuning { harmless_ratio: 32.0, sweeps: 10, coupling_sites: 8, most_neighbours: 8 },
     oddities: OdditiesTuning { probes: 16, tolerance: 1e-4, unused: 0.02, most: 12 },
     sample: SampleTuning {
         fineness: 1.3,
@@ -260,7 +268,7 @@ pub(crate) const TUNING: Tuning = Tuning {
         most_angle: 3.0,
         least_nearness: 0.01,
         usual: Effort { relaxation: 1.0, oversampling: 2.5, test_share: 0.25, passing: 3.0 },
-        on_a_surface: Effort { relaxation: 1.5, oversampling: 3.0, test_share: 0.12, passing: 7.0 },
+        on_a_surface: Effort { relaxation: 1.8, oversampling: 3.0, test_share: 0.12, passing: 7.0 },
         surface_crowding: 3.6,
         density: 40.0,
         leaf_rank: 32.0,
@@ -288,6 +296,8 @@ pub(crate) const TUNING: Tuning = Tuning {
         most_care: 4.0,
         negligible: 1e-5,
         worthwhile_rank: 0.9,
+        pilots: 13,
+        worthwhile_leaves: 0.8,
         tightest: 1e-12,
     },
     audit: AuditTuning { sites: 16.0, surprise: 50.0, isolated_misses: 4, floor: 0.1 },

@@ -151,9 +151,11 @@ impl<V: Lanes> Targets<V> {
             }
             next += 1;
             if let Some(charges) = charges {
-                // A call to copy so few would cost more than their angles.
-                for &charge in charges {
-                    chosen.push(charge);
+                // A copy of a known length needs neither a call nor a loop.
+                match *charges {
+                    [a, b, c] => chosen.extend([a, b, c]),
+                    [a, b, c, d] => chosen.extend([a, b, c, d]),
+                    _ => chosen.extend_from_slice(charges),
                 }
                 next += group.within;
             }

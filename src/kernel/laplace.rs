@@ -11,6 +11,7 @@ use crate::geometry::polygon::Panel;
 use crate::geometry::vector::Bounds;
 use crate::geometry::{Mesh, Point};
 use crate::{Error, Result};
+use rayon::prelude::*;
 
 /// The electrostatic potential at each face's centre of a unit charge density on each face.
 #[derive(Clone, Debug)]
@@ -23,8 +24,9 @@ pub struct Laplace {
 impl Laplace {
     /// The kernel on `mesh`. Fails if a face has no area.
     pub fn new(mesh: &Mesh) -> Result<Self> {
-        let centres = panels(mesh)?.iter().map(|panel| panel.centre).collect();
-        Ok(Self { mesh: mesh.clone(), centres, patches: Patches::new(mesh) })
+        let (panels, patches) = rayon::join(|| panels(mesh), || Patches::new(mesh));
+        let centres = panels?.iter().map(|panel| panel.centre).collect();
+        Ok(Self { mesh: mesh.clone(), centres, patches })
     }
 
     pub(super) fn fill_at(&self, level: Level, tolerance: f64, request: Request<f64>) {
@@ -48,7 +50,8 @@ impl Laplace {
 
 /// The panels of a mesh, each with an area on which the kernels neither overflow nor underflow.
 pub(super) fn panels(mesh: &Mesh) -> Result<Vec<Panel>> {
-    let panels: Vec<Panel> = (0..mesh.face_count()).map(|face| mesh.panel(face)).collect();
+    let panels: Vec<Panel> =
+        (0..mesh.face_count()).into_par_iter().map(|face| mesh.panel(face)).collect();
     let faces: Vec<usize> =
         (0..panels.len()).filter(|&face| !(1e-100..1e100).contains(&panels[face].area)).collect();
     let Some(&first) = faces.first() else { return Ok(panels) };

@@ -123,7 +123,9 @@ pub(super) fn diagnose<T: Scalar>(
         Some(compression) if !matrix.is_exact() => {
             Some(matrix.rebuilt(&compression).and_then(|exact| DenseLu::new(&exact, resources)))
         }
-        _ if is_small && matrix.is_exact() && dense::fits(matrix, 1.0, resources) => Some(DenseLu::new(matrix, resources)),
+        _ if is_small && matrix.is_exact() && dense::fits(matrix, 1.0, resources) => {
+            Some(DenseLu::new(matrix, resources))
+        }
         _ => None,
     };
     let remedy = match verdict {

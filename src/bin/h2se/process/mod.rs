@@ -32,6 +32,7 @@ pub fn start() {
     START.get_or_init(Instant::now);
     #[cfg(target_os = "linux")]
     blas::loading::end();
+    allocator::keep_freed_memory();
     std::panic::set_hook(Box::new(|panic| {
         PANIC.get_or_init(|| panic.to_string().replace('\n', " ").replace("panicked at ", ""));
     }));
