@@ -1,6 +1,8 @@
 """Matrices from a Python function."""
 
 import gc
+import subprocess
+import sys
 import threading
 import traceback
 import weakref
@@ -195,3 +197,22 @@ def test_a_check_on_every_row_holds_for_the_solves_too():
     factors = matrix.factor()
     assert np.abs(dense @ factors.solve(np.ones(len(line))) - 1).max() < 1e-4
     assert factors.report["checked_rows"] == len(line)
+
+
+def test_scattered_far_entries_are_found_without_room_for_all_entries():
+    # A new process has a known size, so the budget leaves room for the blocks but not for a table.
+    program = """
+import numpy as np, h2se
+from scipy.spatial.distance import cdist
+random = np.random.default_rng(1)
+n = 5000
+points, x = random.random((n, 2)), random.normal(size=n)
+mates = np.where(random.random(n) < 0.1, random.permutation(n), -1)
+def block(i, j):
+    return 1e-3 / (0.02 + cdist(points[i], points[j])) + 0.2 * (mates[i, None] == j)
+matrix = h2se.H2Matrix.from_entries(points, block, max_memory=700_000_000)
+exact = block(np.arange(n), np.arange(n)) @ x
+print(np.linalg.norm(matrix @ x - exact) / np.linalg.norm(exact))
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+    assert float(run.stdout) < 3e-6

@@ -2,7 +2,7 @@
 
 use super::entries::Entries;
 use super::survey::{Survey, table_fits};
-use super::{Admissibility, Compression, TUNING};
+use super::{Admissibility, Compression, TUNING, Tree};
 use crate::Result;
 use crate::dense::Scalar;
 
@@ -34,7 +34,7 @@ pub(crate) struct Findings {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Reading {
     Samples,
-    /// The whole far field, from a table of the entries.
+    /// The whole far field.
     Everything,
     /// The last resort: every cluster keeps all its candidates.
     Nothing,
@@ -93,7 +93,7 @@ impl Approach {
                 && scaling.fits_single_precision(),
             is_even,
             budget: has_budget.then(|| TUNING.budget.of_a_build(tree.size())),
-            has_room: entries.is_tabled() || table_fits::<T>(tree, options)?,
+            has_room: entries.is_bounded() || table_fits::<T>(tree, options)?,
             mendings: 0,
             late_misses: 0,
         })
@@ -113,15 +113,22 @@ impl Approach {
     }
 
     /// Whether samples have proved useless, and every entry can be read instead.
-    pub fn gives_up_sampling(&self) -> bool {
-        self.findings.regularity == Regularity::Erratic && self.has_room
+    pub fn gives_up_sampling<T: Scalar>(&self, entries: &Entries<T>, tree: &Tree) -> Result<bool> {
+        if self.findings.regularity != Regularity::Erratic || self.reading != Reading::Samples {
+            return Ok(false);
+        }
+        let is_callers = entries.kernel.as_built_in().is_none();
+        Ok(self.has_room || is_callers && share(entries, tree)? > TUNING.budget.worth_finishing)
     }
 
     /// Whether so little of the matrix is unread, or so much in doubt, that the rest should be read.
-    pub fn wants_table<T: Scalar>(&self, entries: &Entries<T>, size: usize) -> bool {
-        let share = entries.requested() as f64 / (size as f64).powi(2);
-        let is_mostly_read = entries.is_bounded() && share > TUNING.budget.mostly_read;
-        !entries.is_tabled() && (is_mostly_read || self.gives_up_sampling())
+    pub fn wants_the_rest<T: Scalar>(&self, entries: &Entries<T>, tree: &Tree) -> Result<bool> {
+        if entries.is_tabled() {
+            return Ok(false);
+        }
+        let is_mostly_read =
+            entries.is_bounded() && share(entries, tree)? > TUNING.budget.mostly_read;
+        Ok(is_mostly_read || self.gives_up_sampling(entries, tree)?)
     }
 
     /// Takes in a check that has failed, mostly at `culprits`.
@@ -154,7 +161,9 @@ impl Approach {
         if self.has_room && (is_hopeless || self.mendings == tuning.mendings) {
             self.reading = Reading::Nothing;
             self.single = false;
-        } else if is_tabled && is_surprise {
+        } else if is_hopeless {
+            self.mendings = tuning.mendings;
+        } else if is_surprise && is_tabled {
             self.reading = Reading::Everything;
             self.findings.regularity = Regularity::Erratic;
         }
@@ -164,4 +173,9 @@ impl Approach {
     pub fn is_last(&self) -> bool {
         self.reading == Reading::Nothing || self.mendings == TUNING.check.mendings
     }
+}
+
+/// The entries that the build has wanted so far, over N².
+fn share<T: Scalar>(entries: &Entries<T>, tree: &Tree) -> Result<f64> {
+    Ok(entries.requested_by_all(tree)? / (tree.size() as f64).powi(2))
 }

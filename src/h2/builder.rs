@@ -71,8 +71,15 @@ impl<'a, T: Scalar> Builder<'a, T> {
         loop {
             let mut checks = self.read_checks()?;
             let mut matrix = self.matrix(earlier.take())?;
-            if self.approach.wants_table(&self.survey.entries, matrix.size()) {
-                let Survey { tree, entries, .. } = &mut self.survey;
+            let Survey { tree, entries, .. } = &mut self.survey;
+            if self.approach.wants_the_rest(entries, tree)? {
+                if !self.approach.has_room {
+                    // Each side and each level then reads the kernel itself, about 3 N² entries in all.
+                    self.approach.reading = Reading::Everything;
+                    self.records.clear();
+                    earlier = Some(matrix);
+                    continue;
+                }
                 *entries = resources.phase(&mut self.phases, "check", || entries.tabled(tree))?;
                 checks = self.read_checks()?;
             }

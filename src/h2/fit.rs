@@ -114,7 +114,7 @@ impl<T: Scalar> Fit<'_, T> {
         if let Some(search) = &search {
             search.note(&mut self.field, &sample, block, &row_weights(&skeleton, &floors));
         }
-        sample.drop_first(known_count);
+        let mut tested_cells = sample.cells.split_off(known_count);
 
         while !self.is_worthless(&skeleton) {
             let fitted = self.basis_of(&skeleton, &floors);
@@ -146,18 +146,19 @@ impl<T: Scalar> Fit<'_, T> {
             }
             let mut rates = self.field.for_test(test_count);
             if !has_passed {
-                self.add_where_it_failed(&mut rates, &sample.cells, &errors);
+                self.add_where_it_failed(&mut rates, &tested_cells, &errors);
             }
             if let Some(search) = &mut search {
                 search.add_round(&mut self.field, &mut rates, count);
             }
-            sample = Sample::new(0);
+            let mut sample = Sample::new(0);
             self.field.draw(&rates, &mut sample);
             let Some(block) = self.read(&sample, buffer)? else { break };
             if let Some(search) = &search {
                 search.note(&mut self.field, &sample, block, &fitted.weights);
             }
             fresh = block;
+            tested_cells = sample.cells;
         }
         whole()
     }
@@ -168,13 +169,19 @@ impl<T: Scalar> Fit<'_, T> {
         if self.field.left() == 0 {
             return Ok(Fitted::keeping(0, count));
         }
-        let mut sample = Sample::new(self.field.left());
-        self.field.draw(&self.field.by_shares(f64::INFINITY), &mut sample);
-        let Some(block) = self.read(&sample, buffer)? else { return Ok(Fitted::whole(count)) };
+        let mut rest = Sample::new(self.field.left());
+        self.field.draw(&self.field.by_shares(f64::INFINITY), &mut rest);
+        // The errors of the pieces add up.
+        self.tolerance /= (rest.len().div_ceil(TUNING.sample.piece) as f64).sqrt();
         let floors = self.floors();
-        let skeleton = self.skeleton(&Matrix::default(), block, &floors);
-        if self.is_worthless(&skeleton) {
-            return Ok(Fitted::whole(count));
+        let mut skeleton = Skeleton { factor: Matrix::default(), order: Vec::new() };
+        while rest.len() > 0 {
+            let piece = rest.take_first(rest.len().min(TUNING.sample.piece));
+            let Some(block) = self.read(&piece, buffer)? else { return Ok(Fitted::whole(count)) };
+            skeleton = self.skeleton(&skeleton.factor, block, &floors);
+            if self.is_worthless(&skeleton) {
+                return Ok(Fitted::whole(count));
+            }
         }
         Ok(self.basis_of(&skeleton, &floors))
     }

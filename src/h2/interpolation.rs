@@ -307,7 +307,7 @@ impl<T: Scalar> Interpolator<'_, T> {
                 return Ok(());
             }
             self.approach.note_misses(misses);
-            if self.approach.gives_up_sampling() {
+            if self.approach.gives_up_sampling(self.entries, self.tree)? {
                 return Ok(());
             }
             parallel::try_map(records.iter_mut().zip(failed), |buffer, (record, has_failed)| {

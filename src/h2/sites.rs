@@ -70,7 +70,8 @@ impl Sites<'_> {
         }
     }
 
-    pub(super) fn centres(&self) -> Vec<Point> {
+    /// One point for each unknown.
+    pub(crate) fn centres(&self) -> Vec<Point> {
         match self {
             Self::Points(points) => points.to_vec(),
             Self::Faces(mesh) => {

@@ -91,6 +91,8 @@ pub(crate) struct SampleTuning {
     pub test_growth: f64,
     /// The part of a test that goes by the cells' angles alone.
     pub wide_test: f64,
+    /// The sites that a fit to the whole far field holds at a time: several times any rank.
+    pub piece: usize,
 }
 
 /// How a cluster samples and tests.
@@ -177,6 +179,9 @@ pub(crate) struct BudgetTuning {
     /// After this part of N², the rest is read too. That costs little more, and then the check takes
     /// every row, where the samples may have been short of entries.
     pub mostly_read: f64,
+    /// After this part of N², an erratic kernel is read whole even without room for a table. A much
+    /// larger one is better refused than left to run for hours.
+    pub worth_finishing: f64,
     /// Up to this size a mending without a ledger would break the budget, so the cut of a kernel that
     /// is not known to be smooth is finer by `caution`.
     pub tight_up_to: usize,
@@ -276,6 +281,7 @@ pub(crate) const TUNING: Tuning = Tuning {
         spare_rank: 8.0,
         test_growth: 1.5,
         wide_test: 0.5,
+        piece: 4096,
     },
     search: SearchTuning {
         concentration: 0.6,
@@ -306,6 +312,7 @@ pub(crate) const TUNING: Tuning = Tuning {
         solve_rows: 150.0,
         counted_waste: 0.9,
         mostly_read: 0.8,
+        worth_finishing: 0.1,
         tight_up_to: 6000,
         caution: 0.5,
         crowded_near_field: 0.2,

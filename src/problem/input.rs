@@ -76,7 +76,7 @@ impl Input {
     pub fn from_saved(saved: &SavedSolver) -> Self {
         let given = match saved.sites() {
             Some(Sites::Faces(mesh)) => Given::Mesh(mesh.clone()),
-            Some(sites) => Given::Points(super::centres(sites).into_owned()),
+            Some(sites) => Given::Points(sites.centres()),
             None => Given::Rows(saved.size()),
         };
         Self { given: Arc::new(given), repair: None, map: saved.row_map() }

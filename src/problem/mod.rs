@@ -15,11 +15,9 @@ pub use equation::{Equation, KernelName};
 pub use input::Input;
 pub use options::{COMPRESSION_OPTIONS, METHOD_OPTIONS};
 
-use crate::geometry::Point;
 use crate::kernel::{Helmholtz, Hypersingular, Kernel, Laplace, Radial};
-use crate::{Compression, Error, H2Matrix, Options, Result, Scalar, Sites, Solver};
+use crate::{Compression, Error, H2Matrix, Options, Result, Scalar, Solver};
 use std::any::Any;
-use std::borrow::Cow;
 use std::sync::Arc;
 
 /// An input with a real or a complex kernel, from which any number of matrices and solvers can be
@@ -85,7 +83,7 @@ impl Problem {
             }
             KernelName::Radial(profile) => {
                 let length_scale = equation.length_scale.unwrap_or(1.0);
-                let kernel = Radial::new(&centres(input.sites()), profile, length_scale)?;
+                let kernel = Radial::new(&input.sites().centres(), profile, length_scale)?;
                 Self::built_in(&input, kernel.with_nugget(equation.nugget.unwrap_or(0.0))?)
             }
         })
@@ -138,14 +136,5 @@ impl Problem {
             let mismatch = if self.is_complex { "complex, not real" } else { "real, not complex" };
             Error::InvalidInput(format!("the kernel is {mismatch}"))
         })
-    }
-}
-
-/// One point for each unknown.
-fn centres(sites: Sites<'_>) -> Cow<'_, [Point]> {
-    match sites {
-        Sites::Points(points) => points.into(),
-        Sites::Faces(mesh) => mesh.centres().into(),
-        Sites::Supports(supports) => supports.centres().into(),
     }
 }

@@ -133,11 +133,7 @@ pub(super) struct Given {
 
 impl Given {
     pub fn check(sites: Sites, kept: Option<&[usize]>, size: usize) -> Result<()> {
-        match sites {
-            Sites::Points(points) => check_points(points)?,
-            Sites::Faces(_) => {}
-            Sites::Supports(supports) => supports.check()?,
-        }
+        sites.check()?;
         let count = sites.count();
         require(kept.map_or(count, <[usize]>::len) == size, "each unknown needs one site")?;
         let is_sound = |kept: &[usize]| kept.is_sorted_by(|a, b| a < b) && kept[size - 1] < count;

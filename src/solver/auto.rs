@@ -5,7 +5,6 @@ use super::dense::{self, DenseLu};
 use super::multilevel::Plan;
 use super::setup::Prepared;
 use super::singular::with_advice;
-use super::tuning::TUNING;
 use super::{Method, Options};
 use crate::dense::Scalar;
 use crate::h2::{self, Admissibility, Compression, H2Matrix};
@@ -22,7 +21,7 @@ pub(super) struct Attempts {
 impl<T: Scalar> Prepared<T> {
     /// The first factors of `matrix`, or those of a tighter one if it has none.
     pub fn automatic(matrix: &H2Matrix<T>, options: &Options, so_far: Attempts) -> Result<Self> {
-        if matrix.size() <= TUNING.dense.always_up_to
+        if dense::is_always_best(matrix.size())
             && !matrix.is_exact()
             && let Some(exact) = dense::exact(matrix, &options.compression.resources)
         {

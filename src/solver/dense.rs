@@ -52,11 +52,16 @@ pub(super) fn is_cheaper<T: Scalar>(
 ) -> bool {
     let tuning = &TUNING.dense;
     let steps_per_entry = tuning.steps_per_entry * tuning.steps_growth.powi(step as i32);
-    let is_faster = matrix.size() <= tuning.always_up_to
-        || matrix.size() as f64 + tuning.overhead < steps_per_entry * matrix.stored_share();
+    let is_faster =
+        matrix.size() as f64 + tuning.overhead < steps_per_entry * matrix.stored_share();
     // The low-memory mode is no place for N² numbers, unless they are few.
-    let is_welcome = !matrix.recomputes() || matrix.size() <= tuning.always_up_to;
-    is_faster && is_welcome && fits(matrix, 2.0, resources)
+    let is_best = is_always_best(matrix.size()) || is_faster && !matrix.recomputes();
+    is_best && fits(matrix, 2.0, resources)
+}
+
+/// Whether a matrix is so small that nothing beats dense LU, whatever its ranks.
+pub(super) fn is_always_best(size: usize) -> bool {
+    size <= TUNING.dense.always_up_to
 }
 
 /// The factors of the transposed scaled matrix, whose columns are the rows that the blocks give.

@@ -5,7 +5,6 @@ use super::dense::{self, DenseLu};
 use super::inverse::{Identity, Inverse, Tolerances};
 use super::multilevel::Plan;
 use super::singular::diagnose;
-use super::tuning::TUNING;
 use super::{Method, Options, paper};
 use crate::dense::Scalar;
 use crate::h2::{Compression, H2Matrix};
@@ -32,7 +31,7 @@ fn resolve<T>(size: usize, options: &Options) -> Method {
                 <= options.compression.resources.available()
     };
     match options.method {
-        Method::Auto if size <= TUNING.dense.always_up_to && fits() => Method::Dense,
+        Method::Auto if dense::is_always_best(size) && fits() => Method::Dense,
         method => method,
     }
 }

@@ -241,3 +241,28 @@ impl<T: Scalar> Solver<T> {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::geometry::Mesh;
+    use crate::kernel::Laplace;
+    use crate::{Compression, H2Matrix, Options, Solver};
+
+    #[test]
+    fn a_matrix_that_may_lack_entries_warns_unless_every_row_is_checked() {
+        let plate = Mesh::plate(33).unwrap();
+        let kernel = Laplace::new(&plate).unwrap();
+        let mut matrix = H2Matrix::new(&plate, kernel, &Compression::default()).unwrap();
+        let warns = |matrix: &H2Matrix<f64>, options: &Options| {
+            let solver = Solver::new(matrix, options).unwrap();
+            let report = solver.solve(&vec![1.0; matrix.size()]).unwrap().report;
+            report.warnings.iter().any(|warning| warning.contains("isolated far entries"))
+        };
+        let mut options = Options::default();
+        assert!(!warns(&matrix, &options));
+        matrix.findings.may_lack_entries = true;
+        assert!(warns(&matrix, &options));
+        options.compression.checked_rows = Some(usize::MAX);
+        assert!(!warns(&matrix, &options));
+    }
+}

@@ -15,10 +15,10 @@ fn potential(r: f64) -> f64 {
 
 #[test]
 fn a_matrix_without_low_rank_is_stored_whole_with_a_warning() {
-    let size = 2100;
+    let size = 2900;
     let points = sheet(size);
     let noise = random::<f64>(size * size, 1);
-    // The noise has a norm of about 53.
+    // The noise has a norm of about 62.
     let kernel = Entrywise::new(move |i, j| noise[i + j * size] + 100.0 * f64::from(i == j));
     let b = random(size, 2);
     let solver = Solver::build(&points, kernel.clone(), &Options::default()).unwrap();
@@ -33,9 +33,20 @@ fn a_matrix_without_low_rank_is_stored_whole_with_a_warning() {
 }
 
 #[test]
+fn the_checks_of_a_matrix_that_is_not_stored_stay_within_the_budget() {
+    let size = 4200;
+    let kernel = Entrywise::new(|i, j| ((i * i + 3 * j * j + i * j) % 1009) as f64);
+    let mut options = Compression::default();
+    options.low_memory = true;
+    H2Matrix::new(&sheet(size), kernel.clone(), &options).unwrap();
+    let share = kernel.count() as f64 / (size * size) as f64;
+    assert!(share <= MOST_ENTRIES, "{share:.3} N² entries");
+}
+
+#[test]
 fn entries_read_is_the_count_that_the_callback_sees() {
     let small = scattered(&mut Dice::new(1), 600, 2);
-    let large = scattered(&mut Dice::new(1), 2100, 2);
+    let large = scattered(&mut Dice::new(1), 2900, 2);
     let mut low_memory = Options::default();
     low_memory.compression.low_memory = true;
     let cases = [
@@ -103,7 +114,7 @@ fn a_kernel_that_is_symmetric_without_saying_so_is_read_about_half_as_much() {
 }
 
 /// The points of a square grid with this many on a side are too many to be read whole.
-const SIDE: usize = 48;
+const SIDE: usize = 54;
 
 /// Asserts that products are right when `extra` is added to a symmetric kernel on the grid.
 fn assert_asymmetry_is_kept(extra: impl Fn([usize; 2], f64) -> f64 + Send + Sync + 'static) {

@@ -20,7 +20,7 @@ enum Size {
 fn points(dice: &mut Dice, size: Size, name: &mut String) -> Vec<Point> {
     let count = match size {
         Size::Small => dice.pick(&[1, 2, 3, 9, 33, 60, 150, 260]),
-        Size::Large => dice.pick(&[2100]),
+        Size::Large => 2900,
     };
     let layout = dice.below(8);
     *name += &format!(", layout {layout}");

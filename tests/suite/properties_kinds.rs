@@ -220,10 +220,9 @@ fn several_unknowns_for_each_point_are_solved() {
 #[test]
 fn kernels_with_a_narrow_wake_are_solved() {
     run(|dice| {
-        let width = dice.between(3e-4, 2e-2);
-        // A wake far thinner than the points' spacing is a scatter of isolated entries, which only
-        // a matrix that is read whole is sure to show.
-        let size = if width < 5e-3 { 2100 } else { size(dice) };
+        // A wake far thinner than the points' spacing is a scatter of isolated entries.
+        let width = dice.between(3e-5, 2e-2);
+        let size = size(dice);
         let points = scattered(dice, size, 2);
         let angle = dice.pick(&[0.0, 1.0]) * 2.0 * PI * dice.unit();
         let at = Vec::from_iter(points.iter().map(|&point| along_and_across(point, angle)));
@@ -237,6 +236,22 @@ fn kernels_with_a_narrow_wake_are_solved() {
             f64::from(i == j) + field + wake
         });
         let name = format!("a wake of width {width:.1e} at {angle:.2} rad");
+        assert_solved(dice, &name, System { points, kernel });
+    });
+}
+
+#[test]
+fn kernels_with_scattered_far_entries_are_solved() {
+    run(|dice| {
+        let size = size(dice);
+        let points = scattered(dice, size, 2);
+        let share = dice.between(0.03, 0.5);
+        let mut mate = || (dice.unit() < share).then(|| dice.below(size));
+        let mates = Vec::from_iter((0..size).map(|_| mate()));
+        let smooth = radial(&points, 1.0, |r| 1e-3 / (0.02 + r)).kernel;
+        let kernel =
+            Entrywise::new(move |i, j| smooth.entry(i, j) + 0.2 * f64::from(mates[i] == Some(j)));
+        let name = format!("one odd entry in {share:.2} of the rows");
         assert_solved(dice, &name, System { points, kernel });
     });
 }

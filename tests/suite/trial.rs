@@ -58,7 +58,12 @@ impl<T: Scalar, K: Kernel<T> + Clone + 'static> Trial<'_, T, K> {
         let report = solver.solve_compressed(&vec![T::zero(); self.b.len()]).unwrap().report;
         let had_looser = report.build.iter().any(|phase| phase.name == "looser build");
         let builds = 1 + report.refactorisations.max(usize::from(had_looser));
-        report.entries_read as f64 / builds as f64
+        if builds == 1 {
+            return report.entries_read as f64;
+        }
+        // The report has only the sum, so the first build is counted apart from the later ones.
+        let first = self.entries_of_a_separate_build() as f64;
+        first.max((report.entries_read as f64 - first) / (builds - 1) as f64)
     }
 
     fn entries_of_a_separate_build(&self) -> u64 {

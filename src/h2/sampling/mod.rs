@@ -79,10 +79,13 @@ impl Sample {
         self.places.len()
     }
 
-    pub fn drop_first(&mut self, count: usize) {
-        self.places.drain(..count);
-        self.weights.drain(..count);
-        self.cells.drain(..count);
+    /// Removes the first `count` sites, and returns them.
+    pub fn take_first(&mut self, count: usize) -> Self {
+        Self {
+            places: self.places.drain(..count).collect(),
+            weights: self.weights.drain(..count).collect(),
+            cells: self.cells.drain(..count).collect(),
+        }
     }
 
     fn push(&mut self, place: usize, weight: f64, cell: usize) {
