@@ -22,7 +22,7 @@ pub(crate) enum Regularity {
 /// What a build has learnt that solves and later builds use.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Findings {
-    /// In ascending order, the places of odd rows and columns, and of those on which a check has
+    /// In ascending order, the places of odd and outermost sites, and of those on which a check has
     /// failed. Every basis is tested on them, and every solve looks at them.
     pub landmarks: Vec<usize>,
     pub regularity: Regularity,
@@ -83,7 +83,7 @@ impl Approach {
         // The errors of the levels add up.
         let depth = (TUNING.basis.levels / tree.levels.len() as f64).min(1.0);
         let is_known_erratic = findings.regularity == Regularity::Erratic && entries.is_tabled();
-        let has_budget = !entries.is_tabled() && !partition.is_weak();
+        let has_budget = !entries.is_bounded() && !partition.is_weak();
         Ok(Self {
             findings,
             reading: if is_known_erratic { Reading::Everything } else { Reading::Samples },

@@ -54,7 +54,7 @@ impl<T: Scalar> H2Matrix<T> {
         let Survey { tree, partition, entries, symmetry, .. } = &survey;
         let mut findings = Findings::default();
         if entries.kernel.as_built_in().is_none() && partition.far.pair_count() > 0 {
-            let find = || odd_places(tree, entries, symmetry.sides());
+            let find = || odd_places(sites, tree, entries, symmetry.sides());
             findings.landmarks = options.resources.phase(&mut phases, "check", find)?;
         }
         Builder::new(survey, options, findings, phases)?.run()?.shifted(shift)

@@ -69,6 +69,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
         let tuning = &TUNING.check;
         let mut earlier = None;
         loop {
+            let was_tabled = self.survey.entries.is_tabled();
             let mut checks = self.read_checks()?;
             let mut matrix = self.matrix(earlier.take())?;
             let Survey { tree, entries, .. } = &mut self.survey;
@@ -81,6 +82,8 @@ impl<'a, T: Scalar> Builder<'a, T> {
                     continue;
                 }
                 *entries = resources.phase(&mut self.phases, "check", || entries.tabled(tree))?;
+            }
+            if self.survey.entries.is_tabled() && !was_tabled {
                 checks = self.read_checks()?;
             }
             let comparisons = self.compare(&mut matrix, &checks)?;
@@ -167,12 +170,8 @@ impl<'a, T: Scalar> Builder<'a, T> {
     /// Whether a mending, which can cost as much again, might break the budget.
     fn is_mending_too_dear(&self) -> Result<bool> {
         let Survey { tree, entries, .. } = &self.survey;
-        match self.approach.budget {
-            Some(budget) if !entries.is_bounded() => {
-                Ok(2.0 * entries.requested_by_all(tree)? > budget)
-            }
-            _ => Ok(false),
-        }
+        let Some(budget) = self.approach.budget else { return Ok(false) };
+        Ok(2.0 * entries.requested_by_all(tree)? > budget)
     }
 
     /// Returns whether anything of the matrix that has failed still serves.
@@ -196,7 +195,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
 
     /// The whole matrix, not yet checked. It takes what it can from the `earlier` one.
     fn matrix(&mut self, earlier: Option<H2Matrix<T>>) -> Result<H2Matrix<T>> {
-        let Survey { tree, partition, entries, symmetry, .. } = &self.survey;
+        let Survey { tree, partition, entries, symmetry, .. } = &mut self.survey;
         let resources = &self.options.resources;
         let is_symmetric = *symmetry != Symmetry::None;
         let stores = matches!(self.near.source, Source::Stored(_));

@@ -153,6 +153,10 @@ impl<T: Scalar> Fit<'_, T> {
             }
             let mut sample = Sample::new(0);
             self.field.draw(&rates, &mut sample);
+            if search.is_some() {
+                // A cell that was split has lost what its landmark showed.
+                self.field.pick(landmarks, &mut sample);
+            }
             let Some(block) = self.read(&sample, buffer)? else { break };
             if let Some(search) = &search {
                 search.note(&mut self.field, &sample, block, &fitted.weights);

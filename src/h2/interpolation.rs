@@ -3,7 +3,7 @@
 //! Each cluster fits and tests its own basis. A feature that covers little of the far field can
 //! slip through one cluster's test, but not through those of a whole level. So for a kernel that is
 //! not known to be smooth, the level is audited on fresh sites. While that finds a bad miss, it is
-//! mended and all are audited again on twice as many.
+//! mended and all are audited again on twice as many, until the [`Approach`] gives up sampling.
 //!
 //! Keeping every candidate from some level up is exact, and its couplings cost a known number of
 //! entries. What the budget holds beyond those is the slack, and samples are paid from it alone. So
@@ -27,7 +27,8 @@ use std::sync::Arc;
 pub(super) struct Interpolator<'a, T: Scalar> {
     pub tree: &'a Tree,
     pub partition: &'a Partition,
-    pub entries: &'a Entries<T>,
+    /// They become a table between two levels, if the approach wants that.
+    pub entries: &'a mut Entries<T>,
     pub scales: &'a ErrorScales,
     /// The rows alone, if the far field is symmetric.
     pub sides: &'a [Side],
@@ -88,6 +89,9 @@ impl<T: Scalar> Interpolator<'_, T> {
         for clusters in tree.levels.iter().rev() {
             let total = tree.clusters.len();
             self.resources.advance("bases", total - clusters.end, total)?;
+            if self.entries.is_bounded() && self.approach.wants_the_rest(self.entries, tree)? {
+                *self.entries = self.entries.tabled(tree)?;
+            }
             let level = Level { clusters, active: &active };
             self.reserve(&level)?;
             let mut own = self.fit_level(&level, earlier.next(), committed)?;

@@ -33,6 +33,8 @@ struct Column<T> {
     known: Vec<u64>,
     /// The records that hold a part of it, each with its place among their columns.
     parts: Vec<(Arc<Record<T>>, usize)>,
+    /// Room for all its entries, which take the place of `parts` once they are looked up.
+    values: Vec<T>,
 }
 
 impl<T: Scalar> Column<T> {
@@ -40,20 +42,23 @@ impl<T: Scalar> Column<T> {
         self.known.get(row / 64).is_some_and(|bits| bits >> (row % 64) & 1 == 1)
     }
 
-    /// Writes each known entry to its row of `whole`.
-    fn spread(&self, whole: &mut [T]) {
-        for (record, place) in &self.parts {
+    /// The whole column, with zeros for what is not known.
+    fn spread(&mut self, size: usize) -> &[T] {
+        self.values.resize(size, T::zero());
+        for (record, place) in self.parts.drain(..) {
             let values = &record.values[place * record.rows.len()..];
             for (&row, &value) in record.rows.iter().zip(values) {
-                whole[row] = value;
+                self.values[row] = value;
             }
         }
+        &self.values
     }
 }
 
 impl<T: Scalar> Ledger<T> {
     pub fn new(size: usize, allowance: u64) -> Self {
-        let column = |_| Mutex::new(Column { known: Vec::new(), parts: Vec::new() });
+        let column =
+            |_| Mutex::new(Column { known: Vec::new(), parts: Vec::new(), values: Vec::new() });
         Self { allowance, wasted: AtomicU64::new(0), columns: (0..size).map(column).collect() }
     }
 
@@ -102,13 +107,12 @@ impl<T: Scalar> Ledger<T> {
         block: &mut [T],
         ask: Ask<T>,
     ) -> Result<()> {
-        let mut whole = vec![T::zero(); self.columns.len()];
         let mut gaps: BTreeMap<Vec<usize>, Vec<usize>> = BTreeMap::new();
         for (j, values) in block.chunks_exact_mut(rows.len()).enumerate() {
-            let column = lock(&self.columns[columns[j]]);
+            let mut column = lock(&self.columns[columns[j]]);
             let lacking = Vec::from_iter((0..rows.len()).filter(|&i| !column.knows(rows[i])));
             if lacking.len() < rows.len() {
-                column.spread(&mut whole);
+                let whole = column.spread(self.columns.len());
                 values.iter_mut().zip(rows).for_each(|(value, &row)| *value = whole[row]);
             }
             if !lacking.is_empty() {
@@ -138,6 +142,9 @@ impl<T: Scalar> Ledger<T> {
                 column.known[row / 64] |= 1 << (row % 64);
             }
             column.parts.push((record.clone(), place));
+            if !column.values.is_empty() {
+                column.spread(self.columns.len());
+            }
         }
     }
 }

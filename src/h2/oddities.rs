@@ -5,12 +5,13 @@
 //! it. The same goes for columns. It costs O(N) entries, and a site that is named in vain does no harm.
 
 use super::entries::Entries;
-use super::{Side, TUNING, Tree, checked_places, largest_of_all};
+use super::{Side, Sites, TUNING, Tree, checked_places, largest_of_all};
 use crate::dense::{Matrix, Scalar, Skeleton, Wide, largest_part};
 use crate::{Result, parallel};
 
-/// The places of the oddest sites on the given sides, in ascending order.
+/// The places of the oddest sites on the given sides, and of the outermost, in ascending order.
 pub(super) fn odd_places<T: Scalar>(
+    sites: Sites,
     tree: &Tree,
     entries: &Entries<T>,
     sides: &[Side],
@@ -19,7 +20,7 @@ pub(super) fn odd_places<T: Scalar>(
     let count = tuning.probes.min(tree.size());
     let all = checked_places(tree.size(), count, 6);
     let probes = Vec::from_iter(all.iter().step_by(all.len() / count).map(|&p| tree.order[p]));
-    let mut places = Vec::new();
+    let mut places = outermost_places(sites, tree);
     for &side in sides {
         let leaves = parallel::try_map(tree.own(&tree.leaves()), |buffer, leaf| {
             let block = entries.block_on(side, tree.sites(leaf), &probes, buffer)?;
@@ -32,6 +33,29 @@ pub(super) fn odd_places<T: Scalar>(
     places.sort_unstable();
     places.dedup();
     Ok(places)
+}
+
+/// The first and the last site along each axis. A periodic kernel joins them, and with a short
+/// support hardly any others that lie apart.
+fn outermost_places(sites: Sites, tree: &Tree) -> Vec<usize> {
+    let centres = sites.centres();
+    let mut places = Vec::new();
+    for axis in 0..3 {
+        let along = |place: usize| centres[tree.order[place]][axis];
+        let compare = |&a: &usize, &b: &usize| along(a).total_cmp(&along(b));
+        if let Some(first) = (0..tree.size()).min_by(compare)
+            && let Some(last) = (0..tree.size()).max_by(compare)
+            && along(first) < along(last)
+        {
+            // A point's unknowns lie together.
+            let count = sites.components();
+            let starts = [first, last].map(|place| place - place % count);
+            places.extend(
+                starts.into_iter().flat_map(|start| start..start + count.min(TUNING.oddities.most)),
+            );
+        }
+    }
+    places
 }
 
 /// The pivots of `block` that the other rows hardly use, each after its largest coefficient.

@@ -6,7 +6,8 @@
 //! Each leaf's diagonal block is brought to row and column sums of one, which needs no nonzero
 //! diagonal. That leaves one factor for each leaf open, by which its rows can grow while its columns
 //! shrink. From the leaves up, siblings then settle it so that neither's coupling to the other
-//! dominates. Last, the near field shows the rows that only looked small in their leaf. It all costs O(N) entries.
+//! dominates. Last, the near field shows the rows that only looked small in their leaf. It all costs
+//! O(N) entries.
 
 use super::basis::Scratch;
 use super::blocks::Blocks;
@@ -179,12 +180,8 @@ impl Units {
             for child in tree.children(parent).skip(1) {
                 let to_child = self.coupling(tree, entries, [child, eldest], buffer)?;
                 let to_eldest = self.coupling(tree, entries, [eldest, child], buffer)?;
-                let factor = to_eldest.sqrt() / to_child.sqrt();
-                // A coupling that is weak, or that goes one way only, is the matrix's own nature.
-                let is_dominant = to_child.max(to_eldest) > TUNING.units.harmless_ratio;
-                let is_lopsided = factor.max(1.0 / factor) > TUNING.units.harmless_ratio.sqrt();
-                let is_due = factor.is_normal() && is_dominant && is_lopsided;
-                factors.push(if is_due { factor } else { 1.0 });
+                let sizes = [child, eldest].map(|t| tree.places(t).len() as f64);
+                factors.push(settling_factor(to_child, to_eldest, (sizes[0] * sizes[1]).sqrt()));
             }
             Ok(factors)
         })?;
@@ -215,6 +212,24 @@ impl Units {
         let quartile = *sizes.select_nth_unstable_by(3 * block.len() / 4, f64::total_cmp).1;
         let [height, width] = clusters.map(|t| tree.places(t).len() as f64);
         Ok(quartile * (height * width).sqrt())
+    }
+}
+
+/// The factor on a child's rows that evens out its couplings with the eldest, which have these norms.
+/// A coupling whose entries are all as large as a leaf's sums has the norm `full`.
+fn settling_factor(to_child: f64, to_eldest: f64, full: f64) -> f64 {
+    let harmless = TUNING.units.harmless_ratio;
+    let even = to_eldest.sqrt() / to_child.sqrt();
+    let stronger = to_child.max(to_eldest);
+    // A coupling that is weak, or that goes one way only, is the matrix's own nature, unless its
+    // very entries dwarf the leaves'.
+    if even.is_normal() {
+        let is_lopsided = even.max(1.0 / even) > harmless.sqrt();
+        if stronger > harmless && is_lopsided { even } else { 1.0 }
+    } else if stronger > harmless * full {
+        if to_child > to_eldest { 1.0 / stronger } else { stronger }
+    } else {
+        1.0
     }
 }
 

@@ -49,7 +49,9 @@ impl<T: Scalar> Block<'_, T> {
                 accuracy = Some(measured);
             }
             let has_steps_left = outcome.iterations < options.max_iterations;
-            let factor = self.compression_shortfall(&outcome, accuracy.as_ref());
+            let lower = accuracy.as_ref().and_then(|accuracy| self.lower_target(accuracy));
+            let lower = lower.filter(|&lower| has_steps_left && !has_stalled && lower < target);
+            let factor = self.compression_shortfall(&outcome, accuracy.as_ref(), lower.is_some());
             if let Some(factor) = factor.filter(|_| has_steps_left)
                 && let Some(tighter) = Prepared::tightened(
                     &prepared.matrix,
@@ -62,15 +64,18 @@ impl<T: Scalar> Block<'_, T> {
                 self.x.fill(T::zero());
                 continue;
             }
-            match accuracy.as_ref().and_then(|accuracy| self.lower_target(accuracy)) {
-                Some(lower) if has_steps_left && !has_stalled && lower < target => target = lower,
-                _ => return Ok((outcome, accuracy)),
-            }
+            let Some(lower) = lower else { return Ok((outcome, accuracy)) };
+            target = lower;
         }
     }
 
     /// The factor by which `auto` should tighten the compression, if it should.
-    fn compression_shortfall(&self, outcome: &Outcome, accuracy: Option<&Accuracy>) -> Option<f64> {
+    fn compression_shortfall(
+        &self,
+        outcome: &Outcome,
+        accuracy: Option<&Accuracy>,
+        can_iterate: bool,
+    ) -> Option<f64> {
         let (solver, tuning) = (self.solver, &TUNING.accuracy);
         if solver.options.method != Method::Auto {
             return None;
@@ -83,6 +88,11 @@ impl<T: Scalar> Block<'_, T> {
         } else if error > acceptable {
             // An error near one has stopped growing with the tolerance, and hides how large it is.
             Some(tuning.aim * acceptable / error * (1.0 - error).max(tuning.aim))
+        } else if !can_iterate
+            && accuracy.iteration_error.worse() > solver.acceptable_iteration_error()
+        {
+            // Rounding in a few large rows can hide all the others from GMRES, but not from LU.
+            Some(0.0)
         } else {
             let is_close = outcome.residual < tuning.dense_gain * solver.options.tolerance;
             (outcome.reason == StopReason::Rounding && is_close).then_some(0.0)

@@ -2,14 +2,13 @@
 
 use super::inverse::Inverse;
 use super::tuning::TUNING;
-use crate::dense::{BlasThreads, Lu, Matrix, Scalar, with_blas_threads};
-use crate::h2::{Admissibility, Compression, H2Matrix};
+use crate::dense::{BlasThreads, Lu, Matrix, Scalar, largest_part, with_blas_threads};
+use crate::h2::{Admissibility, Compression, H2Matrix, Scaling};
 use crate::krylov::Operator;
 use crate::runtime::Resources;
 use crate::sparse::{FactorStats, LogDeterminant};
 use crate::{Error, Result};
 use rayon::prelude::*;
-use std::sync::Arc;
 
 pub(super) fn bytes<T>(size: usize) -> usize {
     size.saturating_mul(size).saturating_mul(size_of::<T>())
@@ -67,7 +66,7 @@ pub(super) fn is_always_best(size: usize) -> bool {
 /// The factors of the transposed scaled matrix, whose columns are the rows that the blocks give.
 pub(super) struct DenseLu<T: Scalar> {
     lu: Lu<T>,
-    scaling: Arc<crate::h2::Scaling>,
+    scaling: Scaling,
 }
 
 impl<T: Scalar> DenseLu<T> {
@@ -75,8 +74,9 @@ impl<T: Scalar> DenseLu<T> {
         let size = matrix.size();
         resources.reserve("dense LU", bytes::<T>(size), "try the method auto")?;
         let serial = BlasThreads::serial()?;
-        let transpose = Matrix::from_vec(size, size, matrix.scaled_rows("dense LU")?);
+        let mut transpose = Matrix::from_vec(size, size, matrix.scaled_rows("dense LU")?);
         drop(serial);
+        let scaling = equilibrate(&mut transpose, &matrix.scaling);
         let sums = transpose
             .values()
             .par_chunks(size)
@@ -85,15 +85,35 @@ impl<T: Scalar> DenseLu<T> {
         let lu = with_blas_threads(|| Lu::new(transpose))?
             .ok_or_else(|| Error::Singular("dense LU met a pivot of zero".into()))?;
         match lu.reciprocal_condition(norm) {
-            reciprocal if reciprocal > f64::EPSILON => {
-                Ok(Self { lu, scaling: matrix.scaling.clone() })
-            }
+            reciprocal if reciprocal > f64::EPSILON => Ok(Self { lu, scaling }),
             reciprocal => Err(Error::Singular(format!(
                 "its condition number is about {:.0e}",
                 1.0 / reciprocal
             ))),
         }
     }
+}
+
+/// Brings the largest entry of each row near one, and then that of each column, and returns the
+/// whole scaling. The matrix's `own` has seen only samples of the far field.
+fn equilibrate<T: Scalar>(transpose: &mut Matrix<T>, own: &Scaling) -> Scaling {
+    let size = transpose.rows();
+    // Powers of two round nothing.
+    let factor =
+        |largest: f64| if largest.is_normal() { (-largest.log2().round()).exp2() } else { 1.0 };
+    let rows: Vec<f64> =
+        transpose.values().par_chunks(size).map(|row| factor(largest_part(row))).collect();
+    transpose.scale_columns(&rows);
+    let mut largest = vec![0.0f64; size];
+    for row in transpose.values().chunks_exact(size) {
+        for (most, entry) in largest.iter_mut().zip(row) {
+            *most = most.max(entry.real().abs()).max(entry.imag().abs());
+        }
+    }
+    let columns = Vec::from_iter(largest.into_iter().map(factor));
+    transpose.scale_rows(&columns);
+    let times = |own: &[f64], more: &[f64]| own.iter().zip(more).map(|(a, b)| a * b).collect();
+    Scaling([times(&own.0[0], &rows), times(&own.0[1], &columns)])
 }
 
 impl<T: Scalar> Inverse<T> for DenseLu<T> {

@@ -1,7 +1,7 @@
 //! What `auto` does by itself where a named method warns or fails, and how the report tells of it.
 
 use crate::command::Desk;
-use crate::common::{random, warns};
+use crate::common::{Entrywise, random, warns};
 use crate::dice::Dice;
 use crate::reference::Reference;
 use crate::systems::{Order, System, radial, saddle_point, scattered, thin_plate};
@@ -119,4 +119,26 @@ fn the_commands_json_has_the_solutions_error_the_entries_read_and_the_plan() {
     let exact = desk.json("solve plate:20 --method dense", 0);
     assert_eq!(exact["plan"], json!({ "compression_tol": 0.0, "svd_tol": null, "fill_tol": null }));
     assert!(exact["solution_error"].as_f64().unwrap() < 1e-11, "{exact}");
+}
+
+#[test]
+fn auto_goes_dense_where_penalty_rows_hide_the_others_from_the_iteration() {
+    let points = scattered(&mut Dice::new(5), 1500, 2);
+    let covariance = radial(&points, 0.1, |r| (-5.0 * r).exp()).kernel;
+    let is_fixed = |i: usize| i.is_multiple_of(50);
+    let with_penalty = |penalty: f64| {
+        let covariance = covariance.clone();
+        let entry = move |i, j| match is_fixed(i) {
+            true => penalty * f64::from(i == j),
+            false => covariance.entry(i, j),
+        };
+        let value = |i: usize| (2.0 + points[i][0]) * if is_fixed(i) { penalty } else { 1.0 };
+        let system = System { points: points.clone(), kernel: Entrywise::new(entry) };
+        (system, Vec::from_iter((0..points.len()).map(value)))
+    };
+    let (plain, b) = with_penalty(1.0);
+    let expected = reference(&plain, &b);
+    let (system, b) = with_penalty(1e30);
+    let Solution { x, report, .. } = solve(&system, &Options::default(), &b).unwrap();
+    assert!(expected.error(&x) < 1e-3, "{:e}, {:?}", expected.error(&x), report.warnings);
 }

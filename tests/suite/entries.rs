@@ -153,3 +153,24 @@ fn a_kernel_that_differs_from_symmetric_in_one_near_entry_is_right() {
         assert_asymmetry_is_kept(move |place, _| f64::from(place == [row, row + 1]));
     }
 }
+
+#[test]
+fn the_corners_of_a_periodic_kernel_with_a_short_support_are_kept() {
+    let size = 5000;
+    let points = Vec::from_iter((0..size).map(|k| [k as f64, 0.0, 0.0]));
+    let x = random::<f64>(size, 1);
+    for reach in [2usize, 3, 5, 8] {
+        let entry = move |i: usize, j: usize| {
+            let steps = i.abs_diff(j).min(size - i.abs_diff(j));
+            (reach.saturating_sub(steps) as f64).powi(2)
+        };
+        let matrix = H2Matrix::new(&points, Entrywise::new(entry), &Compression::default());
+        let row = |i: usize| {
+            let columns = (i + size - reach..=i + size + reach).map(|j| j % size);
+            columns.map(|j| entry(i, j) * x[j]).sum()
+        };
+        let expected = Vec::from_iter((0..size).map(row));
+        let error = relative_error(&matrix.unwrap().apply(&x).unwrap(), &expected);
+        assert!(error <= 3e-6, "reach {reach}: {error:e}");
+    }
+}

@@ -116,3 +116,22 @@ fn a_residual_that_rounding_keeps_above_the_tolerance_is_reported_with_a_warning
     let reference = Reference::new((&natural.points).into(), &natural.kernel, &natural_b, false);
     assert!(reference.error(&x) < 1e-5, "{:e}", reference.error(&x));
 }
+
+#[test]
+fn a_causal_system_whose_later_half_has_other_units_is_solved() {
+    let size = 1500;
+    let points = Vec::from_iter((0..size).map(|k| [k as f64, 0.0, 0.0]));
+    let entry = move |i: usize, j: usize| f64::from(i == j) + f64::from(i > j) / size as f64;
+    let expected = random::<f64>(size, 1);
+    let b = Vec::from_iter((0..size).map(|i| (0..=i).map(|j| entry(i, j) * expected[j]).sum()));
+    for method in [Method::Auto, Method::Dense] {
+        let units = Vec::from_iter((0..size).map(|k| if 2 * k < size { 1.0 } else { 1e12 }));
+        let inverses = Vec::from_iter(units.iter().map(|unit| 1.0 / unit));
+        let system = System { points: points.clone(), kernel: Entrywise::new(entry) };
+        let kernel = system.in_units(&units, &inverses).kernel;
+        let solver = Solver::build(&points, kernel, &Options::with_method(method)).unwrap();
+        let x = solver.solve(&scaled(&b, &units)).unwrap().x;
+        let error = relative_error(&scaled(&x, &inverses), &expected);
+        assert!(error < 1e-5, "{method}: {error:e}");
+    }
+}
