@@ -214,5 +214,7 @@ matrix = h2se.H2Matrix.from_entries(points, block, max_memory=700_000_000)
 exact = block(np.arange(n), np.arange(n)) @ x
 print(np.linalg.norm(matrix @ x - exact) / np.linalg.norm(exact))
 """
-    run = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+    run = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, check=True
+    )
     assert float(run.stdout) < 3e-6

@@ -142,7 +142,8 @@ fn source(panels: &Panels, surroundings: &Surroundings, source: usize, tolerance
     // The coarsest cells are split first, as long as the count allows.
     let mut count = tiles.len();
     // For each cell, what lies near its parent.
-    let mut nearby = vec![Rc::new(surroundings.gather(&bounds, SOURCE_RATIO, receives)); count];
+    let around = Rc::new(surroundings.gather(&bounds, SOURCE_RATIO, receives));
+    let mut nearby = vec![around; count];
     while let Some(&cell) = pieces.cells.get(pieces.children.len()) {
         let first = pieces.cells.len();
         let items = &nearby[pieces.children.len()];

@@ -189,7 +189,8 @@ impl<T: Scalar> Interpolator<'_, T> {
             let mut own = Vec::from_iter(records.iter_mut().filter(|r| is_in_wave(r.cluster)));
             own.iter_mut().for_each(|record| record.allowance = allowance as usize);
             if wave == 0 && self.is_on_smooth_leaves(level) {
-                let is_pilot = |record: &&mut Record<T>| record.cluster % TUNING.basis.pilots == 0;
+                let is_pilot =
+                    |record: &&mut Record<T>| record.cluster.is_multiple_of(TUNING.basis.pilots);
                 let mut pilots;
                 (pilots, own) = own.into_iter().partition(is_pilot);
                 self.fit_all(level, &mut pilots)?;

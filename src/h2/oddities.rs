@@ -40,7 +40,7 @@ pub(super) fn odd_places<T: Scalar>(
 fn outermost_places(sites: Sites, tree: &Tree) -> Vec<usize> {
     let centres = sites.centres();
     let mut places = Vec::new();
-    for axis in 0..3 {
+    for axis in [0, 1, 2] {
         let along = |place: usize| centres[tree.order[place]][axis];
         let compare = |&a: &usize, &b: &usize| along(a).total_cmp(&along(b));
         if let Some(first) = (0..tree.size()).min_by(compare)

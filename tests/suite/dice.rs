@@ -11,7 +11,7 @@ pub struct Dice {
 
 impl Dice {
     pub fn new(seed: u64) -> Self {
-        let numbers = random(10_000, seed.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let numbers = random(20_000, seed.wrapping_mul(0x9e37_79b9_7f4a_7c15));
         Self { seed, numbers: numbers.into_iter() }
     }
 

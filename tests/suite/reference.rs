@@ -63,7 +63,17 @@ impl<T: Scalar> Reference<T> {
 
     /// `‖b − A x‖ / ‖b‖`.
     pub fn residual(&self, x: &[T]) -> f64 {
-        norm_ratio(&difference(&self.b, &self.matrix.apply(x)), &self.b)
+        // One long sum of equal terms would be off by N ε, so this adds short ones.
+        const GROUP: usize = 64;
+        let mut residual = self.b.clone();
+        for (columns, x) in self.matrix.values.chunks(GROUP * x.len()).zip(x.chunks(GROUP)) {
+            let mut sums = vec![T::zero(); residual.len()];
+            for (column, &value) in columns.chunks(residual.len()).zip(x) {
+                sums.iter_mut().zip(column).for_each(|(sum, &entry)| *sum += entry * value);
+            }
+            residual = difference(&residual, &sums);
+        }
+        norm_ratio(&residual, &self.b)
     }
 
     /// What rounding can add to that: some tens of ε times `‖ |A| |x| ‖ / ‖b‖`.

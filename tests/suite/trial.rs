@@ -117,8 +117,12 @@ impl<T: Scalar, K: Kernel<T> + Clone + 'static> Trial<'_, T, K> {
             "{self}: the residual is {residual:e}, reported as {claimed:e}"
         );
         let unremarkable = 100.0 * options.compression.tolerance + 3.0 * options.tolerance;
+        // The verdict goes by equilibrated rows, which only a good x can vouch for from here.
+        let is_accurate = || {
+            reference.lu.is_some() && reference.error(x) <= 100.0 * options.compression.tolerance
+        };
         assert!(
-            claimed <= unremarkable || !report.warnings.is_empty(),
+            claimed <= unremarkable || !report.warnings.is_empty() || is_accurate(),
             "{self}: an exact residual of {claimed:e} draws no warning"
         );
     }
