@@ -159,6 +159,7 @@ fn source(panels: &Panels, surroundings: &Surroundings, source: usize, tolerance
     }
     let mut charges = Source::default();
     (0..tiles.len()).for_each(|tile| pieces.add_to(&mut charges, tile));
+    charges.shrink_to_fit();
     charges
 }
 

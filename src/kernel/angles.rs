@@ -54,9 +54,9 @@ impl Task for Angles<'_> {
     fn run<V: Lanes>(self) -> Vec<f64> {
         let height = self.triangles.len();
         let mut sums = vec![0.0; height * self.columns.len()];
-        let mut charges = Vec::new();
-        let mut ends = Vec::new();
-        let mut terms = Vec::new();
+        let mut charges = Vec::with_capacity(2 * BATCH);
+        let mut ends = Vec::with_capacity(BATCH);
+        let mut terms = Vec::with_capacity(2 * BATCH);
         let mut volumes = [V::splat(0.0); BATCH];
         for (vector, triangles) in self.triangles.chunks(V::WIDTH).enumerate() {
             let targets = Targets::<V>::new(triangles);

@@ -61,6 +61,13 @@ impl Source {
         self.groups[opened.group].charges.end = self.charges.len();
     }
 
+    /// Gives back the room for further charges.
+    pub fn shrink_to_fit(&mut self) {
+        self.charges.shrink_to_fit();
+        self.stand_ins.shrink_to_fit();
+        self.groups.shrink_to_fit();
+    }
+
     /// Begins a group of all those that are added until it is closed.
     pub fn open(&mut self) -> Opened {
         let charges = self.charges.len()..self.charges.len();
