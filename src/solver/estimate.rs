@@ -6,11 +6,11 @@
 //! ```
 //!
 //! The first residual is known in every row, and a vector with the same statistics stands in for
-//! the second. One rough solve with both gives the two errors.
+//! the second. A rough solve with each gives the two errors.
 
-use super::accuracy::{Accuracy, Solved, largest_ratio};
+use super::accuracy::{Accuracy, Ratio, Solved, largest_ratio};
 use super::inverse::{Inverse, Job};
-use super::residuals::Residuals;
+use super::residuals::{Probe, Residuals};
 use super::tuning::TUNING;
 use crate::Result;
 use crate::dense::{Scalar, zeroed};
@@ -27,34 +27,36 @@ impl<T: Scalar> Solved<'_, T> {
         restart: usize,
     ) -> Result<Accuracy> {
         let Residuals { residual, exact_residual, of_iteration, of_compression } = residuals;
-        let probes = Vec::from_iter([Some(of_iteration), of_compression].into_iter().flatten());
-        let count = probes.len();
-        let rows = 0..self.matrix.tree.own_places().len();
-        let mut b =
-            Vec::from_iter(rows.flat_map(|i| probes.iter().map(move |probe| probe.values[i])));
-        // Columns near one in size keep the squares in the norms within range.
-        let sizes = shared_norms(self.matrix.tree.team(), &b, count)?;
-        scale(&mut b, &Vec::from_iter(sizes.iter().map(|size| 1.0 / size.max(1e-300))));
-        let mut errors = self.solve_roughly(inverse, &b, count, iterations, restart)?;
-        scale(
-            &mut errors,
-            &Vec::from_iter(sizes.iter().map(|size| TUNING.accuracy.caution * size)),
-        );
+        // A block of two vectors costs more than two single ones.
+        let error = |probe| self.error_from(probe, inverse, iterations, restart);
+        Ok(Accuracy {
+            residual,
+            exact_residual,
+            iteration_error: error(of_iteration)?,
+            compression_error: of_compression.map(error).transpose()?,
+        })
+    }
 
-        let error_sizes = self.solution_sizes(&errors, count)?;
-        let mut ratios = error_sizes
-            .iter()
-            .zip(&probes)
-            .map(|(&error, probe)| largest_ratio(&[error], &[probe.solution]));
-        let iteration_error = ratios.next().unwrap_or_default();
-        Ok(Accuracy { residual, exact_residual, iteration_error, compression_error: ratios.next() })
+    fn error_from(
+        &self,
+        probe: Probe<T>,
+        inverse: &dyn Inverse<T>,
+        iterations: usize,
+        restart: usize,
+    ) -> Result<Ratio> {
+        let Probe { mut values, solution } = probe;
+        // A vector near one in size keeps the squares in the norms within range.
+        let size = shared_norms(self.matrix.tree.team(), &values, 1)?[0];
+        scale(&mut values, &[1.0 / size.max(1e-300)]);
+        let mut error = self.solve_roughly(inverse, &values, iterations, restart)?;
+        scale(&mut error, &[TUNING.accuracy.caution * size]);
+        Ok(largest_ratio(&self.solution_sizes(&error, 1)?, &[solution]))
     }
 
     fn solve_roughly(
         &self,
         inverse: &dyn Inverse<T>,
         b: &[T],
-        width: usize,
         iterations: usize,
         restart: usize,
     ) -> Result<Vec<T>> {
@@ -67,14 +69,14 @@ impl<T: Scalar> Solved<'_, T> {
         if let Some(mut operator) =
             inverse.operator(adjoint)?.filter(|_| is_trusted && iterations <= patience)
         {
-            operator.apply(b, &mut x, width)?;
+            operator.apply(b, &mut x, 1)?;
             return Ok(x);
         }
         let tolerance = TUNING.accuracy.probe_residual / (matrix.size() as f64).sqrt();
         let max_iterations = iterations.max(patience);
         let gmres = Gmres { tolerance, max_iterations, restart, patience: None };
         let watch = &mut |_, _| Ok(());
-        inverse.iterate(Job { matrix, adjoint, gmres, b, x: &mut x, width, watch })?;
+        inverse.iterate(Job { matrix, adjoint, gmres, b, x: &mut x, width: 1, watch })?;
         Ok(x)
     }
 }
