@@ -199,22 +199,29 @@ def test_a_check_on_every_row_holds_for_the_solves_too():
     assert factors.report["checked_rows"] == len(line)
 
 
-def test_scattered_far_entries_are_found_without_room_for_all_entries():
-    # A new process has a known size, so the budget leaves room for the blocks but not for a table.
+@pytest.mark.parametrize("has_room", [False, True])
+def test_scattered_far_entries_are_found_in_little_memory(has_room):
+    # A new process has a known size, so the budget decides on room for twice all entries.
     program = """
-import numpy as np, h2se
+import sys, numpy as np, h2se
 from scipy.spatial.distance import cdist
 random = np.random.default_rng(1)
 n = 5000
 points, x = random.random((n, 2)), random.normal(size=n)
 mates = np.where(random.random(n) < 0.1, random.permutation(n), -1)
+asked = []
 def block(i, j):
+    asked.append(len(i) * len(j))
     return 1e-3 / (0.02 + cdist(points[i], points[j])) + 0.2 * (mates[i, None] == j)
-matrix = h2se.H2Matrix.from_entries(points, block, max_memory=700_000_000)
+matrix = h2se.H2Matrix.from_entries(points, block, max_memory=int(sys.argv[1]))
+print(sum(asked) / n**2)
 exact = block(np.arange(n), np.arange(n)) @ x
 print(np.linalg.norm(matrix @ x - exact) / np.linalg.norm(exact))
 """
+    budget = "600000000" if has_room else "400000000"
     run = subprocess.run(
-        [sys.executable, "-c", program], capture_output=True, check=True
+        [sys.executable, "-c", program, budget], capture_output=True, check=True
     )
-    assert float(run.stdout) < 3e-6
+    share, error = map(float, run.stdout.split())
+    assert error < 3e-6
+    assert (share <= 1.3) == has_room

@@ -51,19 +51,19 @@ impl<'a> Surroundings<'a> {
         cell.spans().map(|span| {
             let reach = length(span) / ratio;
             self.any_within(&bounds, reach, |item| {
-                self.is_finer(item, span, reach) && counts(self.faces[item])
+                self.limits(item, &bounds, span, reach) && counts(self.faces[item])
             })
         })
     }
 
-    /// Whether an item is narrower than `reach`, and no longer than that along `span`.
-    fn is_finer(&self, item: usize, span: Point, reach: f64) -> bool {
+    /// Whether an item's distance from `bounds`, its width and its extent along `span` are all under `reach`.
+    fn limits(&self, item: usize, bounds: &Bounds, span: Point, reach: f64) -> bool {
         let extent = || {
             let origin = self.boxes[item].low;
             let along = self.mesh.corners(self.faces[item]).map(|at| dot(sub(at, origin), span));
             along.clone().fold(f64::MIN, f64::max) - along.fold(f64::MAX, f64::min)
         };
-        self.widths[item] < reach && extent() < reach * length(span)
+        self.is_narrow_and_near(item, bounds, reach) && extent() < reach * length(span)
     }
 
     fn is_narrow_and_near(&self, item: usize, bounds: &Bounds, reach: f64) -> bool {
@@ -100,9 +100,7 @@ impl<'a> Surroundings<'a> {
         let near = Vec::from_iter(near);
         let directions = cell.spans().map(|span| {
             let reach = length(span) / ratio;
-            near.iter().any(|&item| {
-                self.is_narrow_and_near(item, &bounds, reach) && self.is_finer(item, span, reach)
-            })
+            near.iter().any(|&item| self.limits(item, &bounds, span, reach))
         });
         directions.contains(&true).then_some((directions, near))
     }

@@ -117,18 +117,29 @@ impl Approach {
         if self.findings.regularity != Regularity::Erratic || self.reading != Reading::Samples {
             return Ok(false);
         }
-        let is_callers = entries.kernel.as_built_in().is_none();
-        Ok(self.has_room || is_callers && share(entries, tree)? > TUNING.budget.worth_finishing)
+        Ok(self.has_room
+            || entries.is_callers() && share(entries, tree)? > TUNING.budget.worth_finishing)
     }
 
-    /// Whether so little of the matrix is unread, or so much in doubt, that the rest should be read.
-    pub fn wants_the_rest<T: Scalar>(&self, entries: &Entries<T>, tree: &Tree) -> Result<bool> {
+    /// Turns to all the entries once so little of the matrix is unread, or so much in doubt, that
+    /// sampling no longer pays. Returns whether the bases must start again from the leaves.
+    pub fn reconsider<T: Scalar>(&mut self, entries: &mut Entries<T>, tree: &Tree) -> Result<bool> {
         if entries.is_tabled() {
             return Ok(false);
         }
         let is_mostly_read =
-            entries.is_bounded() && share(entries, tree)? > TUNING.budget.mostly_read;
-        Ok(is_mostly_read || self.gives_up_sampling(entries, tree)?)
+            entries.is_bounded() && share(entries, tree)? > TUNING.budget.ledger(tree).mostly_read;
+        if !is_mostly_read && !self.gives_up_sampling(entries, tree)? {
+            return Ok(false);
+        }
+        if self.has_room {
+            *entries = entries.tabled(tree)?;
+            self.budget = None;
+        } else {
+            // Each side and each level then reads the kernel itself, about 3 N² entries in all.
+            self.reading = Reading::Everything;
+        }
+        Ok(!self.has_room)
     }
 
     /// Takes in a check that has failed, mostly at `culprits`.
@@ -143,8 +154,8 @@ impl Approach {
         landmarks.dedup();
     }
 
-    /// Takes more care, as the `error` of that check calls for.
-    pub fn escalate(&mut self, error: f64, is_tabled: bool) {
+    /// Takes more care, as the `error` of that check calls for. Returns whether any is left to take.
+    pub fn escalate(&mut self, error: f64, is_tabled: bool) -> bool {
         let tuning = &TUNING.check;
         let is_surprise = error > TUNING.audit.surprise * self.cut;
         if is_surprise && self.mendings > 1 {
@@ -162,11 +173,12 @@ impl Approach {
             self.reading = Reading::Nothing;
             self.single = false;
         } else if is_hopeless {
-            self.mendings = tuning.mendings;
+            return false;
         } else if is_surprise && is_tabled {
             self.reading = Reading::Everything;
             self.findings.regularity = Regularity::Erratic;
         }
+        true
     }
 
     /// Whether nothing is left to try if the next check fails.
@@ -177,5 +189,5 @@ impl Approach {
 
 /// The entries that the build has wanted so far, over N².
 fn share<T: Scalar>(entries: &Entries<T>, tree: &Tree) -> Result<f64> {
-    Ok(entries.requested_by_all(tree)? / (tree.size() as f64).powi(2))
+    Ok(entries.requested(tree)? / (tree.size() as f64).powi(2))
 }

@@ -53,7 +53,7 @@ impl<T: Scalar> H2Matrix<T> {
         let survey = Survey::new(sites, entries, options, &mut phases)?;
         let Survey { tree, partition, entries, symmetry, .. } = &survey;
         let mut findings = Findings::default();
-        if entries.kernel.as_built_in().is_none() && partition.far.pair_count() > 0 {
+        if entries.is_callers() && partition.far.pair_count() > 0 {
             let find = || odd_places(sites, tree, entries, symmetry.sides());
             findings.landmarks = options.resources.phase(&mut phases, "check", find)?;
         }
@@ -100,6 +100,7 @@ impl<T: Scalar> H2Matrix<T> {
             near: None,
             units: self.units.clone(),
             scaling: self.scaling.clone(),
+            fields: self.fields.clone(),
         };
         let seconds = self.phases.iter().map(|phase| phase.seconds).sum();
         let peak_bytes = crate::runtime::memory::peak();

@@ -10,12 +10,12 @@ use super::blocks::{Blocks, Source, coupling_blocks, near_blocks};
 use super::check::{Check, Comparison};
 use super::interpolation::{Interpolator, Records};
 use super::scaled::ErrorScales;
-use super::survey::{Survey, Symmetry};
+use super::survey::{Survey, Symmetry, table_fits};
 use super::symmetry::rows_equal_columns;
 use super::{Admissibility, Compression, H2Matrix, Product, Side, TUNING, checked_places};
 use crate::dense::Scalar;
 use crate::krylov::{Operator, largest};
-use crate::runtime::{Phase, contain};
+use crate::runtime::{Phase, contain, memory};
 use crate::{Error, Result};
 use std::sync::{Arc, OnceLock};
 
@@ -65,24 +65,14 @@ impl<'a, T: Scalar> Builder<'a, T> {
 
     /// A matrix that has passed its check.
     pub fn run(mut self) -> Result<H2Matrix<T>> {
-        let (resources, tolerance) = (&self.options.resources, self.options.tolerance);
+        let tolerance = self.options.tolerance;
         let tuning = &TUNING.check;
         let mut earlier = None;
         loop {
+            // The check's entries come first, so that the samples get only what they leave.
             let was_tabled = self.survey.entries.is_tabled();
             let mut checks = self.read_checks()?;
             let mut matrix = self.matrix(earlier.take())?;
-            let Survey { tree, entries, .. } = &mut self.survey;
-            if self.approach.wants_the_rest(entries, tree)? {
-                if !self.approach.has_room {
-                    // Each side and each level then reads the kernel itself, about 3 N² entries in all.
-                    self.approach.reading = Reading::Everything;
-                    self.records.clear();
-                    earlier = Some(matrix);
-                    continue;
-                }
-                *entries = resources.phase(&mut self.phases, "check", || entries.tabled(tree))?;
-            }
             if self.survey.entries.is_tabled() && !was_tabled {
                 checks = self.read_checks()?;
             }
@@ -98,7 +88,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
             if error <= tolerance * if is_final { tuning.promised } else { tuning.passing } {
                 matrix.error = Some(comparisons.first().map_or(0.0, |rows| rows.plain));
                 let is_proven = checks.first().is_some_and(|rows| rows.len() == matrix.size());
-                return Ok(self.finished(matrix, is_proven));
+                return self.finished(matrix, is_proven);
             } else if self.approach.is_last() {
                 return Err(Error::Compression { reached: error, tolerance });
             }
@@ -121,7 +111,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
             return Ok(Vec::new());
         }
         let tuning = &TUNING.check;
-        let is_callers = entries.kernel.as_built_in().is_none();
+        let is_callers = entries.is_callers();
         let rows = if entries.is_tabled() {
             tree.size()
         } else if is_callers && self.approach.mendings > 0 {
@@ -157,7 +147,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
                     && !comparisons.is_empty()
                 {
                     let product = matrix.stored_share() * (matrix.size() as f64).powi(2);
-                    if survey.entries.requested_by_all(&survey.tree)? + product > budget {
+                    if survey.entries.requested(&survey.tree)? + product > budget {
                         break;
                     }
                 }
@@ -171,7 +161,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
     fn is_mending_too_dear(&self) -> Result<bool> {
         let Survey { tree, entries, .. } = &self.survey;
         let Some(budget) = self.approach.budget else { return Ok(false) };
-        Ok(2.0 * entries.requested_by_all(tree)? > budget)
+        Ok(2.0 * entries.requested(tree)? > budget)
     }
 
     /// Returns whether anything of the matrix that has failed still serves.
@@ -183,8 +173,8 @@ impl<'a, T: Scalar> Builder<'a, T> {
         self.approach.note_failure(culprits);
         if is_refuted {
             *symmetry = Symmetry::None;
-        } else {
-            self.approach.escalate(error, entries.is_tabled());
+        } else if !self.approach.escalate(error, entries.is_tabled()) {
+            return Err(Error::Compression { reached: error, tolerance: self.options.tolerance });
         }
         let still_serves = !is_refuted && was_single == self.approach.single;
         if !still_serves || self.approach.reading != Reading::Samples {
@@ -233,6 +223,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
             shift: T::zero(),
             units: self.survey.units.clone(),
             scaling: self.survey.scaling.clone(),
+            fields: self.survey.fields.clone(),
             entries: None,
             tolerance: self.options.tolerance,
             asked_tolerance: self.options.tolerance,
@@ -246,27 +237,30 @@ impl<'a, T: Scalar> Builder<'a, T> {
 
     /// The matrix with what the build has found, and without its copies of the kernel's entries,
     /// unless they are few. `is_proven` says that every row was checked.
-    fn finished(self, matrix: H2Matrix<T>, is_proven: bool) -> H2Matrix<T> {
-        let entries = &self.survey.entries;
-        let is_built_in = entries.kernel.as_built_in().is_some();
-        let most = if is_built_in { TUNING.check.whole_up_to } else { TUNING.budget.kept_up_to };
-        let keeps_table = entries.is_tabled() && !self.options.low_memory && matrix.size() <= most;
-        let entries = if keeps_table { entries.clone() } else { entries.without_copies() };
-        let detach = |blocks: &Arc<Blocks<T>>| match blocks.source {
-            Source::Computed(_) => Arc::new(blocks.computed_from(&entries)),
-            Source::Stored(_) => blocks.clone(),
-        };
+    fn finished(self, mut matrix: H2Matrix<T>, is_proven: bool) -> Result<H2Matrix<T>> {
+        let Survey { tree, mut entries, .. } = self.survey;
+        let most =
+            if entries.is_callers() { TUNING.budget.kept_up_to } else { TUNING.check.whole_up_to };
+        let wants_table = entries.is_tabled() && !self.options.low_memory && tree.size() <= most;
+        // As much room again must be left for the factors.
+        let keeps_table = wants_table && table_fits::<T>(&tree, self.options)?;
+        let drops_copies = entries.is_bounded() && !keeps_table;
+        if drops_copies {
+            entries = entries.without_copies();
+        }
+        for blocks in [&mut matrix.near, &mut matrix.couplings] {
+            if let Source::Computed(_) = blocks.source {
+                *blocks = Arc::new(blocks.computed_from(&entries));
+            }
+        }
+        drop(self.near);
+        if drops_copies {
+            memory::return_freed();
+        }
         let Approach { mut findings, reading, .. } = self.approach;
         findings.may_lack_entries =
             findings.regularity == Regularity::Erratic && reading == Reading::Samples && !is_proven;
-        H2Matrix {
-            near: detach(&matrix.near),
-            couplings: detach(&matrix.couplings),
-            entries: Some(entries),
-            findings,
-            phases: self.phases,
-            ..matrix
-        }
+        Ok(H2Matrix { entries: Some(entries), findings, phases: self.phases, ..matrix })
     }
 }
 

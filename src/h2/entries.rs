@@ -2,8 +2,9 @@
 
 use super::basis::Scratch;
 use super::ledger::Ledger;
+use super::table::{STRIP, Table};
 use super::{Side, TUNING, Tree};
-use crate::dense::{Block, Matrix, Scalar, View, Wide, borrow, conjugate, largest_part, zeroed};
+use crate::dense::{Block, Scalar, View, Wide, borrow, conjugate, largest_part, zeroed};
 use crate::kernel::Kernel;
 use crate::parallel;
 use crate::runtime::contain;
@@ -25,8 +26,7 @@ pub(crate) struct Entries<T> {
     /// which threads meet the ledger.
     requested: Arc<AtomicU64>,
     ledger: Option<Arc<Ledger<T>>>,
-    /// All the exact entries by columns, in the caller's order, if they have been read whole.
-    table: Option<Arc<Matrix<T>>>,
+    table: Option<Arc<Table<T>>>,
 }
 
 impl<T: Scalar> Entries<T> {
@@ -51,11 +51,12 @@ impl<T: Scalar> Entries<T> {
     }
 
     /// The same entries, of which a build can ask no more than its budget.
-    pub fn with_ledger(self, size: usize) -> Self {
+    pub fn with_ledger(self, tree: &Tree) -> Self {
+        let size = tree.size();
         let allowance = TUNING.budget.of_a_build(size) - (size as f64).powi(2);
-        // Two threads can ask for an entry at the same moment, which no record prevents.
-        let allowance = TUNING.budget.counted_waste * allowance;
-        Self { ledger: Some(Arc::new(Ledger::new(size, allowance as u64))), ..self }
+        let counted = TUNING.budget.ledger(tree).counted_waste * allowance;
+        let own = counted / tree.team().size() as f64;
+        Self { ledger: Some(Arc::new(Ledger::new(size, own as u64))), ..self }
     }
 
     /// Whether no amount of reading can break the budget.
@@ -67,13 +68,14 @@ impl<T: Scalar> Entries<T> {
         self.kernel.as_built_in().is_some_and(|kernel| kernel.is_layer_potential())
     }
 
-    /// The entries that this rank has wanted in the current build, without those from a table.
-    pub fn requested(&self) -> u64 {
-        self.requested.load(Relaxed)
+    /// Whether the kernel is the caller's, of which nothing is known and whose entries may be dear.
+    pub fn is_callers(&self) -> bool {
+        self.kernel.as_built_in().is_none()
     }
 
-    pub fn requested_by_all(&self, tree: &Tree) -> Result<f64> {
-        Ok(tree.team().sum(vec![self.requested() as f64])?[0])
+    /// The entries that all ranks have wanted in the current build, without those from a table.
+    pub fn requested(&self, tree: &Tree) -> Result<f64> {
+        Ok(tree.team().sum(vec![self.requested.load(Relaxed) as f64])?[0])
     }
 
     /// The entries that this rank has asked of the kernel so far.
@@ -86,30 +88,32 @@ impl<T: Scalar> Entries<T> {
         self.table.is_some()
     }
 
-    /// Reads every entry once, each rank its own columns, and answers from memory afterwards.
+    /// Reads every entry that no ledger has, and answers from memory afterwards.
     pub fn tabled(&self, tree: &Tree) -> Result<Self> {
-        const SIDE: usize = 256;
-        let (exact, size) = (self.within(0.0), tree.size());
-        let own = &tree.order[tree.own_places()];
-        let mut values = zeroed(size * own.len(), "the matrix")?;
-        let strips = values.chunks_mut(size * SIDE).zip(own.chunks(SIDE));
-        parallel::try_map(strips, |buffer, (strip, columns)| {
-            if let Some(ledger) = &self.ledger {
-                let all = Vec::from_iter(0..size);
-                return ledger.read_gaps(&all, columns, strip, &|r, c, b| self.ask_exact(r, c, b));
+        let exact = self.within(0.0);
+        let table = match &self.ledger {
+            Some(ledger) => ledger.completed(tree, &|r, c, b| self.ask_exact(r, c, b))?,
+            None => Table::new(tree, |strip, buffer| exact.whole_columns(tree, strip, buffer))?,
+        };
+        Ok(Self { table: Some(Arc::new(table)), ledger: None, ..exact })
+    }
+
+    /// It asks for rows that lie close together, on which the crate's own kernels are fastest.
+    fn whole_columns(
+        &self,
+        tree: &Tree,
+        columns: &[usize],
+        buffer: &mut Vec<T>,
+    ) -> Result<Vec<Vec<T>>> {
+        let whole = columns.iter().map(|_| zeroed(tree.size(), "the matrix"));
+        let mut whole = whole.collect::<Result<Vec<Vec<T>>>>()?;
+        for rows in tree.order.chunks(STRIP) {
+            let block = self.block(rows, columns, buffer)?;
+            for (to, from) in whole.iter_mut().zip(block.chunks(rows.len())) {
+                rows.iter().zip(from).for_each(|(&row, &entry)| to[row] = entry);
             }
-            for rows in tree.order.chunks(SIDE) {
-                let block = exact.block(rows, columns, buffer)?;
-                for (to, from) in strip.chunks_mut(size).zip(block.chunks(rows.len())) {
-                    rows.iter().zip(from).for_each(|(&row, &entry)| to[row] = entry);
-                }
-            }
-            Ok(())
-        })?;
-        let mut values = tree.team().concat(values)?;
-        move_columns(&mut values, tree.order.clone());
-        let table = Some(Arc::new(Matrix::from_vec(size, size, values)));
-        Ok(Self { table, ledger: None, ..exact })
+        }
+        Ok(whole)
     }
 
     pub fn without_copies(&self) -> Self {
@@ -175,10 +179,7 @@ impl<T: Scalar> Entries<T> {
             return Ok(block);
         }
         if let Some(table) = &self.table {
-            for (to, &column) in block.chunks_exact_mut(rows.len()).zip(columns) {
-                let column = table.column(column);
-                to.iter_mut().zip(rows).for_each(|(to, &row)| *to = column[row]);
-            }
+            table.fill(rows, columns, block);
             return Ok(block);
         }
         self.requested.fetch_add(block.len() as u64, Relaxed);
@@ -266,19 +267,5 @@ impl<T: Scalar> Entries<T> {
         })?;
         tree.team()
             .sum((0..rows.len() * width).map(|k| parts.iter().map(|part| part[k]).sum()).collect())
-    }
-}
-
-/// Moves column `j` of a square matrix to `targets[j]`, in place.
-fn move_columns<T>(values: &mut [T], mut targets: Vec<usize>) {
-    let size = targets.len();
-    for j in 0..size {
-        while targets[j] != j {
-            // The columns before `j` are settled, so its target lies after it.
-            let target = targets[j];
-            let (before, after) = values.split_at_mut(target * size);
-            before[j * size..][..size].swap_with_slice(&mut after[..size]);
-            targets.swap(j, target);
-        }
     }
 }

@@ -89,8 +89,9 @@ impl<T: Scalar> Interpolator<'_, T> {
         for clusters in tree.levels.iter().rev() {
             let total = tree.clusters.len();
             self.resources.advance("bases", total - clusters.end, total)?;
-            if self.entries.is_bounded() && self.approach.wants_the_rest(self.entries, tree)? {
-                *self.entries = self.entries.tabled(tree)?;
+            if self.approach.reconsider(self.entries, tree)? {
+                records.clear();
+                return self.bases(records);
             }
             let level = Level { clusters, active: &active };
             self.reserve(&level)?;
@@ -149,7 +150,7 @@ impl<T: Scalar> Interpolator<'_, T> {
                 counts[tree.clusters[t].parent] += counts[t];
             }
         }
-        let spent = self.entries.requested_by_all(tree)?;
+        let spent = self.entries.requested(tree)?;
         Ok(budget - spent - committed - self.coupling_entries(0..level.clusters.end, &counts))
     }
 

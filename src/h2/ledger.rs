@@ -5,15 +5,17 @@
 //! N² entries and that allowance. The first half of the allowance goes to reads that are not
 //! recorded at all, so a build that needs a small part of the matrix holds no record.
 
+use super::Tree;
+use super::table::{STRIP, Table};
 use crate::Result;
-use crate::dense::Scalar;
+use crate::dense::{Scalar, borrow};
 use crate::parallel::lock;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 /// Fills a block for given rows and columns from the kernel.
-pub(super) type Ask<'a, T> = &'a dyn Fn(&[usize], &[usize], &mut [T]) -> Result<()>;
+pub(super) type Ask<'a, T> = &'a (dyn Fn(&[usize], &[usize], &mut [T]) -> Result<()> + Sync);
 
 pub(super) struct Ledger<T> {
     allowance: u64,
@@ -33,17 +35,28 @@ struct Column<T> {
     known: Vec<u64>,
     /// The records that hold a part of it, each with its place among their columns.
     parts: Vec<(Arc<Record<T>>, usize)>,
-    /// Room for all its entries, which take the place of `parts` once they are looked up.
+    /// The number of entries in those parts.
+    held: usize,
+    /// Room for all its entries, which take the place of `parts` once they are looked up, or many.
     values: Vec<T>,
 }
 
 impl<T: Scalar> Column<T> {
+    fn empty() -> Self {
+        Self { known: Vec::new(), parts: Vec::new(), held: 0, values: Vec::new() }
+    }
+
     fn knows(&self, row: usize) -> bool {
         self.known.get(row / 64).is_some_and(|bits| bits >> (row % 64) & 1 == 1)
     }
 
+    fn learn(&mut self, rows: impl Iterator<Item = usize>, size: usize) {
+        self.known.resize(size.div_ceil(64), 0);
+        rows.for_each(|row| self.known[row / 64] |= 1 << (row % 64));
+    }
+
     /// The whole column, with zeros for what is not known.
-    fn spread(&mut self, size: usize) -> &[T] {
+    fn spread(&mut self, size: usize) -> &mut [T] {
         self.values.resize(size, T::zero());
         for (record, place) in self.parts.drain(..) {
             let values = &record.values[place * record.rows.len()..];
@@ -51,15 +64,14 @@ impl<T: Scalar> Column<T> {
                 self.values[row] = value;
             }
         }
-        &self.values
+        &mut self.values
     }
 }
 
 impl<T: Scalar> Ledger<T> {
     pub fn new(size: usize, allowance: u64) -> Self {
-        let column =
-            |_| Mutex::new(Column { known: Vec::new(), parts: Vec::new(), values: Vec::new() });
-        Self { allowance, wasted: AtomicU64::new(0), columns: (0..size).map(column).collect() }
+        let columns = (0..size).map(|_| Mutex::new(Column::empty())).collect();
+        Self { allowance, wasted: AtomicU64::new(0), columns }
     }
 
     /// Whether `count` entries may be read without a record. If so, they count as wasted.
@@ -98,9 +110,57 @@ impl<T: Scalar> Ledger<T> {
         }
     }
 
+    /// The table of all entries, for which it gives up what it holds and asks for the rest.
+    pub fn completed(&self, tree: &Tree, ask: Ask<T>) -> Result<Table<T>> {
+        if !tree.team().is_alone() {
+            self.send_to_owners(tree)?;
+        }
+        let all = Vec::from_iter(0..tree.size());
+        Table::new(tree, |strip, buffer| {
+            let block = borrow(buffer, all.len() * strip.len());
+            self.read_gaps(&all, strip, block, ask)?;
+            let whole = |(&j, values): (&usize, &[T])| {
+                let mut column = self.take(j).values;
+                column.clear();
+                column.extend_from_slice(values);
+                column
+            };
+            Ok(strip.iter().zip(block.chunks(all.len())).map(whole).collect())
+        })
+    }
+
+    /// Moves what is known of each column to the rank that owns it.
+    fn send_to_owners(&self, tree: &Tree) -> Result<()> {
+        let (size, own) = (tree.size(), tree.own_places());
+        for first in (0..size).step_by(STRIP) {
+            let mut positions = Vec::new();
+            let mut values = Vec::new();
+            for place in (first..size.min(first + STRIP)).filter(|place| !own.contains(place)) {
+                let mut column = self.take(tree.order[place]);
+                column.spread(size);
+                for row in (0..size).filter(|&row| column.knows(row)) {
+                    positions.push([row, place]);
+                    values.push(column.values[row]);
+                }
+            }
+            let positions = tree.team().concat(positions)?;
+            let entries = positions.into_iter().zip(tree.team().concat(values)?);
+            for ([row, place], value) in entries.filter(|([_, place], _)| own.contains(place)) {
+                let mut column = lock(&self.columns[tree.order[place]]);
+                column.learn([row].into_iter(), size);
+                column.spread(size)[row] = value;
+            }
+        }
+        Ok(())
+    }
+
+    fn take(&self, column: usize) -> Column<T> {
+        std::mem::replace(&mut lock(&self.columns[column]), Column::empty())
+    }
+
     /// Fills `block` from the records, and asks only for the rest. Columns that lack the same
     /// rows share a call.
-    pub fn read_gaps(
+    fn read_gaps(
         &self,
         rows: &[usize],
         columns: &[usize],
@@ -134,16 +194,16 @@ impl<T: Scalar> Ledger<T> {
     }
 
     fn record(&self, rows: &[usize], columns: &[usize], block: &[T]) {
+        let size = self.columns.len();
         let record = Arc::new(Record { rows: rows.to_vec(), values: block.to_vec() });
         for (place, &j) in columns.iter().enumerate() {
             let mut column = lock(&self.columns[j]);
-            column.known.resize(self.columns.len().div_ceil(64), 0);
-            for &row in rows {
-                column.known[row / 64] |= 1 << (row % 64);
-            }
+            column.learn(rows.iter().copied(), size);
             column.parts.push((record.clone(), place));
-            if !column.values.is_empty() {
-                column.spread(self.columns.len());
+            column.held += rows.len();
+            // This keeps the records and the whole columns together under 1.5 N² numbers.
+            if !column.values.is_empty() || column.held > size / 2 {
+                column.spread(size);
             }
         }
     }
@@ -153,16 +213,16 @@ impl<T: Scalar> Ledger<T> {
 mod tests {
     use super::*;
     use crate::dense::Random;
-    use std::cell::Cell;
+    use std::sync::atomic::AtomicUsize;
 
     #[test]
     fn overlapping_blocks_are_right_and_cost_the_matrix_and_the_allowance_at_most() {
         let size = 70;
         let allowance = 900;
         let entry = |row: usize, column: usize| (100 * row + column) as f64;
-        let asked = Cell::new(0);
+        let asked = AtomicUsize::new(0);
         let ask = |rows: &[usize], columns: &[usize], block: &mut [f64]| {
-            asked.set(asked.get() + block.len());
+            asked.fetch_add(block.len(), Relaxed);
             for (k, value) in block.iter_mut().enumerate() {
                 *value = entry(rows[k % rows.len()], columns[k / rows.len()]);
             }
@@ -182,6 +242,7 @@ mod tests {
             let expected = columns.iter().flat_map(|&j| rows.iter().map(move |&i| entry(i, j)));
             assert_eq!(block, Vec::from_iter(expected));
         }
-        assert!((size * size..=size * size + allowance).contains(&asked.get()), "{asked:?}");
+        let asked = asked.into_inner();
+        assert!((size * size..=size * size + allowance).contains(&asked), "{asked}");
     }
 }

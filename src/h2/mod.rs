@@ -20,6 +20,7 @@ mod compression;
 mod conditioning;
 pub(crate) mod entries;
 mod expand;
+mod fields;
 mod fit;
 mod interpolation;
 mod ledger;
@@ -36,6 +37,7 @@ mod sites;
 mod split;
 mod survey;
 mod symmetry;
+mod table;
 pub(crate) mod tree;
 mod tuning;
 mod units;
@@ -50,6 +52,7 @@ pub(crate) use blocks::{coupling_blocks, near_blocks};
 pub(crate) use check::{checked_places, largest_of_all, largest_places};
 pub(crate) use compression::check_tolerance;
 pub(crate) use conditioning::Conditioning;
+pub(crate) use fields::Fields;
 pub(crate) use partition::{Admissibility, Partition};
 pub(crate) use product::{Product, batch_width};
 pub(crate) use recompress::Truncation;
@@ -116,6 +119,7 @@ pub struct H2Matrix<T: Scalar> {
     /// `None` if the matrix is well scaled as it stands. `scaling` includes them.
     pub(crate) units: Option<Arc<Units>>,
     pub(crate) scaling: Arc<Scaling>,
+    pub(crate) fields: Option<Arc<Fields>>,
     /// The exact matrix, where it is at hand.
     pub(crate) entries: Option<Entries<T>>,
     pub(crate) tolerance: f64,

@@ -5,7 +5,7 @@ use super::entries::Entries;
 use super::scaled::{diagonal_magnitudes, magnitudes};
 use super::symmetry::{blocks_are_symmetric, rows_equal_columns};
 use super::{
-    Admissibility, Compression, Partition, Scaling, Side, Sites, TUNING, Tree, Units,
+    Admissibility, Compression, Fields, Partition, Scaling, Side, Sites, TUNING, Tree, Units,
     checked_places,
 };
 use crate::dense::{Matrix, Scalar};
@@ -42,6 +42,7 @@ pub(super) struct Survey<T: Scalar> {
     pub near: Option<Blocks<T>>,
     pub units: Option<Arc<Units>>,
     pub scaling: Arc<Scaling>,
+    pub fields: Option<Arc<Fields>>,
 }
 
 impl<T: Scalar> Survey<T> {
@@ -69,7 +70,7 @@ impl<T: Scalar> Survey<T> {
             }
             let entries = with_ledger(entries, &tree, &partition, options)?;
             // The crate's own kernels are scaled by their faces, and say whether they are symmetric.
-            let is_known = kernel.as_built_in().is_some();
+            let is_known = !entries.is_callers();
             let blocks = if is_known { Vec::new() } else { diagonal_blocks(&tree, &entries)? };
             let is_mirrored = is_symmetric || !is_known && blocks_are_symmetric(&tree, &blocks)?;
             let pays = !entries.is_tabled() && partition.far.pair_count() > 0;
@@ -104,7 +105,12 @@ impl<T: Scalar> Survey<T> {
                 true => diagonal_magnitudes(&tree, &entries)?,
                 false => magnitudes(&tree, &near, &blocks, &weights, units.as_ref())?,
             };
+            let mut fields = None;
+            if !is_known {
+                fields = Fields::measure(sites, &tree, &blocks, units.as_ref())?;
+            }
             Ok(Self {
+                fields: fields.map(Arc::new),
                 scaling: Arc::new(Scaling::new(&weights, &magnitudes, units.as_ref())),
                 tree: Arc::new(tree),
                 partition: Arc::new(partition),
@@ -140,7 +146,7 @@ fn reads_whole<T: Scalar>(
     let is_small = size <= TUNING.budget.kept_up_to;
     let is_crowded = near as f64 > TUNING.budget.crowded_near_field * (size as f64).powi(2);
     // The crate's own kernels are faster than a table.
-    let is_dear = entries.kernel.as_built_in().is_none() && partition.far.pair_count() > 0;
+    let is_dear = entries.is_callers() && partition.far.pair_count() > 0;
     // Without stored blocks, each check reads them again.
     let is_reread = options.low_memory && is_small;
     let is_hardly_compressible = size <= TUNING.budget.dear_whole_up_to;
@@ -151,7 +157,7 @@ fn reads_whole<T: Scalar>(
         && table_fits::<T>(tree, options)?)
 }
 
-/// The entries of a caller's kernel with a ledger, if one rank does the build and has room for it.
+/// The entries of a caller's kernel with a ledger, if there is room for one.
 pub(super) fn with_ledger<T: Scalar>(
     entries: Entries<T>,
     tree: &Tree,
@@ -159,14 +165,14 @@ pub(super) fn with_ledger<T: Scalar>(
     options: &Compression,
 ) -> Result<Entries<T>> {
     let is_sampled = !entries.is_tabled() && partition.far.pair_count() > 0;
-    let is_wanted = is_sampled && entries.kernel.as_built_in().is_none() && !options.low_memory;
-    let is_possible = is_wanted && tree.team().is_alone() && table_fits::<T>(tree, options)?;
-    Ok(if is_possible { entries.with_ledger(tree.size()) } else { entries })
+    let is_wanted = is_sampled && entries.is_callers() && !options.low_memory;
+    let is_possible = is_wanted && table_fits::<T>(tree, options)?;
+    Ok(if is_possible { entries.with_ledger(tree) } else { entries })
 }
 
-/// Whether all the entries fit in memory, with the blocks and the factors that are still to come.
+/// Whether all the entries fit in memory, beside a ledger's records and then the blocks.
 pub(super) fn table_fits<T>(tree: &Tree, options: &Compression) -> Result<bool> {
-    let bytes = tree.size().saturating_mul(tree.size()).saturating_mul(4 * size_of::<T>());
+    let bytes = tree.size().saturating_mul(tree.size()).saturating_mul(2 * size_of::<T>());
     tree.team().all(bytes <= options.resources.available())
 }
 

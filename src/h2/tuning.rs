@@ -2,6 +2,8 @@
 //!
 //! Those of the sample change the cost alone: a basis that a poor sample spoils fails its test.
 
+use super::Tree;
+
 pub(crate) struct Tuning {
     pub tree: TreeTuning,
     pub units: UnitsTuning,
@@ -43,6 +45,8 @@ pub(crate) struct UnitsTuning {
     /// The leaves in which a row that looks small is sought, if they must be read for that. A dense
     /// matrix has all as its neighbours.
     pub most_neighbours: usize,
+    /// Further unknowns at a point count as one field. Each field costs every solve two norms.
+    pub most_fields: usize,
 }
 
 pub(crate) struct OdditiesTuning {
@@ -174,11 +178,10 @@ pub(crate) struct BudgetTuning {
     pub entries: f64,
     /// The rows of that which are left to the first solve.
     pub solve_rows: f64,
-    /// The part of the rest, beyond N², that a ledger lets a build waste.
-    pub counted_waste: f64,
-    /// After this part of N², the rest is read too. That costs little more, and then the check takes
-    /// every row, where the samples may have been short of entries.
-    pub mostly_read: f64,
+    pub alone: LedgerTuning,
+    /// The owners of an entry's row and of its column may both ask for it, which neither's ledger
+    /// sees. So several ranks waste less by choice, and turn to the table sooner.
+    pub on_ranks: LedgerTuning,
     /// After this part of N², an erratic kernel is read whole even without room for a table. A much
     /// larger one is better refused than left to run for hours.
     pub worth_finishing: f64,
@@ -208,7 +211,20 @@ pub(crate) struct BudgetTuning {
     pub first_share: f64,
 }
 
+pub(crate) struct LedgerTuning {
+    /// The part of the budget beyond N² that a ledger lets a build waste. The rest is for an entry
+    /// that two threads ask for at the same moment.
+    pub counted_waste: f64,
+    /// After this part of N², the rest is read too. That costs little more, and then the check takes
+    /// every row.
+    pub mostly_read: f64,
+}
+
 impl BudgetTuning {
+    pub fn ledger(&self, tree: &Tree) -> &LedgerTuning {
+        if tree.team().is_alone() { &self.alone } else { &self.on_ranks }
+    }
+
     /// The most entries that the build of a matrix of this size reads.
     pub fn of_a_build(&self, size: usize) -> f64 {
         (self.entries * size as f64 - self.solve_rows) * size as f64
@@ -262,7 +278,13 @@ pub(crate) const TUNING: Tuning = Tuning {
         even_sizes: 4.0,
         worthwhile_cut: 0.97,
     },
-    units: UnitsTuning { harmless_ratio: 32.0, sweeps: 10, coupling_sites: 8, most_neighbours: 8 },
+    units: UnitsTuning {
+        harmless_ratio: 32.0,
+        sweeps: 10,
+        coupling_sites: 8,
+        most_neighbours: 8,
+        most_fields: 16,
+    },
     oddities: OdditiesTuning { probes: 16, tolerance: 1e-4, unused: 0.02, most: 12 },
     sample: SampleTuning {
         fineness: 1.3,
@@ -310,8 +332,8 @@ pub(crate) const TUNING: Tuning = Tuning {
     budget: BudgetTuning {
         entries: 1.3,
         solve_rows: 150.0,
-        counted_waste: 0.9,
-        mostly_read: 0.8,
+        alone: LedgerTuning { counted_waste: 0.9, mostly_read: 0.8 },
+        on_ranks: LedgerTuning { counted_waste: 0.2, mostly_read: 0.45 },
         worth_finishing: 0.1,
         tight_up_to: 6000,
         caution: 0.5,

@@ -22,6 +22,16 @@ pub(crate) fn resident() -> usize {
     status_bytes("VmRSS:").unwrap_or_else(peak)
 }
 
+/// Returns freed memory to the system. glibc keeps it if it was in small pieces, and it would go on
+/// counting as resident.
+pub(crate) fn return_freed() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the call takes a number, and touches no memory that is in use.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
 /// The most resident bytes so far.
 pub(crate) fn peak() -> usize {
     // On Linux `ru_maxrss` starts from the parent's size at the fork, so it comes second.

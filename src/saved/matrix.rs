@@ -9,11 +9,13 @@ use super::decode::{Decoder, require};
 use super::encode::Encoder;
 use super::problem::Summary;
 use super::{PHASE, structure};
-use crate::dense::{Scalar, Store};
+use crate::dense::{Matrix, Scalar, Store};
 use crate::h2::basis::{Basis, Transfer};
 use crate::h2::blocks::{Blocks, Source};
 use crate::h2::entries::Entries;
-use crate::h2::{Findings, H2Matrix, Scaling, Tree, Units, coupling_blocks, near_blocks};
+use crate::h2::{
+    Fields, Findings, H2Matrix, Scaling, TUNING, Tree, Units, coupling_blocks, near_blocks,
+};
 use crate::kernel::Kernel;
 use crate::{Resources, Result, parallel};
 use std::io;
@@ -86,6 +88,7 @@ pub(super) fn read<T: Scalar>(
         checked_rows: None,
         findings: learnt.findings,
         units: learnt.units.map(Arc::new),
+        fields: learnt.fields.map(Arc::new),
         asked_tolerance: learnt.asked_tolerance.unwrap_or(summary.options.compression.tolerance),
         conditioning: Default::default(),
         near: blocks(NEAR, &|symmetric, source| near_blocks(&tree, &partition, symmetric, source))?,
@@ -111,6 +114,7 @@ struct Learnt {
     asked_tolerance: Option<f64>,
     findings: Findings,
     units: Option<Units>,
+    fields: Option<Fields>,
 }
 
 fn write_findings<T: Scalar>(out: &mut Encoder, matrix: &H2Matrix<T>) -> io::Result<()> {
@@ -121,6 +125,10 @@ fn write_findings<T: Scalar>(out: &mut Encoder, matrix: &H2Matrix<T>) -> io::Res
     out.optional(matrix.units.as_deref(), |out, units| {
         out.array(&units.rows)?;
         out.array(&units.columns)
+    })?;
+    out.optional(matrix.fields.as_deref(), |out, fields| {
+        out.indices(fields.labels.iter().copied())?;
+        out.array(fields.couplings.values())
     })
 }
 
@@ -137,7 +145,15 @@ fn read_findings(from: &mut Decoder, size: usize) -> Result<Learnt> {
         let is_sound = units.rows.iter().chain(&units.columns).all(|&unit| unit > 0.0);
         require(is_sound, "a unit is not positive").map(|()| units)
     })?;
-    Ok(Learnt { asked_tolerance: Some(asked_tolerance), findings, units })
+    let fields = from.optional(|from| {
+        let labels = from.indices(size)?;
+        let last = labels.iter().copied().max().unwrap_or(0);
+        require(last < TUNING.units.most_fields, "there are too many fields")?;
+        let count = last + 1;
+        let couplings = Matrix::from_vec(count, count, from.numbers(count * count)?);
+        Ok(Fields { labels, couplings })
+    })?;
+    Ok(Learnt { asked_tolerance: Some(asked_tolerance), findings, units, fields })
 }
 
 fn write_basis<T: Scalar>(out: &mut Encoder, basis: &Basis<T>) -> io::Result<()> {

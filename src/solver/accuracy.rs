@@ -1,5 +1,6 @@
 //! The figures that say how good a solution is, and the norms in which they are taken.
 
+use super::lifts::Lifts;
 use crate::Result;
 use crate::dense::{Scalar, scale_columns};
 use crate::h2::{H2Matrix, Side};
@@ -90,9 +91,11 @@ impl<T: Scalar> Solved<'_, T> {
         Some(units.iter().map(|unit| 1.0 / unit).collect())
     }
 
-    pub fn solution_sizes(&self, vectors: &[T], width: usize) -> Result<Vec<Ratio>> {
+    /// The norms of vectors like the solutions. Each vector has its `lifts`.
+    pub fn solution_sizes(&self, vectors: &[T], lifts: &[Lifts]) -> Result<Vec<Ratio>> {
+        let width = lifts.len();
         let Some(weights) = self.error_weights else {
-            return self.sizes(vectors, width, self.unknown_units());
+            return self.lifted_sizes(vectors, lifts, self.unknown_units());
         };
         let tree = &self.matrix.tree;
         let weights = tree.order[tree.own_places()].iter().map(|&site| weights[site]);

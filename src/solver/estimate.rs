@@ -44,13 +44,13 @@ impl<T: Scalar> Solved<'_, T> {
         iterations: usize,
         restart: usize,
     ) -> Result<Ratio> {
-        let Probe { mut values, solution } = probe;
+        let Probe { mut values, solution, lifts } = probe;
         // A vector near one in size keeps the squares in the norms within range.
         let size = shared_norms(self.matrix.tree.team(), &values, 1)?[0];
         scale(&mut values, &[1.0 / size.max(1e-300)]);
         let mut error = self.solve_roughly(inverse, &values, iterations, restart)?;
         scale(&mut error, &[TUNING.accuracy.caution * size]);
-        Ok(largest_ratio(&self.solution_sizes(&error, 1)?, &[solution]))
+        Ok(largest_ratio(&self.solution_sizes(&error, &[lifts])?, &[solution]))
     }
 
     fn solve_roughly(

@@ -11,6 +11,7 @@ mod block;
 mod dense;
 mod estimate;
 mod inverse;
+mod lifts;
 mod multilevel;
 mod options;
 mod paper;

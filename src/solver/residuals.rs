@@ -4,6 +4,7 @@
 //! matrix's landmarks, and more of the large rows if their sizes differ.
 
 use super::accuracy::{Ratio, Solved, largest_ratio};
+use super::lifts::Lifts;
 use super::tuning::TUNING;
 use crate::Result;
 use crate::dense::{Random, Scalar, norm, zeroed};
@@ -24,6 +25,7 @@ pub(super) struct Probe<T> {
     pub values: Vec<T>,
     /// The size of the solution in that column.
     pub solution: Ratio,
+    pub lifts: Lifts,
 }
 
 /// Some rows, and the chance that each row of the matrix had of being among them.
@@ -42,9 +44,14 @@ impl<T: Scalar> Solved<'_, T> {
         subtract_from(b, &mut r);
         let b_sizes = self.sizes(b, width, self.equation_units())?;
         let r_sizes = self.sizes(&r, width, self.equation_units())?;
-        let x_sizes = self.solution_sizes(x, width)?;
-        let column = worst_column(r_sizes.iter().map(|size| size.equilibrated), &x_sizes);
-        let probe = |values, column: usize| Probe { values, solution: x_sizes[column] };
+        let lifts = self.lifts()?;
+        let x_sizes = self.solution_sizes(x, &lifts)?;
+        let column = worst_column(&self.lifted_sizes(&r, &lifts, self.equation_units())?, &x_sizes);
+        let probe = |values, column: usize| Probe {
+            values,
+            solution: x_sizes[column],
+            lifts: lifts[column].clone(),
+        };
         let mut residuals = Residuals {
             residual: largest_ratio(&r_sizes, &b_sizes),
             exact_residual: None,
@@ -78,7 +85,8 @@ impl<T: Scalar> Solved<'_, T> {
         let floors = Vec::from_iter(r_sizes.iter().zip(&error_sizes).map(|(r, e)| r.less(*e)));
         let exact_residual = largest_ratio(&exact_sizes, &b_sizes);
         residuals.exact_residual = Some(exact_residual.max(largest_ratio(&floors, &b_sizes)));
-        let column = worst_column(error_sizes.iter().map(|size| size.equilibrated), &x_sizes);
+        let lifted = self.lifted(&errors, places.iter().copied(), &lifts);
+        let column = worst_column(&self.sampled_sizes(&lifted, &places, &weights), &x_sizes);
         let errors = column_of(&errors, width, column);
         residuals.of_compression = Some(probe(self.stand_in(sample, &places, &errors), column));
         Ok(residuals)
@@ -86,23 +94,30 @@ impl<T: Scalar> Solved<'_, T> {
 
     /// This rank's rows of a vector like `(Ã − A) x`, which has the given `errors` at `places`.
     ///
-    /// An inverse may magnify rough vectors or smooth ones. So each row has noise of the sample's
-    /// size, and also a part of the error of the sampled row nearest before it.
+    /// An inverse may magnify rough vectors or smooth ones. So each row has noise of the size that
+    /// the sample has in its field, and also a part of the error of the nearest such row before it.
     fn stand_in(&self, sample: &[usize], places: &[usize], errors: &[T]) -> Vec<T> {
-        let scales = &self.matrix.scaling.0[usize::from(self.adjoint)];
+        let matrix = self.matrix;
+        let scales = &matrix.scaling.0[usize::from(self.adjoint)];
         let known = |place: usize| places.binary_search(&place).ok().map(|k| errors[k]);
-        let scaled = sample.iter().filter_map(|&place| Some(known(place)?.times(scales[place])));
-        let scaled = Vec::from_iter(scaled);
-        let unit = crate::dense::largest_part(&scaled).max(1e-300);
-        let mean_square = scaled.iter().map(|error| error.times(1.0 / unit).modulus_squared());
-        let deviation = unit * (mean_square.sum::<f64>() / scaled.len() as f64).sqrt();
+        let of_field = |field: usize| {
+            let own = Vec::from_iter(sample.iter().copied().filter(|&p| matrix.field(p) == field));
+            let rows = if own.is_empty() { sample.to_vec() } else { own };
+            let scaled = rows.iter().filter_map(|&place| Some(known(place)?.times(scales[place])));
+            let scaled = Vec::from_iter(scaled);
+            let deviation = root_mean_square(&scaled);
+            (rows, scaled, deviation)
+        };
+        let count = matrix.fields.as_ref().map_or(1, |fields| fields.count());
+        let samples = Vec::from_iter((0..count).map(of_field));
         let smooth = TUNING.accuracy.smooth_part;
 
-        let own = self.matrix.tree.own_places();
+        let own = matrix.tree.own_places();
         let mut random = Random::new(7 + own.start as u64);
         let row = |place: usize| {
-            let nearest = scaled[sample.partition_point(|&other| other < place).saturating_sub(1)];
-            let error = noise::<T>(&mut random).times(deviation) + nearest.times(smooth);
+            let (rows, scaled, deviation) = &samples[matrix.field(place)];
+            let nearest = scaled[rows.partition_point(|&other| other < place).saturating_sub(1)];
+            let error = noise::<T>(&mut random).times(*deviation) + nearest.times(smooth);
             known(place).unwrap_or(error.times(1.0 / scales[place]))
         };
         own.map(row).collect()
@@ -154,6 +169,12 @@ impl<T: Scalar> Solved<'_, T> {
     }
 }
 
+fn root_mean_square<T: Scalar>(values: &[T]) -> f64 {
+    let unit = crate::dense::largest_part(values).max(1e-300);
+    let squares = values.iter().map(|value| value.times(1.0 / unit).modulus_squared());
+    unit * (squares.sum::<f64>() / values.len() as f64).sqrt()
+}
+
 /// A random number with a mean square of one.
 fn noise<T: Scalar>(random: &mut Random) -> T {
     random.next::<T>().times(if T::IS_COMPLEX { 1.5f64.sqrt() } else { 3f64.sqrt() })
@@ -164,7 +185,10 @@ fn column_of<T: Copy>(interleaved: &[T], width: usize, column: usize) -> Vec<T> 
 }
 
 /// The column whose residual is largest beside its solution.
-fn worst_column(residuals: impl Iterator<Item = f64>, solutions: &[Ratio]) -> usize {
-    let ratios = residuals.zip(solutions).map(|(r, x)| r / x.equilibrated.max(f64::MIN_POSITIVE));
+fn worst_column(residuals: &[Ratio], solutions: &[Ratio]) -> usize {
+    let ratios = residuals
+        .iter()
+        .zip(solutions)
+        .map(|(r, x)| r.equilibrated / x.equilibrated.max(f64::MIN_POSITIVE));
     largest_places(ratios.zip(0..), 1)[0]
 }

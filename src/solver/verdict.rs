@@ -184,6 +184,14 @@ impl<T: Scalar> Solver<T> {
         } else {
             return None;
         };
+        if self.matrix.fields.is_some()
+            && accuracy.solution_error().is_some_and(|all| all < 0.1 * error)
+        {
+            return Some(format!(
+                "one field of the solution may be off by {error:.0e} of its own norm, since it is \
+                 small beside the others: in it, the matrix magnifies {cause}"
+            ));
+        }
         Some(format!(
             "the solution may be off by {error:.0e} of its norm: the matrix is so ill-conditioned \
              that it magnifies {cause}"

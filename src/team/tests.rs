@@ -5,7 +5,7 @@ use super::local::on_ranks;
 use crate::dense::{Random, Scalar, norm};
 use crate::geometry::{Mesh, Point};
 use crate::kernel::{Hypersingular, Kernel, Laplace, Profile, Radial, from_fn};
-use crate::{Complex64, Error, Method, Options, Report, Sites, Solver};
+use crate::{Complex64, Error, H2Matrix, Method, Options, Report, Sites, Solver};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 fn on(team: Team, options: &Options) -> Options {
@@ -67,6 +67,41 @@ fn assert_agrees<T: Scalar>(
 fn scattered(count: usize) -> Vec<Point> {
     let mut random = Random::new(6);
     (0..count).map(|_| [random.unit(), random.unit(), 0.0]).collect()
+}
+
+#[test]
+fn ranks_that_must_read_every_entry_stay_within_the_budget() {
+    let size = 4000;
+    let points = scattered(size);
+    // Each takes the two unknowns and their distance.
+    let isolated: fn(usize, usize, f64) -> f64 = |i, j, _| f64::from((7919 * i + 13) % 4000 == j);
+    let oscillating: fn(usize, usize, f64) -> f64 = |_, _, r| 0.01 * (150.0 * r).cos();
+    for extra in [isolated, oscillating] {
+        let at = points.clone();
+        let entry = move |i: usize, j: usize| {
+            let r = (at[i][0] - at[j][0]).hypot(at[i][1] - at[j][1]);
+            (2.0 + at[i][0]) * (1e-3 / (0.02 + r) + extra(i, j, r))
+        };
+        let x = Random::new(1).vector::<f64>(size);
+        let row = |i: usize| (0..size).map(|j| entry(i, j) * x[j]).sum::<f64>();
+        let expected = Vec::from_iter((0..size).map(row));
+        let kernel = from_fn(move |rows: &[usize], columns: &[usize], block: &mut [f64]| {
+            for (k, value) in block.iter_mut().enumerate() {
+                *value = entry(rows[k % rows.len()], columns[k / rows.len()]);
+            }
+        });
+        let run = |team| {
+            let options = on(team, &Options::default()).compression;
+            let matrix = H2Matrix::new(&points, kernel.clone(), &options).unwrap();
+            (matrix.apply(&x).unwrap(), matrix.entries_read().unwrap())
+        };
+        for (found, entries) in on_ranks(3, run) {
+            let errors = Vec::from_iter(found.iter().zip(&expected).map(|(a, b)| a - b));
+            assert!(norm(&errors) <= 3e-6 * norm(&expected));
+            let share = entries as f64 / (size * size) as f64;
+            assert!((1.0..=1.3).contains(&share), "{share:.3} N² entries");
+        }
+    }
 }
 
 #[test]

@@ -67,7 +67,11 @@ struct Operators {
 }
 
 /// The 2 × 2 block system whose entries `blocks` combines from the operators.
-fn two_fields(points: &[Point], order: Order, blocks: fn(Operators) -> [[f64; 2]; 2]) -> System {
+fn two_fields(
+    points: &[Point],
+    order: Order,
+    blocks: impl Fn(Operators) -> [[f64; 2]; 2] + Send + Sync + 'static,
+) -> System {
     let size = 2 * points.len();
     let area = 1.0 / points.len() as f64;
     let places = Vec::from_iter((0..size).map(|unknown| order.locate(unknown, size)));
@@ -91,6 +95,13 @@ fn two_fields(points: &[Point], order: Order, blocks: fn(Operators) -> [[f64; 2]
 pub fn coupled_fields(points: &[Point], order: Order) -> System {
     two_fields(points, order, |Operators { identity, even, odd }| {
         [[identity + even, odd - 0.5 * even], [0.3 * identity + 0.7 * even, identity + even - odd]]
+    })
+}
+
+/// The second field acts on the first with the given strength, and nothing acts on the second.
+pub fn one_way_fields(points: &[Point], order: Order, strength: f64) -> System {
+    two_fields(points, order, move |Operators { identity, even, odd }| {
+        [[identity + even, strength * odd], [0.0, identity + even]]
     })
 }
 

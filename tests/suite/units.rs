@@ -3,7 +3,7 @@
 use crate::common::{Dense, Entrywise, random, relative_error, warns};
 use crate::dice::Dice;
 use crate::reference::{Reference, scaled};
-use crate::systems::{Order, System, coupled_fields, scattered};
+use crate::systems::{Order, System, coupled_fields, one_way_fields, scattered};
 use h2se::{Error, Method, Options, Resources, Solution, Solver};
 
 /// The factors on the second field's rows and on its columns.
@@ -98,6 +98,58 @@ fn a_change_of_units_keeps_a_regular_matrix_regular_and_a_singular_one_singular(
             }
         }
     }
+}
+
+#[test]
+fn a_field_that_its_units_make_tiny_is_right_or_draws_a_warning() {
+    let size = 2400;
+    let points = scattered(&mut Dice::new(1), size / 2, 2);
+    for (order, strength, adjoint) in [
+        (Order::Blocked, 1.0, false),
+        (Order::Interleaved, 1.0, true),
+        (Order::Blocked, 0.0, false),
+    ] {
+        let natural = one_way_fields(&points, order, strength);
+        let b = random::<f64>(size, 1);
+        let reference = Reference::new((&natural.points).into(), &natural.kernel, &b, adjoint);
+        for unit in [1e9, 1e-9] {
+            let [rows, columns] = [unit, 1.0 / unit].map(|unit| order.units(size, unit));
+            let system = natural.in_units(&rows, &columns);
+            let [of_b, of_x] = if adjoint { [&columns, &rows] } else { [&rows, &columns] };
+            for method in [Method::Auto, Method::Multilevel] {
+                let case = format!("{order:?}, {strength}, {unit:e}, {method}");
+                let solver = build(&system, method).unwrap();
+                let file = tempfile::NamedTempFile::new().unwrap();
+                solver.save(&file).unwrap();
+                let loaded = Solver::load(&file, &Resources::default()).unwrap();
+                for (solver, can_mend) in [(solver, method == Method::Auto), (loaded, false)] {
+                    let b = scaled(&b, of_b);
+                    let solution =
+                        if adjoint { solver.solve_adjoint(&b) } else { solver.solve(&b) };
+                    let Solution { x, report, .. } = solution.unwrap();
+                    let error = reference.error(&scaled(&x, of_x));
+                    let is_warned = !can_mend && warns(&report, "may be off");
+                    assert!(error < 1e-3 || is_warned, "{case}: {error:e}, {:?}", report.warnings);
+                    assert!(
+                        !can_mend || report.warnings.is_empty(),
+                        "{case}: {:?}",
+                        report.warnings
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_field_that_nothing_drives_needs_no_accuracy_of_its_own() {
+    let size = 2400;
+    let system = one_way_fields(&scattered(&mut Dice::new(1), size / 2, 2), ORDER, 1.0);
+    let solver = build(&system, Method::Auto).unwrap();
+    let b = scaled(&random::<f64>(size, 1), &ORDER.units(size, 0.0));
+    let report = solver.solve(&b).unwrap().report;
+    assert!(report.warnings.is_empty(), "{:?}", report.warnings);
+    assert_eq!(report.plan.compression_tolerance, 1e-6);
 }
 
 #[test]
