@@ -1,8 +1,10 @@
 //! The calls into BLAS and LAPACK, at awkward sizes and values. `make test-valgrind` runs these too.
 
 use super::blas::{divide_by_lower, gram};
-use super::orthogonal::pivoted_triangle;
-use super::{BlasThreads, Field, Lu, Matrix, Random, left_singular, norm, product, span_first};
+use super::{
+    BlasThreads, Field, Lu, Matrix, Random, Skeleton, Wide, left_singular, norm, product,
+    span_first,
+};
 use num_complex::{Complex32, Complex64};
 
 const SIDES: [usize; 5] = [0, 1, 2, 7, 40];
@@ -47,8 +49,10 @@ fn match_plain_sums<F: Field>(m: usize, n: usize) {
     divide_by_lower(quotient.view_mut(), triangle.view());
     assert_near(&plain(&quotient, false, &lower(&triangle)), &a);
 
-    let (r, order) = pivoted_triangle(a.clone());
-    assert_near(&plain(&r, true, &r), &Matrix::from_fn(n, n, |i, j| square[(order[i], order[j])]));
+    let adjoint = a.transposed().conjugated();
+    let factor = Skeleton::new(Wide::Plain(adjoint.view()), 10.0 * F::PRECISION).factor;
+    let root = factor.transposed().conjugated();
+    assert_near(&plain(&root, true, &root), &square);
 
     let (u, values) = left_singular(a.clone()).unwrap();
     let (image, k) = (plain(&a, true, &u), values.len());
@@ -85,9 +89,9 @@ fn survive<F: Field>(largest: f64) {
         for (m, n) in [(1, 1), (2, 9), (9, 2), (9, 9)] {
             let mut a = random::<F>(m, n);
             a.values_mut().iter_mut().step_by(step).for_each(|a| *a = F::from_parts(value, -value));
-            let mut order = pivoted_triangle(a.clone()).1;
+            let mut order = Skeleton::new(Wide::Plain(a.view()), 1e-12).order;
             order.sort_unstable();
-            assert!(order.into_iter().eq(0..n));
+            assert!(order.into_iter().eq(0..m));
             if let Ok((u, values)) = left_singular(a.clone()) {
                 assert!(u.values().iter().all(|u| u.finite()), "{value:e}, {m} by {n}");
                 assert!(values.iter().all(|value| value.is_finite()), "{value:e}, {m} by {n}");

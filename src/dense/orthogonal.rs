@@ -23,30 +23,6 @@ fn reflect<F: Field>(a: &mut Matrix<F>) -> Vec<F> {
     tau
 }
 
-fn upper_triangle<F: Field>(a: &Matrix<F>) -> Matrix<F> {
-    let rows = a.rows().min(a.columns());
-    Matrix::from_fn(rows, a.columns(), |i, j| if i <= j { a[(i, j)] } else { F::zero() })
-}
-
-/// The factor `R` and the column order `P` of `A P = Q R`, with the largest columns first.
-pub(super) fn pivoted_triangle<F: Field>(mut a: Matrix<F>) -> (Matrix<F>, Vec<usize>) {
-    // Pivoting runs at the speed of BLAS 2, so a tall matrix is made square without it first.
-    if a.rows() > a.columns() {
-        reflect(&mut a);
-        a = upper_triangle(&a);
-    }
-    let (m, n) = (a.rows(), a.columns());
-    if m == 0 {
-        return (a, (0..n).collect());
-    }
-    let (mut pivots, mut tau, mut work) = (vec![0; n], vec![F::zero(); m], workspace(n, n));
-    // SAFETY: the sizes are those of the arrays. Valid arguments cannot fail.
-    unsafe {
-        (F::ROUTINES.geqp3)([m, n].map(int), a.values_mut(), &mut pivots, &mut tau, &mut work)
-    };
-    (upper_triangle(&a), pivots.into_iter().map(|pivot| pivot as usize - 1).collect())
-}
-
 /// A unitary matrix whose first columns are `basis`, if that is orthonormal.
 pub(crate) fn complete_basis<F: Field>(basis: &Matrix<F>) -> Matrix<F> {
     let mut unitary = span_first(basis);

@@ -27,8 +27,6 @@ pub struct Routines<F> {
     pub(super) gecon: unsafe fn(i32, &[F], f64) -> f64,
     /// `[m, n]`, A, tau, work.
     pub(super) geqrf: unsafe fn([i32; 2], &mut [F], &mut [F], &mut [F]) -> i32,
-    /// `[m, n]`, A, pivots, tau, work.
-    pub(super) geqp3: unsafe fn([i32; 2], &mut [F], &mut [i32], &mut [F], &mut [F]) -> i32,
     /// `[m, n, reflectors]`, A, tau, work.
     pub(super) ungqr: unsafe fn([i32; 3], &mut [F], &[F], &mut [F]) -> i32,
     /// Singular values and the thin left factor: `[m, n]`, A, values, U, work.
@@ -42,11 +40,11 @@ pub trait Native: Sized {
 }
 
 /// The real and complex routines differ in their extra workspaces: `$second` is the element type
-/// of `gecon`'s second one, and `$rwork` is the real one that complex `geqp3` and `gesvd` take.
+/// of `gecon`'s second one, and `$rwork` is the real one that complex `gesvd` takes.
 macro_rules! native {
     ($type:ty, $real:ty, $second:ty, $adjoint:ident, [$($rwork:ty)?],
      $gemm:ident $herk:ident $trsm:ident $getrf:ident $getrs:ident $gecon:ident
-     $geqrf:ident $geqp3:ident $ungqr:ident $gesvd:ident) => {
+     $geqrf:ident $ungqr:ident $gesvd:ident) => {
         impl Native for $type {
             const ROUTINES: Routines<Self> = Routines {
                 // SAFETY, for every entry: it is called through an unsafe pointer, whose caller
@@ -81,10 +79,6 @@ macro_rules! native {
                 geqrf: |[m, n], a, tau, work| {
                     status(|info| unsafe { lapack::$geqrf(m, n, a, m, tau, work, work.len() as i32, info) })
                 },
-                geqp3: |[m, n], a, pivots, tau, work| status(|info| unsafe {
-                    lapack::$geqp3(m, n, a, m, pivots, tau, work, work.len() as i32,
-                        $(&mut vec![0.0 as $rwork; 2 * n as usize],)? info)
-                }),
                 ungqr: |[m, n, k], a, tau, work| {
                     status(|info| unsafe { lapack::$ungqr(m, n, k, a, m, tau, work, work.len() as i32, info) })
                 },
@@ -111,8 +105,8 @@ fn status(call: impl FnOnce(&mut i32)) -> i32 {
 #[allow(clippy::undocumented_unsafe_blocks, reason = "one note in the macro covers them all")]
 mod types {
     use super::*;
-    native!(f32, f32, i32, Ordinary, [], sgemm ssyrk strsm sgetrf sgetrs sgecon sgeqrf sgeqp3 sorgqr sgesvd);
-    native!(f64, f64, i32, Ordinary, [], dgemm dsyrk dtrsm dgetrf dgetrs dgecon dgeqrf dgeqp3 dorgqr dgesvd);
-    native!(Complex32, f32, f32, Conjugate, [f32], cgemm cherk ctrsm cgetrf cgetrs cgecon cgeqrf cgeqp3 cungqr cgesvd);
-    native!(Complex64, f64, f64, Conjugate, [f64], zgemm zherk ztrsm zgetrf zgetrs zgecon zgeqrf zgeqp3 zungqr zgesvd);
+    native!(f32, f32, i32, Ordinary, [], sgemm ssyrk strsm sgetrf sgetrs sgecon sgeqrf sorgqr sgesvd);
+    native!(f64, f64, i32, Ordinary, [], dgemm dsyrk dtrsm dgetrf dgetrs dgecon dgeqrf dorgqr dgesvd);
+    native!(Complex32, f32, f32, Conjugate, [f32], cgemm cherk ctrsm cgetrf cgetrs cgecon cgeqrf cungqr cgesvd);
+    native!(Complex64, f64, f64, Conjugate, [f64], zgemm zherk ztrsm zgetrf zgetrs zgecon zgeqrf zungqr zgesvd);
 }

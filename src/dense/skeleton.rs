@@ -4,10 +4,10 @@
 //! `W Wᴴ ≈ L Lᴴ`, and the other rows of `W` are `L₂ L₁⁻¹` times its pivot rows.
 //!
 //! Cholesky on the Gram matrix `W Wᴴ` finds `L` at the speed of BLAS 3, but only down to the
-//! square root of the precision. Tighter tolerances take a pivoted QR, several times slower.
+//! square root of the precision. For a tighter tolerance it stops well short of that, and starts again
+//! on what the pivots so far leave of the other rows.
 
-use super::blas::{Operand, divide_by_lower, gram};
-use super::orthogonal::pivoted_triangle;
+use super::blas::{Operand, divide_by_lower, gram, product};
 use super::simd::vectorised;
 use super::{Field, Matrix, View, largest_part, norm};
 
@@ -38,6 +38,14 @@ impl<'a, F: Field> Wide<'a, F> {
         match self {
             Self::Plain(w) => w.into(),
             Self::Transposed(w) => w.t(),
+        }
+    }
+
+    /// The lower triangle of `W Wᴴ`.
+    fn gram(self) -> Matrix<F> {
+        match self {
+            Self::Plain(w) => gram(w, false),
+            Self::Transposed(w) => gram(w, true).conjugated(),
         }
     }
 
@@ -79,41 +87,56 @@ impl<F: Field> Skeleton<F> {
 
     /// `weigh` turns the rows' squared norms into the weights of their squared errors.
     fn weighted(w: Wide<F>, tolerance: f64, weigh: &dyn Fn(&[f64]) -> Vec<f64>) -> Self {
-        let allowed = tolerance * tolerance;
-        if allowed > 16.0 * F::PRECISION {
-            let gram = match w {
-                Wide::Plain(w) => gram(w, false),
-                Wide::Transposed(w) => gram(w, true).conjugated(),
-            };
-            let squares: Vec<f64> = (0..gram.rows()).map(|i| gram[(i, i)].real()).collect();
-            let weights = weigh(&squares);
-            return vectorised(
-                #[inline(always)]
-                || Self::by_cholesky(&gram, squares, weights, allowed),
-            );
+        let gram = w.gram();
+        let weights = weigh(&real_diagonal(&gram));
+        Self::in_stages(w, &gram, weights, tolerance * tolerance)
+    }
+
+    /// Takes pivots until the weighted sum of the rows' squared errors is within `allowed`.
+    fn in_stages(w: Wide<F>, gram: &Matrix<F>, weights: Vec<f64>, allowed: f64) -> Self {
+        let squares = real_diagonal(gram);
+        let total: f64 = squares.iter().zip(&weights).map(|(square, weight)| square * weight).sum();
+        let is_last = !total.is_finite() || allowed >= 16.0 * F::PRECISION * total;
+        // Stopping here leaves the rest of `W` orthogonal to the pivot rows to a third of the digits.
+        let stop = if is_last { allowed } else { F::PRECISION.powf(2.0 / 3.0) * total };
+        let first = vectorised(
+            #[inline(always)]
+            || Self::by_cholesky(gram, squares, weights.clone(), stop),
+        );
+        let (pivots, others) = first.order.split_at(first.rank());
+        if is_last || others.is_empty() || pivots.is_empty() {
+            return first;
         }
-        let mut tall = match w {
-            Wide::Plain(w) => w.to_matrix().transposed(),
-            Wide::Transposed(w) => w.to_matrix(),
-        };
-        let squares: Vec<f64> = (0..tall.columns()).map(|j| norm(tall.column(j)).powi(2)).collect();
-        let scales: Vec<f64> = weigh(&squares).into_iter().map(f64::sqrt).collect();
-        tall.scale_columns(&scales);
-        let (r, order) = pivoted_triangle(tall);
-        let (mut rank, mut rest) = (r.rows(), 0.0);
-        while rank > 0 {
-            rest +=
-                (rank - 1..r.columns()).map(|j| r[(rank - 1, j)].modulus_squared()).sum::<f64>();
-            if rest > allowed {
-                break;
-            }
-            rank -= 1;
+        let rest = product(&first.residual_operator(), w.operand());
+        let rest = Wide::Plain(rest.view());
+        let weights = others.iter().map(|&row| weights[row]).collect();
+        let second = Self::in_stages(rest, &rest.gram(), weights, allowed);
+
+        let mut columns = Matrix::zeros(gram.rows(), second.rank());
+        for j in 0..second.rank() {
+            let column = columns.column_mut(j);
+            others.iter().zip(second.factor.column(j)).for_each(|(&i, &value)| column[i] = value);
         }
-        let mut factor = Matrix::zeros(order.len(), rank);
-        for (j, &row) in order.iter().enumerate() {
-            (0..rank).for_each(|i| factor[(row, i)] = r[(i, j)].times(1.0 / scales[row]));
+        let later = second.order.iter().map(|&k| others[k]);
+        Self {
+            factor: Matrix::beside(gram.rows(), [&first.factor, &columns]),
+            order: pivots.iter().copied().chain(later).collect(),
         }
-        Self { factor, order }
+    }
+
+    /// The matrix that takes `W` to the errors with which its other rows are interpolated.
+    fn residual_operator(&self) -> Matrix<F> {
+        let (pivots, others) = self.order.split_at(self.rank());
+        let coefficients = self.interpolation();
+        let mut operator = Matrix::zeros(others.len(), self.order.len());
+        for (j, &pivot) in pivots.iter().enumerate() {
+            let column = operator.column_mut(pivot).iter_mut();
+            column.zip(coefficients.column(j)).for_each(|(to, &from)| *to = -from);
+        }
+        for (i, &other) in others.iter().enumerate() {
+            operator[(i, other)] = F::one();
+        }
+        operator
     }
 
     /// Pivoted Cholesky by columns, from the lower triangle of `gram`, whose diagonal is `left`.
@@ -174,6 +197,10 @@ impl<F: Field> Skeleton<F> {
     }
 }
 
+fn real_diagonal<F: Field>(matrix: &Matrix<F>) -> Vec<f64> {
+    (0..matrix.rows()).map(|i| matrix[(i, i)].real()).collect()
+}
+
 /// `column -= L conj(L[pivot, :])`, four columns of `L` at a time.
 #[inline(always)]
 fn subtract_projections<F: Field>(earlier: &[F], pivot: usize, column: &mut [F]) {
@@ -204,7 +231,7 @@ mod tests {
         left.scale_columns(&(0..30).map(|k| 0.3f64.powi(k)).collect::<Vec<_>>());
         let w = product(&left, &Matrix::from_vec(30, 90, random.vector(2700)));
         let transpose = w.transposed();
-        for tolerance in [1e-2, 1e-6, 1e-11] {
+        for tolerance in [1e-2, 1e-6, 1e-11, 1e-13] {
             for wide in [Wide::Plain(w.view()), Wide::Transposed(transpose.view())] {
                 let skeleton = Skeleton::new(wide, tolerance);
                 let (pivots, others) = skeleton.order.split_at(skeleton.rank());
@@ -223,7 +250,7 @@ mod tests {
     }
 
     #[test]
-    fn both_routes_interpolate_within_the_tolerance() {
+    fn any_number_of_stages_interpolates_within_the_tolerance() {
         interpolates_within_the_tolerance::<f64>();
         interpolates_within_the_tolerance::<Complex64>();
     }
