@@ -17,6 +17,8 @@ module h2se
     integer(c_int), parameter, public :: h2se_out_of_memory = 3, h2se_singular = 4, h2se_file = 5
     integer(c_int), parameter, public :: h2se_callback = 6, h2se_internal = 7
     integer(c_int), parameter, public :: h2se_symmetric = 1, h2se_serial = 2
+    integer(c_int), parameter, public :: h2se_smooth = 4, h2se_uniform = 8, h2se_cheap = 16
+    integer(c_int), parameter, public :: h2se_layer_potential = 32, h2se_semidefinite = 64
 
     abstract interface
         integer(c_int) function h2se_maker(n, dimension, points, entries, user, flags, kernel) &

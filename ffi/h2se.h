@@ -85,7 +85,13 @@ typedef int h2se_entries_complex(int64_t row_count, const int64_t *rows, int64_t
 
 enum {
     H2SE_SYMMETRIC = 1, /* A equals its transpose, without conjugation; it halves time and memory */
-    H2SE_SERIAL = 2     /* no two calls of this kernel's callback overlap */
+    H2SE_SERIAL = 2,    /* no two calls of this kernel's callback overlap */
+    /* Hints, which the build takes for granted. A false one can lose entries: see docs/kernels.md. */
+    H2SE_SMOOTH = 4,           /* far entries vary as slowly as the distance does */
+    H2SE_UNIFORM = 8,          /* all rows are of one kind and unit, and so are all columns */
+    H2SE_CHEAP = 16,           /* an entry is not worth a copy that spares reading it twice */
+    H2SE_LAYER_POTENTIAL = 32, /* entries are integrals over faces, and peak on the diagonal */
+    H2SE_SEMIDEFINITE = 64     /* the matrix is positive semidefinite after a scaling */
 };
 
 /* Row and column i belong to point i, which has `dimension` coordinates, from 1 to 3. `flags` is a

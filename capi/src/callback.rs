@@ -1,13 +1,19 @@
 //! A C function as a kernel.
 
 use crate::arguments::invalid;
-use h2se::kernel::Kernel;
+use h2se::kernel::{Hints, Kernel};
 use h2se::{Error, Result, Scalar};
 use std::ffi::{c_int, c_void};
 use std::sync::{Arc, Mutex};
 
 const SYMMETRIC: c_int = 1;
 const SERIAL: c_int = 2;
+const SMOOTH: c_int = 4;
+const UNIFORM: c_int = 8;
+const CHEAP: c_int = 16;
+const LAYER_POTENTIAL: c_int = 32;
+const SEMIDEFINITE: c_int = 64;
+const HINTS: c_int = SMOOTH | UNIFORM | CHEAP | LAYER_POTENTIAL | SEMIDEFINITE;
 
 /// Indices are below 2⁶³, so C reads them as `int64_t`.
 pub type Entries<T> =
@@ -17,7 +23,7 @@ pub type Entries<T> =
 pub struct Callback<T> {
     entries: Entries<T>,
     user: *mut c_void,
-    symmetric: bool,
+    flags: c_int,
     /// Held during each call, if calls must not overlap.
     turn: Option<Arc<Mutex<()>>>,
 }
@@ -31,11 +37,11 @@ impl<T> Callback<T> {
     /// # Safety
     /// `entries` and `user` must keep the contract of `h2se_entries` while any clone lives.
     pub unsafe fn new(entries: Entries<T>, user: *mut c_void, flags: c_int) -> Result<Self> {
-        if flags & !(SYMMETRIC | SERIAL) != 0 {
+        if flags & !(SYMMETRIC | SERIAL | HINTS) != 0 {
             return invalid(format!("the flags {flags} hold one that this release does not know"));
         }
         let turn = (flags & SERIAL != 0).then(Arc::default);
-        Ok(Self { entries, user, symmetric: flags & SYMMETRIC != 0, turn })
+        Ok(Self { entries, user, flags, turn })
     }
 }
 
@@ -54,6 +60,16 @@ impl<T: Scalar> Kernel<T> for Callback<T> {
     }
 
     fn is_symmetric(&self) -> bool {
-        self.symmetric
+        self.flags & SYMMETRIC != 0
+    }
+
+    fn hints(&self) -> Hints {
+        let mut hints = Hints::default();
+        hints.smooth = self.flags & SMOOTH != 0;
+        hints.uniform = self.flags & UNIFORM != 0;
+        hints.cheap = self.flags & CHEAP != 0;
+        hints.layer_potential = self.flags & LAYER_POTENTIAL != 0;
+        hints.semidefinite = self.flags & SEMIDEFINITE != 0;
+        hints
     }
 }

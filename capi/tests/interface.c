@@ -58,7 +58,8 @@ static void complex_products_and_solves_match_plain_sums(void) {
     h2se_kernel *kernel;
     h2se_matrix *matrix;
     h2se_solver *solver;
-    OK(h2se_kernel_from_entries_complex(N, 1, line, complex_entries, NULL, 0, &kernel));
+    OK(h2se_kernel_from_entries_complex(N, 1, line, complex_entries, NULL, H2SE_SMOOTH + H2SE_CHEAP,
+                                        &kernel));
     OK(h2se_matrix_create(kernel, "compression-tol=1e-9 leaf-size=16 checked-rows=9 threads=2", &matrix));
     h2se_kernel_free(kernel);
     OK(h2se_solver_from_matrix(matrix, "method=se-ilut tol=1e-10", &solver));
@@ -252,7 +253,7 @@ static void bad_arguments_are_errors(void) {
     FAILS(h2se_kernel_on_points(4, 1, line, NULL, 1, 0, &kernel), H2SE_INVALID, "NULL");
     FAILS(h2se_kernel_on_points(4, 1, line, "gaussian", 1, 0, NULL), H2SE_INVALID, "NULL");
     FAILS(h2se_kernel_from_entries(4, 1, line, NULL, NULL, 0, &kernel), H2SE_INVALID, "NULL");
-    FAILS(h2se_kernel_from_entries(4, 1, line, real_entries, NULL, 8, &kernel), H2SE_INVALID, "8");
+    FAILS(h2se_kernel_from_entries(4, 1, line, real_entries, NULL, 128, &kernel), H2SE_INVALID, "128");
     FAILS(h2se_solver_create(NULL, NULL, &solver), H2SE_INVALID, "NULL");
     FAILS(h2se_mesh_read("missing.stl", &mesh), H2SE_FILE, "missing.stl");
     FAILS(h2se_solver_load("missing.h2se", NULL, &solver), H2SE_FILE, "missing.h2se");

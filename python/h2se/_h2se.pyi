@@ -64,6 +64,7 @@ class Matrix:
         block: _Block,
         is_complex: bool,
         symmetric: bool,
+        hints: list[str],
         options: _Options,
     ) -> Matrix: ...
     @staticmethod

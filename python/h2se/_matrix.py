@@ -1,5 +1,7 @@
 """Compressed matrices."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy.sparse import csc_array
@@ -58,6 +60,7 @@ class H2Matrix(Operator):
         boxes: ArrayLike | None = None,
         tol: float = 1e-6,
         symmetric: bool = False,
+        hints: str | Iterable[str] = (),
         dtype: DTypeLike | None = None,
         leaf_size: int | None = None,
         low_memory: bool = False,
@@ -69,6 +72,8 @@ class H2Matrix(Operator):
         Row and column i belong to `points[i]`, in one to three dimensions, or to
         face i of a Mesh. The matrix is real or complex as the first block is, unless
         `dtype` says. `symmetric` declares A = A.T, which halves the work.
+        `hints` names what the build may take for granted: any of "smooth", "uniform",
+        "cheap", "layer_potential" and "semidefinite".
 
         With `components=c` there are c unknowns at each point, numbered point by
         point, and `block` still takes the unknowns' indices. `boxes` has the shape
@@ -85,8 +90,9 @@ class H2Matrix(Operator):
             tol, leaf_size, low_memory, checked_rows, max_memory
         )
         entries = Entries(block, len(sites), float(tol), dtype)
+        names = [hints] if isinstance(hints, str) else list(hints)
         native = _h2se.Matrix.from_entries(
-            sites, entries, entries.is_complex, bool(symmetric), options
+            sites, entries, entries.is_complex, bool(symmetric), names, options
         )
         return cls(native, max_memory, entries)
 

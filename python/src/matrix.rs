@@ -59,10 +59,11 @@ impl Matrix {
         block: &Bound<'_, PyAny>,
         is_complex: bool,
         symmetric: bool,
+        hints: Vec<String>,
         options: Named,
     ) -> PyResult<Self> {
         run(block.py(), Some(block), move || {
-            let kernel = Callback { symmetric };
+            let kernel = Callback::new(symmetric, &hints)?;
             let problem = match is_complex {
                 false => Problem::with_kernel::<f64>(&sites.input, kernel),
                 true => Problem::with_kernel::<Complex64>(&sites.input, kernel),

@@ -9,7 +9,7 @@
 //! child, which inherits no threads, simply starts its own.
 
 use crate::{arrays, errors};
-use h2se::kernel::Kernel;
+use h2se::kernel::{Hints, Kernel};
 use h2se::{Error, Resources, Scalar};
 use pyo3::exceptions::PySystemExit;
 use pyo3::prelude::*;
@@ -168,7 +168,30 @@ pub fn resources(max_memory: Option<usize>) -> Resources {
 /// The kernel whose entries come from the function given to [`run`]. It holds no Python object, so
 /// Python's collector sees every reference.
 pub struct Callback {
-    pub symmetric: bool,
+    symmetric: bool,
+    hints: Hints,
+}
+
+impl Callback {
+    pub fn new(symmetric: bool, names: &[String]) -> h2se::Result<Self> {
+        let mut hints = Hints::default();
+        for name in names {
+            match name.as_str() {
+                "smooth" => hints.smooth = true,
+                "uniform" => hints.uniform = true,
+                "cheap" => hints.cheap = true,
+                "layer_potential" => hints.layer_potential = true,
+                "semidefinite" => hints.semidefinite = true,
+                _ => {
+                    return Err(Error::InvalidInput(format!(
+                        "there is no hint `{name}`; they are smooth, uniform, cheap, \
+                         layer_potential and semidefinite"
+                    )));
+                }
+            }
+        }
+        Ok(Self { symmetric, hints })
+    }
 }
 
 impl<T: Scalar + bytemuck::Pod> Kernel<T> for Callback {
@@ -183,6 +206,10 @@ impl<T: Scalar + bytemuck::Pod> Kernel<T> for Callback {
 
     fn is_symmetric(&self) -> bool {
         self.symmetric
+    }
+
+    fn hints(&self) -> Hints {
+        self.hints
     }
 }
 

@@ -225,3 +225,24 @@ print(np.linalg.norm(matrix @ x - exact) / np.linalg.norm(exact))
     share, error = map(float, run.stdout.split())
     assert error < 3e-6
     assert (share <= 1.3) == has_room
+
+
+def test_hints_spare_entries_and_unknown_ones_are_refused():
+    points = np.random.default_rng(1).random((5000, 2))
+    x = np.ones(len(points))
+    asked = []
+
+    def block(i, j):
+        asked.append(len(i) * len(j))
+        return 1 / (0.1 + np.linalg.norm(points[i, None] - points[j], axis=2))
+
+    counts = []
+    for hints in [(), ("smooth", "uniform", "cheap")]:
+        asked.clear()
+        A = h2se.H2Matrix.from_entries(points, block, symmetric=True, hints=hints)
+        counts.append(sum(asked))
+        exact = block(np.arange(50), np.arange(len(points))) @ x
+        assert (A @ x)[:50] == pytest.approx(exact, rel=1e-5)
+    assert counts[1] < counts[0]
+    with pytest.raises(ValueError, match="no hint `smoth`"):
+        h2se.H2Matrix.from_entries(points, block, hints="smoth")

@@ -5,8 +5,10 @@ import pickle
 import numpy as np
 import pytest
 from common import compress, error, problem, vectors
+from scipy.linalg import cholesky
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import LinearOperator, gmres, splu
+from scipy.spatial.distance import cdist
 
 import h2se
 
@@ -169,3 +171,16 @@ def test_a_singular_matrix_raises():
 def test_wrong_arguments_are_named(pair, call, kind, words):
     with pytest.raises(kind, match=words):
         call(pair[0])
+
+
+def test_the_log_determinant_of_10000_points_is_that_of_dense_cholesky():
+    points = np.random.default_rng(0).random((10_000, 2))
+    A = h2se.H2Matrix.from_points(points, "matern32", length_scale=0.1, nugget=0.01)
+    found = A.factor("multilevel-direct").log_determinant()
+    dense = cdist(points, points)
+    for row in dense:
+        row *= np.sqrt(3) / 0.1
+        row[:] = (1 + row) * np.exp(-row)
+    dense[np.diag_indices_from(dense)] += 0.01
+    factor = cholesky(dense.T, overwrite_a=True, check_finite=False)
+    assert found == pytest.approx(2 * np.log(factor.diagonal()).sum(), rel=1e-6)

@@ -39,6 +39,16 @@ impl<T: Scalar> Store<T> {
         }
     }
 
+    /// The entries of `parts`, one matrix after another.
+    pub fn joined<F: Field>(parts: &[&Matrix<F>], single: bool) -> Self {
+        fn join<F: Field, G: Field>(parts: &[&Matrix<F>]) -> Vec<G> {
+            let mut all = Vec::with_capacity(parts.iter().map(|part| part.values().len()).sum());
+            parts.iter().for_each(|part| all.extend(part.values().iter().map(|v| v.cast::<G>())));
+            all
+        }
+        if single { Self::Single(join(parts)) } else { Self::Double(join(parts)) }
+    }
+
     pub fn entry_bytes(single: bool) -> usize {
         if single { size_of::<T::Single>() } else { size_of::<T>() }
     }

@@ -153,6 +153,18 @@ impl<F: Field> Matrix<F> {
         }
     }
 
+    /// As [`Matrix::add_at`], with the transpose of `block`.
+    pub fn add_transposed_at(&mut self, row: usize, column: usize, block: View<F>) {
+        let part = self.part_mut(row..row + block.columns, column..column + block.rows);
+        if block.rows == 0 {
+            return;
+        }
+        for (i, from) in block.values.chunks(block.stride).enumerate() {
+            let to = part.values[i..].iter_mut().step_by(part.stride);
+            to.zip(&from[..block.rows]).for_each(|(to, &from)| *to += from);
+        }
+    }
+
     /// Multiplies row `i` by `factors[i]`.
     pub fn scale_rows(&mut self, factors: &[f64]) {
         scale_rows(&mut self.values, &factors[..self.rows]);
@@ -170,6 +182,16 @@ impl<F: Field> Matrix<F> {
     pub fn conjugated(mut self) -> Self {
         conjugate(&mut self.values);
         self
+    }
+
+    /// Real columns with the same span as these and their conjugates together.
+    pub fn into_real_span(self) -> Self {
+        if !F::IS_COMPLEX {
+            return self;
+        }
+        let real = self.values.iter().map(|value| F::from_real(value.real()));
+        let imaginary = self.values.iter().map(|value| F::from_real(value.imag()));
+        Self::from_vec(self.rows, 2 * self.columns, real.chain(imaginary).collect())
     }
 
     pub fn cast<G: Field>(&self) -> Matrix<G> {

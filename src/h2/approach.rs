@@ -67,13 +67,13 @@ impl Approach {
         mut findings: Findings,
     ) -> Result<Self> {
         let Survey { tree, partition, entries, scaling, .. } = survey;
-        let is_smooth = entries.kernel.as_built_in().is_some_and(|kernel| kernel.varies_slowly());
+        let is_smooth = entries.hints.smooth;
         if is_smooth {
             findings.regularity = Regularity::Smooth;
         }
-        let is_even = entries.is_layer_potential() && scaling.area_ratio() < TUNING.basis.graded;
+        let is_even = entries.hints.layer_potential && scaling.area_ratio() < TUNING.basis.graded;
         let can_afford_mending = entries.is_bounded() || tree.size() > TUNING.budget.tight_up_to;
-        let caution = if entries.is_layer_potential() && !is_even {
+        let caution = if entries.hints.layer_potential && !is_even {
             TUNING.basis.graded_caution
         } else if !is_smooth && !can_afford_mending {
             TUNING.budget.caution
@@ -118,7 +118,7 @@ impl Approach {
             return Ok(false);
         }
         Ok(self.has_room
-            || entries.is_callers() && share(entries, tree)? > TUNING.budget.worth_finishing)
+            || !entries.hints.cheap && share(entries, tree)? > TUNING.budget.worth_finishing)
     }
 
     /// Turns to all the entries once so little of the matrix is unread, or so much in doubt, that

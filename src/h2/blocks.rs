@@ -90,10 +90,13 @@ impl<T: Scalar> Blocks<T> {
         stored + indices * size_of::<usize>()
     }
 
+    pub fn holds(&self, t: usize) -> bool {
+        self.held[t]
+    }
+
     /// The partners of `t` whose blocks lie in its own row of the arena.
     pub fn stored_partners(&self, t: usize) -> &[usize] {
-        let partners = if self.held[t] { self.graph.of(t) } else { &[] };
-        &partners[if self.symmetric { partners.partition_point(|&s| s < t) } else { 0 }..]
+        if self.held[t] { self.graph.upper_if(self.symmetric, t) } else { &[] }
     }
 
     /// Computes the blocks once and keeps them.

@@ -5,14 +5,14 @@ use super::builder::Builder;
 use super::entries::Entries;
 use super::oddities::odd_places;
 use super::survey::{Survey, Symmetry, table_fits, with_ledger};
-use super::{Admissibility, Compression, H2Matrix, Partition, Sites, TUNING};
+use super::{Admissibility, Compression, Conditioning, H2Matrix, Partition, Sites, TUNING};
 use crate::dense::{BlasThreads, Scalar};
 use crate::kernel::Kernel;
 use crate::parallel::in_pool;
 use crate::precompiled::precompiled;
 use crate::runtime::{Phase, contain};
 use crate::{Error, Result};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 impl<T: Scalar> H2Matrix<T> {
     /// Compresses the matrix of `kernel`, whose rows and columns belong to `sites`. Blocks that
@@ -28,6 +28,18 @@ impl<T: Scalar> H2Matrix<T> {
         options: &Compression,
     ) -> Result<Self> {
         Self::from_shared(sites.into(), Arc::new(kernel), options)
+    }
+
+    /// As [`H2Matrix::new`], for a matrix that will be solved with. A solve divides the error of
+    /// compression by the smallest eigenvalue. Where a definite matrix, such as a covariance, shows
+    /// one that would put a solution off by more than 10,000 tolerances, this compresses more
+    /// tightly than asked.
+    pub fn for_solving<'a>(
+        sites: impl Into<Sites<'a>>,
+        kernel: impl Kernel<T> + 'static,
+        options: &Compression,
+    ) -> Result<Self> {
+        Self::new(sites, kernel, &Compression { for_solving: true, ..options.clone() })
     }
 
     pub(crate) fn from_shared(
@@ -48,20 +60,47 @@ impl<T: Scalar> H2Matrix<T> {
         // A constant on the diagonal stays out of the blocks, which may be rounded.
         let split = kernel.as_built_in().and_then(|kernel| kernel.split_shift());
         let (kernel, shift) = split.unwrap_or((kernel, T::zero()));
-        let entries = Entries::new(kernel, options.entry_tolerance());
+        let entries = Entries::new(kernel, options.entry_tolerance())?;
         let mut phases = Vec::new();
-        let survey = Survey::new(sites, entries, options, &mut phases)?;
+        let mut survey = Survey::new(sites, entries, options, &mut phases)?;
         let Survey { tree, partition, entries, symmetry, .. } = &survey;
         let mut findings = Findings::default();
-        if entries.is_callers() && partition.far.pair_count() > 0 {
+        if !entries.hints.uniform && partition.far.pair_count() > 0 {
             let find = || odd_places(sites, tree, entries, symmetry.sides());
             findings.landmarks = options.resources.phase(&mut phases, "check", find)?;
         }
-        Builder::new(survey, options, findings, phases)?.run()?.shifted(shift)
+        let may_tighten = options.for_solving
+            && options.admissibility != Admissibility::Never
+            && !entries.hints.layer_potential;
+        let mut first = options.clone();
+        let mut seen = None;
+        // Cheap entries are read again, which spares a first build at the looser tolerance.
+        if may_tighten && entries.hints.cheap && !entries.is_tabled() {
+            let measure = || Conditioning::of_kernel(&survey, shift);
+            let conditioning = options.resources.phase(&mut phases, "check", measure)?;
+            first.tolerance = conditioning.needed_tolerance(options.tolerance);
+            survey.entries = survey.entries.within(first.entry_tolerance());
+            seen = Some(conditioning);
+        }
+        let matrix = Builder::new(survey, &first, findings, phases)?.run()?.shifted(shift)?;
+        let conditioning = seen.map_or_else(OnceLock::new, OnceLock::from);
+        let matrix = Self { asked_tolerance: options.tolerance, conditioning, ..matrix };
+        if may_tighten { matrix.tight_enough_to_solve(options) } else { Ok(matrix) }
+    }
+
+    fn tight_enough_to_solve(self, options: &Compression) -> Result<Self> {
+        if self.is_exact() {
+            return Ok(self);
+        }
+        let tolerance = Conditioning::of(&self)?.needed_tolerance(options.tolerance);
+        if tolerance >= self.tolerance {
+            return Ok(self);
+        }
+        self.without_blocks().rebuilt(&Compression { tolerance, ..options.clone() })
     }
 
     /// The same matrix with none of its blocks stored, which makes room for a rebuilt one.
-    pub(super) fn without_blocks(self) -> Self {
+    fn without_blocks(self) -> Self {
         let Some(entries) = &self.entries else { return self };
         let near = Arc::new(self.near.computed_from(entries));
         Self { couplings: Arc::new(self.couplings.computed_from(entries)), near, ..self }
@@ -81,7 +120,7 @@ impl<T: Scalar> H2Matrix<T> {
         };
         let mut entries = entries.for_another_build(options.entry_tolerance());
         // A second build reads most of a small matrix, and may not be the last.
-        let is_small = self.size() <= TUNING.budget.kept_up_to && self.built_in().is_none();
+        let is_small = self.size() <= TUNING.budget.kept_up_to && !entries.hints.cheap;
         let is_erratic =
             self.findings.regularity == Regularity::Erratic && partition.far.pair_count() > 0;
         if (is_small || is_erratic) && !entries.is_tabled() && table_fits::<T>(&self.tree, options)?

@@ -102,7 +102,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
         }
     }
 
-    /// The check on rows, and for a caller's kernel one on columns. An exact matrix is spared
+    /// The check on rows, and unless they are uniform one on columns. An exact matrix is spared
     /// both, unless they are free or it has a claim of symmetry to answer for.
     fn read_checks(&mut self) -> Result<Vec<Check<T>>> {
         let Survey { tree, entries, units, symmetry, .. } = &self.survey;
@@ -111,10 +111,10 @@ impl<'a, T: Scalar> Builder<'a, T> {
             return Ok(Vec::new());
         }
         let tuning = &TUNING.check;
-        let is_callers = entries.is_callers();
+        let may_be_odd = !entries.hints.uniform;
         let rows = if entries.is_tabled() {
             tree.size()
-        } else if is_callers && self.approach.mendings > 0 {
+        } else if may_be_odd && self.approach.mendings > 0 {
             tuning.rows_after_failure
         } else {
             tuning.rows
@@ -123,7 +123,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
         // Bases that were mended for some rows must answer on others.
         let seed = 16 * self.approach.mendings as u64;
         let mut places = vec![(Side::Rows, checked_places(tree.size(), rows, seed + 1))];
-        if is_callers && places[0].1.len() < tree.size() {
+        if may_be_odd && places[0].1.len() < tree.size() {
             places.push((Side::Columns, checked_places(tree.size(), tuning.columns, seed + 2)));
         }
         let read = |(side, places)| Check::new(tree, entries, units.as_deref(), side, places);
@@ -240,7 +240,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
     fn finished(self, mut matrix: H2Matrix<T>, is_proven: bool) -> Result<H2Matrix<T>> {
         let Survey { tree, mut entries, .. } = self.survey;
         let most =
-            if entries.is_callers() { TUNING.budget.kept_up_to } else { TUNING.check.whole_up_to };
+            if entries.hints.cheap { TUNING.check.whole_up_to } else { TUNING.budget.kept_up_to };
         let wants_table = entries.is_tabled() && !self.options.low_memory && tree.size() <= most;
         // As much room again must be left for the factors.
         let keeps_table = wants_table && table_fits::<T>(&tree, self.options)?;

@@ -28,6 +28,8 @@ pub struct Compression {
     pub(crate) admissibility: Admissibility,
     /// Falls back on computing blocks again where storing them would leave no room for factors.
     pub(crate) fit_memory: bool,
+    /// Tightens the tolerance as [`H2Matrix::for_solving`](super::H2Matrix::for_solving) does.
+    pub(crate) for_solving: bool,
 }
 
 impl Default for Compression {
@@ -38,6 +40,7 @@ impl Default for Compression {
             low_memory: false,
             checked_rows: None,
             fit_memory: false,
+            for_solving: false,
             resources: Resources::default(),
             admissibility: Admissibility::Strong,
         }

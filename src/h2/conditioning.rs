@@ -3,11 +3,16 @@
 //! It costs a look at the leaves' diagonal blocks and a few rows of one product. It can misjudge a
 //! matrix, which costs time but not accuracy: the iteration has the last word.
 
-use super::{Compression, H2Matrix, Sites, TUNING, checked_places};
-use crate::dense::{BlasThreads, Lu, Scalar, left_singular, norm};
-use crate::kernel::Kernel;
-use crate::precompiled::precompiled;
+use super::basis::Scratch;
+use super::survey::Survey;
+use super::{H2Matrix, Scaling, TUNING, Tree, checked_places};
+use crate::dense::{BlasThreads, Lu, Matrix, Scalar, left_singular, norm};
 use crate::{Result, parallel};
+
+/// A leaf's diagonal block, unscaled.
+type DiagonalBlock<'a, T> = &'a (dyn Fn(usize, &mut Scratch<T>) -> Result<Vec<T>> + Sync);
+/// The rows at some places of the product with this rank's rows of a vector.
+type SomeRows<'a, T> = &'a dyn Fn(&[usize], &[T]) -> Result<Vec<T>>;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Conditioning {
@@ -30,18 +35,55 @@ impl Conditioning {
         if let Some(&known) = matrix.conditioning.get() {
             return Ok(known);
         }
-        Self::measure(matrix).map(|seen| *matrix.conditioning.get_or_init(|| seen))
+        let block = |leaf: usize, scratch: &mut Scratch<T>| {
+            let diagonal = &matrix.diagonal[matrix.tree.places(leaf)];
+            let mut block = matrix.near.diagonal(leaf, scratch)?.to_vec();
+            let entries = block.iter_mut().step_by(diagonal.len() + 1);
+            entries.zip(diagonal).for_each(|(entry, &added)| *entry += added);
+            Ok(block)
+        };
+        let product = |places: &[usize], x: &[T]| matrix.some_rows(places, x, 1, false);
+        let is_layer = matrix.hints().layer_potential;
+        let seen = Self::measure(&matrix.tree, &matrix.scaling, is_layer, &block, &product)?;
+        Ok(*matrix.conditioning.get_or_init(|| seen))
     }
 
-    fn measure<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Self> {
-        let (tree, [rows, columns]) = (&matrix.tree, &matrix.scaling.0);
+    /// The same before any compression, for the kernel with `shift` on its diagonal.
+    pub(super) fn of_kernel<T: Scalar>(survey: &Survey<T>, shift: T) -> Result<Self> {
+        let Survey { tree, entries, scaling, .. } = survey;
+        let block = |leaf: usize, scratch: &mut Scratch<T>| {
+            let sites = tree.sites(leaf);
+            let mut block = entries.block(sites, sites, &mut scratch.entries)?.to_vec();
+            block.iter_mut().step_by(sites.len() + 1).for_each(|entry| *entry += shift);
+            Ok(block)
+        };
+        let product = |places: &[usize], x: &[T]| {
+            let rows = entries.exact_product(tree, places, x, 1, false)?.into_iter();
+            Ok(rows.zip(tree.pick(places, x, 1)?).map(|(y, x)| y + shift * x).collect())
+        };
+        Self::measure(tree, scaling, entries.hints.layer_potential, &block, &product)
+    }
+
+    fn measure<T: Scalar>(
+        tree: &Tree,
+        Scaling([rows, columns]): &Scaling,
+        is_layer: bool,
+        diagonal_block: DiagonalBlock<T>,
+        product: SomeRows<T>,
+    ) -> Result<Self> {
         let tuning = &TUNING.conditioning;
-        let is_layer = matrix.is_layer_potential();
+        let scaled_block = |leaf: usize, scratch: &mut Scratch<T>| -> Result<Matrix<T>> {
+            let own = tree.places(leaf);
+            let mut block = Matrix::from_vec(own.len(), own.len(), diagonal_block(leaf, scratch)?);
+            block.scale_rows(&rows[own.clone()]);
+            block.scale_columns(&columns[own]);
+            Ok(block)
+        };
         let _serial = BlasThreads::serial()?;
         let leaves = tree.leaves().step_by(tree.leaves().len().div_ceil(tuning.leaves));
         let spectra =
             parallel::try_map(leaves.filter(|&leaf| tree.owns(leaf)), |scratch, leaf| {
-                let block = matrix.scaled_diagonal_block(leaf, scratch)?;
+                let block = scaled_block(leaf, scratch)?;
                 let trace: f64 = (0..block.rows()).map(|i| block[(i, i)].real()).sum();
                 let values = left_singular(block)?.1;
                 // The singular values add up to the trace if they are the eigenvalues.
@@ -57,14 +99,14 @@ impl Conditioning {
         // Faces cannot crowd as points can.
         let leaves = if is_layer { 0..0 } else { tree.own(&tree.leaves()) };
         let bounds = parallel::try_map(leaves, |scratch, leaf| {
-            let block = matrix.scaled_diagonal_block(leaf, scratch)?;
+            let block = scaled_block(leaf, scratch)?;
             let size = block.rows() as f64;
             Ok(Lu::new(block).map_or(0.0, |lu| size.sqrt() / norm(lu.inverse().values())))
         })?;
         let roughest = tree.team().concat(bounds)?.into_iter().fold(rough, f64::min);
 
-        let places = checked_places(matrix.size(), TUNING.check.rows, 4);
-        let sums = matrix.some_rows(&places, &vec![T::one(); tree.own_places().len()], 1, false)?;
+        let places = checked_places(tree.size(), TUNING.check.rows, 4);
+        let sums = product(&places, &vec![T::one(); tree.own_places().len()])?;
         let image: Vec<T> =
             sums.iter().zip(&places).map(|(sum, &place)| sum.times(rows[place])).collect();
         let constant: Vec<f64> = places.iter().map(|&place| 1.0 / columns[place]).collect();
@@ -82,43 +124,21 @@ impl Conditioning {
     pub fn number(&self) -> f64 {
         self.smooth.max(1.0) / self.roughest.min(self.smooth).min(1.0)
     }
-}
 
-impl<T: Scalar> H2Matrix<T> {
-    /// As [`H2Matrix::new`], for a matrix that will be solved with. A solve divides the error of
-    /// compression by the smallest eigenvalue. Where a definite matrix, such as a covariance, shows
-    /// one that would put a solution off by more than 10,000 tolerances, this compresses more
-    /// tightly than asked.
-    pub fn for_solving<'a>(
-        sites: impl Into<Sites<'a>>,
-        kernel: impl Kernel<T> + 'static,
-        options: &Compression,
-    ) -> Result<Self> {
-        Self::new(sites, kernel, options)?.tight_enough_to_solve(options)
-    }
-
-    pub(crate) fn tight_enough_to_solve(self, options: &Compression) -> Result<Self> {
-        let tighten = precompiled!(
-            H2Matrix::tighten_if_needed as fn(H2Matrix<T>, &Compression) -> Result<H2Matrix<T>>
-        );
-        let team = self.tree.team().clone();
-        parallel::in_pool(|| team.together(|| tighten(self, options)))
-    }
-
-    fn tighten_if_needed(self, options: &Compression) -> Result<Self> {
-        if self.is_exact() || self.is_layer_potential() {
-            return Ok(self);
-        }
+    /// The compression tolerance that a solve needs, if the caller has `asked` for this one.
+    pub(super) fn needed_tolerance(&self, asked: f64) -> f64 {
         let tuning = &TUNING.conditioning;
-        let Conditioning { roughest, smooth, is_definite, .. } = Conditioning::of(&self)?;
-        // The error is relative to a row's norm, and a rough right-hand side is divided by `roughest`.
-        let amplification = smooth.max(1.0).sqrt() / roughest;
-        let tolerance = self.tolerance * tuning.amplification_left / amplification;
-        let tolerance = tolerance.max(TUNING.basis.tightest);
-        let is_needed = is_definite && amplification > tuning.too_much_amplification;
-        if !is_needed || tolerance >= self.tolerance {
-            return Ok(self);
+        let amplification = self.amplification();
+        if !self.is_definite || amplification <= tuning.too_much_amplification {
+            return asked;
         }
-        self.without_blocks().rebuilt(&Compression { tolerance, ..options.clone() })
+        let tolerance = asked * tuning.amplification_left / amplification;
+        tolerance.max(TUNING.basis.tightest).min(asked)
+    }
+
+    /// The factor by which a solve can magnify the error of compression. That is relative to a
+    /// row's norm, and a rough right-hand side is divided by `roughest`.
+    pub fn amplification(&self) -> f64 {
+        self.smooth.max(1.0).sqrt() / self.roughest
     }
 }

@@ -5,7 +5,7 @@ use super::ledger::Ledger;
 use super::table::{STRIP, Table};
 use super::{Side, TUNING, Tree};
 use crate::dense::{Block, Scalar, View, Wide, borrow, conjugate, largest_part, zeroed};
-use crate::kernel::Kernel;
+use crate::kernel::{Hints, Kernel};
 use crate::parallel;
 use crate::runtime::contain;
 use crate::{Error, Result};
@@ -19,6 +19,7 @@ pub(super) const SINGLE_RANGE: f64 = 1e30;
 #[derive(Clone)]
 pub(crate) struct Entries<T> {
     pub kernel: Arc<dyn Kernel<T>>,
+    pub hints: Hints,
     pub tolerance: f64,
     /// The entries that this rank has asked of the kernel. Clones add to the same count.
     count: Arc<AtomicU64>,
@@ -30,15 +31,16 @@ pub(crate) struct Entries<T> {
 }
 
 impl<T: Scalar> Entries<T> {
-    pub fn new(kernel: Arc<dyn Kernel<T>>, tolerance: f64) -> Self {
-        Self {
+    pub fn new(kernel: Arc<dyn Kernel<T>>, tolerance: f64) -> Result<Self> {
+        Ok(Self {
+            hints: contain(|| Ok(kernel.hints()))?,
             kernel,
             tolerance,
             count: Arc::default(),
             requested: Arc::default(),
             ledger: None,
             table: None,
-        }
+        })
     }
 
     /// The same entries to another accuracy.
@@ -62,15 +64,6 @@ impl<T: Scalar> Entries<T> {
     /// Whether no amount of reading can break the budget.
     pub fn is_bounded(&self) -> bool {
         self.ledger.is_some() || self.is_tabled()
-    }
-
-    pub fn is_layer_potential(&self) -> bool {
-        self.kernel.as_built_in().is_some_and(|kernel| kernel.is_layer_potential())
-    }
-
-    /// Whether the kernel is the caller's, of which nothing is known and whose entries may be dear.
-    pub fn is_callers(&self) -> bool {
-        self.kernel.as_built_in().is_none()
     }
 
     /// The entries that all ranks have wanted in the current build, without those from a table.
@@ -159,10 +152,7 @@ impl<T: Scalar> Entries<T> {
         columns: &[usize],
         buffer: &'a mut Vec<T>,
     ) -> Result<&'a mut [T]> {
-        let Some(kernel) = self.kernel.as_built_in() else {
-            return self.block(rows, columns, buffer);
-        };
-        let fill = |block: &mut [T]| kernel.fill_span(self.tolerance, rows, columns, block);
+        let fill = |block: &mut [T]| self.kernel.fill_span(self.tolerance, rows, columns, block);
         self.read(rows, columns, buffer, &fill)
     }
 
@@ -243,7 +233,7 @@ impl<T: Scalar> Entries<T> {
     ) -> Result<Vec<T>> {
         const COLUMNS: usize = 128;
         const GROUP: usize = 8 * COLUMNS;
-        let accuracy = if self.is_layer_potential() { TUNING.check.entry_accuracy } else { 0.0 };
+        let accuracy = if self.hints.layer_potential { TUNING.check.entry_accuracy } else { 0.0 };
         let exact = self.within(accuracy * self.tolerance);
         let rows = tree.sites_at(places);
         // The groups are fixed, so the sum does not depend on how threads share them.

@@ -11,6 +11,7 @@
 
 mod active;
 mod approach;
+mod asymmetry;
 pub(crate) mod basis;
 pub(crate) mod blocks;
 mod build;
@@ -62,7 +63,7 @@ pub(crate) use tuning::TUNING;
 pub(crate) use units::Units;
 
 use crate::dense::{Scalar, Store};
-use crate::kernel::BuiltIn;
+use crate::kernel::{BuiltIn, Hints};
 use crate::runtime::Phase;
 use basis::Basis;
 use blocks::Blocks;
@@ -156,6 +157,11 @@ impl<T: Scalar> H2Matrix<T> {
         self.near.bytes() + self.couplings.bytes() + bases + tree + vectors
     }
 
+    /// Whether the far field is exactly symmetric, so that its rows stand for its columns.
+    pub(crate) fn has_mirrored_far_field(&self) -> bool {
+        self.couplings.symmetric || Arc::ptr_eq(&self.bases[0], &self.bases[1])
+    }
+
     /// Whether some blocks are computed again in each product.
     pub(crate) fn recomputes(&self) -> bool {
         [&self.near, &self.couplings]
@@ -211,8 +217,9 @@ impl<T: Scalar> H2Matrix<T> {
         self.entries.as_ref()?.kernel.as_built_in()
     }
 
-    pub(crate) fn is_layer_potential(&self) -> bool {
-        self.entries.as_ref().is_some_and(Entries::is_layer_potential)
+    /// Those of the kernel, if it is at hand.
+    pub(crate) fn hints(&self) -> Hints {
+        self.entries.as_ref().map_or_else(Hints::default, |entries| entries.hints)
     }
 
     /// Whether this is the [`Hypersingular`](crate::kernel::Hypersingular) operator on a surface

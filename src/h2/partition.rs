@@ -53,6 +53,12 @@ impl Graph {
     pub fn pair_count(&self) -> usize {
         self.partners.len()
     }
+
+    /// The partners of a cluster. With `symmetric`, only itself and the later ones.
+    pub fn upper_if(&self, symmetric: bool, cluster: usize) -> &[usize] {
+        let partners = self.of(cluster);
+        &partners[if symmetric { partners.partition_point(|&s| s < cluster) } else { 0 }..]
+    }
 }
 
 /// When two clusters count as far.

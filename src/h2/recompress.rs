@@ -26,6 +26,9 @@ pub(crate) struct Truncation {
     pub tolerance: f64,
     /// One basis spans rows and columns, so that `V = conj(U)` in the scaled matrix.
     pub shared: bool,
+    /// The shared basis is real, and the couplings above the diagonal stand for their mirror images.
+    /// The scaled matrix must be symmetric, or so nearly that this does no harm.
+    pub symmetric: bool,
 }
 
 /// A cluster's new transfer matrix, and for each side that it serves the projection of the old
@@ -47,7 +50,7 @@ impl<T: Scalar> H2Matrix<T> {
 
     fn recompress_and_measure(&self, tolerance: f64) -> Result<Self> {
         let mut smaller = self.truncated(
-            Truncation { tolerance: 0.3 * tolerance, shared: false },
+            Truncation { tolerance: 0.3 * tolerance, shared: false, symmetric: false },
             &Resources::default(),
         )?;
         smaller.error = smaller.measure_error()?;
@@ -68,21 +71,21 @@ impl<T: Scalar> H2Matrix<T> {
         resources: &Resources,
     ) -> Result<Self> {
         let _serial = BlasThreads::serial()?;
-        let Truncation { tolerance, shared } = truncation;
-        let symmetric = self.couplings.symmetric;
+        let Truncation { shared, symmetric, .. } = truncation;
+        let is_mirrored = self.has_mirrored_far_field();
         let weights = self.far_field_weights(truncation)?;
         resources.advance("recompression", 3, 4)?;
 
-        // Each run gives one new basis. A real symmetric matrix has the same far field on both sides.
-        let runs: &[&[usize]] = match (shared, symmetric) {
-            (true, _) if T::IS_COMPLEX || !symmetric => &[&[0, 1]],
+        // Each run gives one new basis. A symmetric matrix has the same far field on both sides.
+        let runs: &[&[usize]] = match (shared, is_mirrored) {
+            (true, _) if !is_mirrored || T::IS_COMPLEX && !symmetric => &[&[0, 1]],
             (false, false) => &[&[0], &[1]],
             _ => &[&[0]],
         };
         let conjugate = runs[0].len() == 2;
         let runs = runs
             .iter()
-            .map(|sides| self.truncate(sides, &weights, [tolerance, floor]))
+            .map(|sides| self.truncate(sides, &weights, truncation, floor))
             .collect::<Result<Vec<_>>>()?;
         drop(weights);
         let (rows, columns) = (&runs[0], &runs[runs.len() - 1]);
@@ -104,8 +107,8 @@ impl<T: Scalar> H2Matrix<T> {
             mail.open(|t, message| right[t] = message.matrices().remove(0));
         }
 
-        let (symmetric, empty) =
-            (symmetric && !conjugate, Source::Stored(Store::Double(Vec::new())));
+        let symmetric = symmetric || is_mirrored && !conjugate;
+        let empty = Source::Stored(Store::Double(Vec::new()));
         let mut couplings = coupling_blocks(&self.tree, &self.partition, &bases, symmetric, empty);
         couplings.source = Source::Stored(self.projected(&couplings, rows, &right, resources)?);
         let (couplings, conditioning) = (Arc::new(couplings), Default::default());
@@ -142,7 +145,8 @@ impl<T: Scalar> H2Matrix<T> {
         &self,
         sides: &[usize],
         weights: &[PerCluster<T>],
-        limits: [f64; 2],
+        truncation: Truncation,
+        floor: f64,
     ) -> Result<Vec<Truncated<T>>> {
         let mut done = vec![Truncated::default(); self.tree.clusters.len()];
         for (depth, level) in self.tree.levels.iter().enumerate().rev() {
@@ -151,7 +155,7 @@ impl<T: Scalar> H2Matrix<T> {
             parallel::try_map(results, |(): &mut (), (result, t)| {
                 let children = self.tree.children(t).map(|child| &below[child - level.end]);
                 let children: Vec<_> = children.collect();
-                *result = self.truncate_cluster(t, &children, sides, weights, limits)?;
+                *result = self.truncate_cluster(t, &children, sides, weights, truncation, floor)?;
                 Ok(())
             })?;
             self.tree.team().check()?;
@@ -170,7 +174,8 @@ impl<T: Scalar> H2Matrix<T> {
         children: &[&Truncated<T>],
         sides: &[usize],
         weights: &[PerCluster<T>],
-        [tolerance, floor]: [f64; 2],
+        Truncation { tolerance, symmetric, .. }: Truncation,
+        floor: f64,
     ) -> Result<Truncated<T>> {
         let (mut old, mut fields, first) = (Vec::new(), Vec::new(), self.tree.children(t).start);
         for (k, &side) in sides.iter().enumerate() {
@@ -184,6 +189,8 @@ impl<T: Scalar> H2Matrix<T> {
             old.push(conjugate_if(basis));
         }
         let field = Matrix::beside(old[0].rows(), &fields);
+        // The steps below keep real columns real.
+        let field = if symmetric { field.into_real_span() } else { field };
         let cut = tolerance.max(floor / norm(field.values()).max(f64::MIN_POSITIVE));
         let (vectors, values) =
             left_singular(Skeleton::new(Wide::Plain(field.view()), 0.3 * cut).factor)?;

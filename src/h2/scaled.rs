@@ -206,10 +206,40 @@ impl<T: Scalar> H2Matrix<T> {
         leaf: usize,
         scratch: &mut Scratch<T>,
     ) -> Result<Matrix<T>> {
-        let (tree, [rows, columns]) = (&self.tree, &self.scaling.0);
-        let mut row: Matrix<T> = self.near.row(leaf, false, scratch)?;
-        let own = tree.places(leaf);
-        let places = self.near.graph.of(leaf).iter().flat_map(|&s| tree.places(s));
+        self.scaled_near_blocks(leaf, self.near.graph.of(leaf), false, scratch)
+    }
+
+    /// The same for the symmetric part of the scaled matrix, from the diagonal on. A block whose
+    /// mirror image is another rank's stands for both.
+    pub(crate) fn symmetric_near_row(
+        &self,
+        leaf: usize,
+        scratch: &mut Scratch<T>,
+    ) -> Result<Matrix<T>> {
+        let partners = self.near.graph.upper_if(true, leaf);
+        let mut row = self.scaled_near_blocks(leaf, partners, false, scratch)?;
+        if !self.near.symmetric {
+            let held = partners.partition_point(|&s| self.near.holds(s));
+            let mirrored = self.scaled_near_blocks(leaf, &partners[..held], true, scratch)?;
+            for (entry, &other) in row.values_mut().iter_mut().zip(mirrored.values()) {
+                *entry = (*entry + other).times(0.5);
+            }
+        }
+        Ok(row)
+    }
+
+    fn scaled_near_blocks(
+        &self,
+        leaf: usize,
+        partners: &[usize],
+        transposed: bool,
+        scratch: &mut Scratch<T>,
+    ) -> Result<Matrix<T>> {
+        let rows = &self.scaling.0[usize::from(transposed)];
+        let columns = &self.scaling.0[usize::from(!transposed)];
+        let mut row: Matrix<T> = self.near.some_of_row(leaf, partners, transposed, scratch)?;
+        let own = self.tree.places(leaf);
+        let places = partners.iter().flat_map(|&s| self.tree.places(s));
         for (column, place) in row.values_mut().chunks_exact_mut(own.len()).zip(places) {
             if own.contains(&place) {
                 column[place - own.start] += self.diagonal[place];
@@ -219,24 +249,6 @@ impl<T: Scalar> H2Matrix<T> {
             }
         }
         Ok(row)
-    }
-
-    /// The block of a leaf with itself in the scaled matrix, with `d` added.
-    pub(crate) fn scaled_diagonal_block(
-        &self,
-        leaf: usize,
-        scratch: &mut Scratch<T>,
-    ) -> Result<Matrix<T>> {
-        let (own, [rows, columns]) = (self.tree.places(leaf), &self.scaling.0);
-        let mut block =
-            Matrix::from_vec(own.len(), own.len(), self.near.diagonal(leaf, scratch)?.to_vec());
-        self.diagonal[own.clone()]
-            .iter()
-            .enumerate()
-            .for_each(|(i, &entry)| block[(i, i)] += entry);
-        block.scale_rows(&rows[own.clone()]);
-        block.scale_columns(&columns[own]);
-        Ok(block)
     }
 
     /// A cluster's transfer matrix in the scaled matrix, for the rows (side 0) or the columns.

@@ -69,11 +69,11 @@ impl<T: Scalar> Survey<T> {
                 entries = entries.tabled(&tree)?;
             }
             let entries = with_ledger(entries, &tree, &partition, options)?;
-            // The crate's own kernels are scaled by their faces, and say whether they are symmetric.
-            let is_known = !entries.is_callers();
+            // A uniform kernel is scaled by its faces, and says whether it is symmetric.
+            let is_known = entries.hints.uniform;
             let blocks = if is_known { Vec::new() } else { diagonal_blocks(&tree, &entries)? };
             let is_mirrored = is_symmetric || !is_known && blocks_are_symmetric(&tree, &blocks)?;
-            let pays = !entries.is_tabled() && partition.far.pair_count() > 0;
+            let pays = partition.far.pair_count() > 0;
             let probes = checked_places(tree.size(), TUNING.check.columns, 5);
             let symmetry = if is_symmetric {
                 Symmetry::Declared
@@ -101,7 +101,7 @@ impl<T: Scalar> Survey<T> {
                 true => vec![1.0; tree.size()],
                 false => tree.order.par_iter().map(weight).collect(),
             };
-            let magnitudes = match entries.is_layer_potential() {
+            let magnitudes = match entries.hints.layer_potential {
                 true => diagonal_magnitudes(&tree, &entries)?,
                 false => magnitudes(&tree, &near, &blocks, &weights, units.as_ref())?,
             };
@@ -145,8 +145,7 @@ fn reads_whole<T: Scalar>(
     let near = partition.near_entries(tree);
     let is_small = size <= TUNING.budget.kept_up_to;
     let is_crowded = near as f64 > TUNING.budget.crowded_near_field * (size as f64).powi(2);
-    // The crate's own kernels are faster than a table.
-    let is_dear = entries.is_callers() && partition.far.pair_count() > 0;
+    let is_dear = !entries.hints.cheap && partition.far.pair_count() > 0;
     // Without stored blocks, each check reads them again.
     let is_reread = options.low_memory && is_small;
     let is_hardly_compressible = size <= TUNING.budget.dear_whole_up_to;
@@ -157,7 +156,7 @@ fn reads_whole<T: Scalar>(
         && table_fits::<T>(tree, options)?)
 }
 
-/// The entries of a caller's kernel with a ledger, if there is room for one.
+/// The entries with a ledger, if they are dear and there is room for one.
 pub(super) fn with_ledger<T: Scalar>(
     entries: Entries<T>,
     tree: &Tree,
@@ -165,7 +164,7 @@ pub(super) fn with_ledger<T: Scalar>(
     options: &Compression,
 ) -> Result<Entries<T>> {
     let is_sampled = !entries.is_tabled() && partition.far.pair_count() > 0;
-    let is_wanted = is_sampled && entries.is_callers() && !options.low_memory;
+    let is_wanted = is_sampled && !entries.hints.cheap && !options.low_memory;
     let is_possible = is_wanted && table_fits::<T>(tree, options)?;
     Ok(if is_possible { entries.with_ledger(tree) } else { entries })
 }

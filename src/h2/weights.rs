@@ -5,12 +5,15 @@
 //! so that `U = Q Gᵀ` with orthonormal `Q`; then downward, `Y` from the couplings times those roots.
 //! At loose tolerances the far field's product with a few random vectors does as well.
 
-use super::{H2Matrix, Truncation};
+use super::{H2Matrix, TUNING, Truncation};
 use crate::dense::{Block, Matrix, Random, Scalar, Skeleton, Wide, advance, gemm, product, zeroed};
 use crate::{Result, parallel};
 
 /// From these tolerances up, ranks are small enough for so many random vectors to find the weights.
 const SKETCHES: [(f64, usize); 2] = [(5e-3, 16), (1e-3, 32)];
+
+/// The ratio of areas up to which rows and columns see faces alike.
+const LIKE_AREAS: f64 = 10.0;
 
 /// One matrix for each cluster.
 pub(super) type PerCluster<T> = Vec<Matrix<T>>;
@@ -18,16 +21,14 @@ pub(super) type PerCluster<T> = Vec<Matrix<T>>;
 impl<T: Scalar> H2Matrix<T> {
     /// The weights for the rows, and for the columns unless the matrix is symmetric.
     pub(super) fn far_field_weights(&self, truncation: Truncation) -> Result<Vec<PerCluster<T>>> {
-        let Truncation { tolerance, shared } = truncation;
-        let sides = if self.couplings.symmetric { 0..1 } else { 0..2 };
+        let Truncation { tolerance, shared, .. } = truncation;
+        let sides = if self.has_mirrored_far_field() { 0..1 } else { 0..2 };
         // A transposed block row is spread over the ranks, but a product with it is at hand.
         let wide = (!self.tree.team().is_alone())
             .then(|| (3 * self.max_rank() / 2 + 8).next_multiple_of(8));
         let narrow = SKETCHES.iter().find(|sketch| tolerance >= sketch.0).map(|sketch| sketch.1);
         match narrow.or(wide) {
-            Some(width)
-                if shared && narrow.is_some() && sides.len() == 2 && self.has_like_sides() =>
-            {
+            Some(width) if shared && narrow.is_some() && self.has_like_sides(truncation)? => {
                 let none =
                     (0..self.tree.clusters.len()).map(|t| Matrix::zeros(self.bases[1].rank(t), 0));
                 Ok(vec![self.sketched_weights(0, width)?, none.collect()])
@@ -42,11 +43,15 @@ impl<T: Scalar> H2Matrix<T> {
         }
     }
 
-    /// Whether a loose basis for the rows serves the columns too. Faces of very different sizes
-    /// spoil that, since a row sees a face's centre and a column all of it.
-    fn has_like_sides(&self) -> bool {
-        self.scaling.area_ratio() < 10.0
-            && self.built_in().is_some_and(|kernel| kernel.is_nearly_symmetric())
+    /// Whether a loose basis for the rows serves the columns too, although they differ. Faces of
+    /// very different sizes spoil that, since a row sees a face's centre and a column all of it.
+    fn has_like_sides(&self, truncation: Truncation) -> Result<bool> {
+        if self.has_mirrored_far_field() || self.scaling.area_ratio() >= LIKE_AREAS {
+            return Ok(false);
+        }
+        // A complex basis would have to span its own conjugate, as a real one does.
+        let is_measured = || Ok(self.asymmetry(TUNING.check.rows)? <= 2.0 * truncation.tolerance);
+        if truncation.symmetric || T::IS_COMPLEX { Ok(truncation.symmetric) } else { is_measured() }
     }
 
     /// `diag(parts of the children) E`, where a leaf has the identity in place of the parts.

@@ -1,7 +1,7 @@
-//! What the built-in kernels tell the rest of the crate, beyond their entries.
+//! What the built-in kernels tell the rest of the crate, beyond their entries and their hints.
 
 use super::{Description, FloatingParts, Kernel};
-use crate::{Result, Scalar};
+use crate::Scalar;
 use std::sync::Arc;
 
 /// The key to [`Kernel::built_in`].
@@ -13,47 +13,14 @@ pub trait BuiltIn<T: Scalar>: Kernel<T> {
     /// All that a saved solver needs to make the kernel again, if it can be saved.
     fn description(&self) -> Option<Description>;
 
-    /// Whether the entries are integrals of a Green's function over faces. They then peak on the
-    /// diagonal.
-    fn is_layer_potential(&self) -> bool {
-        false
-    }
-
-    /// Whether the entries vary so slowly with the distance that a sample misses no feature.
-    fn varies_slowly(&self) -> bool {
-        self.is_layer_potential()
-    }
-
     /// The kernel without a constant that it adds to its diagonal, and that constant.
     fn split_shift(&self) -> Option<(Arc<dyn Kernel<T>>, T)> {
         None
     }
 
-    /// As [`Kernel::fill_within`], but a column may be replaced by that of a similar source, since
-    /// only the span of the columns is needed.
-    fn fill_span(
-        &self,
-        tolerance: f64,
-        rows: &[usize],
-        columns: &[usize],
-        block: &mut [T],
-    ) -> Result<()> {
-        self.fill_within(tolerance, rows, columns, block)
-    }
-
-    /// Whether, on an even mesh, far blocks are symmetric to a few digits.
-    fn is_nearly_symmetric(&self) -> bool {
-        false
-    }
-
     /// The closed parts on which the entries include a term that makes the matrix regular.
     fn floating_parts(&self) -> Option<&FloatingParts> {
         None
-    }
-
-    /// Whether the matrix is positive semidefinite, after a scaling of its rows and columns.
-    fn is_semidefinite(&self) -> bool {
-        false
     }
 
     /// In words, two rows that are equal unless the diagonal is shifted, and what to do about it.

@@ -13,7 +13,7 @@
 use super::angles::{Angles, Triangle};
 use super::built_in::{BuiltIn, Inside};
 use super::patch::Patches;
-use super::{Description, Kernel, Laplace, Request, Source};
+use super::{Description, Hints, Kernel, Laplace, Request, Source};
 use crate::dense::simd::Level;
 use crate::geometry::Mesh;
 use crate::{Result, Scalar};
@@ -121,6 +121,10 @@ impl<T: Scalar> Kernel<T> for Flux<T> {
         Some(self.rows.len())
     }
 
+    fn hints(&self) -> Hints {
+        Hints::LAYER_POTENTIAL
+    }
+
     fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<T>> {
         Some(self)
     }
@@ -129,9 +133,5 @@ impl<T: Scalar> Kernel<T> for Flux<T> {
 impl<T: Scalar> BuiltIn<T> for Flux<T> {
     fn description(&self) -> Option<Description> {
         None
-    }
-
-    fn is_layer_potential(&self) -> bool {
-        true
     }
 }

@@ -12,7 +12,7 @@
 use super::built_in::{BuiltIn, Inside};
 use super::laplace::panels;
 use super::targets::{BATCH, Targets, Triple};
-use super::{Description, FloatingParts, Geometry, Kernel, Request};
+use super::{Description, FloatingParts, Geometry, Hints, Kernel, Request};
 use crate::dense::simd::{Lanes, Level, Task};
 use crate::geometry::topology::Topology;
 use crate::geometry::vector::sub;
@@ -100,6 +100,10 @@ impl Kernel<f64> for Hypersingular {
         Some(sums)
     }
 
+    fn hints(&self) -> Hints {
+        Hints::LAYER_POTENTIAL
+    }
+
     fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<f64>> {
         Some(self)
     }
@@ -108,14 +112,6 @@ impl Kernel<f64> for Hypersingular {
 impl BuiltIn<f64> for Hypersingular {
     fn description(&self) -> Option<Description> {
         Some(Description::new("hypersingular", Geometry::Mesh(self.mesh.clone()), &[]))
-    }
-
-    fn is_layer_potential(&self) -> bool {
-        true
-    }
-
-    fn is_nearly_symmetric(&self) -> bool {
-        true
     }
 
     fn floating_parts(&self) -> Option<&FloatingParts> {

@@ -5,7 +5,7 @@
 use super::built_in::{BuiltIn, Inside};
 use super::patch::{Node, Patch, Patches, Reach, Rules};
 use super::targets::{BATCH, Targets, Triple};
-use super::{Description, Geometry, Kernel, Request};
+use super::{Description, Geometry, Hints, Kernel, Request};
 use crate::dense::simd::{Lanes, Level, Task};
 use crate::geometry::polygon::Panel;
 use crate::geometry::vector::Bounds;
@@ -88,20 +88,6 @@ impl Kernel<f64> for Laplace {
         Some(self.centres.len())
     }
 
-    fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<f64>> {
-        Some(self)
-    }
-}
-
-impl BuiltIn<f64> for Laplace {
-    fn description(&self) -> Option<Description> {
-        Some(Description::new("laplace", Geometry::Mesh(self.mesh.clone()), &[]))
-    }
-
-    fn is_layer_potential(&self) -> bool {
-        true
-    }
-
     fn fill_span(
         &self,
         tolerance: f64,
@@ -115,12 +101,18 @@ impl BuiltIn<f64> for Laplace {
         Ok(())
     }
 
-    fn is_semidefinite(&self) -> bool {
-        true
+    fn hints(&self) -> Hints {
+        Hints { semidefinite: true, ..Hints::LAYER_POTENTIAL }
     }
 
-    fn is_nearly_symmetric(&self) -> bool {
-        true
+    fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<f64>> {
+        Some(self)
+    }
+}
+
+impl BuiltIn<f64> for Laplace {
+    fn description(&self) -> Option<Description> {
+        Some(Description::new("laplace", Geometry::Mesh(self.mesh.clone()), &[]))
     }
 }
 

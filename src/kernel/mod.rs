@@ -11,6 +11,7 @@ mod field;
 mod floating;
 mod flux;
 mod helmholtz;
+mod hints;
 mod hypersingular;
 mod laplace;
 mod patch;
@@ -26,6 +27,7 @@ pub(crate) use field::potential_and_field;
 pub(crate) use floating::FloatingParts;
 pub(crate) use flux::{Charges, Flux, FluxRow};
 pub use helmholtz::{Helmholtz, far_field, plane_wave};
+pub use hints::Hints;
 pub use hypersingular::Hypersingular;
 pub use laplace::Laplace;
 pub(crate) use radial::check_nugget;
@@ -54,6 +56,24 @@ pub trait Kernel<T: Scalar>: Send + Sync {
     ) -> Result<()> {
         let _ = tolerance;
         self.fill(rows, columns, block)
+    }
+
+    /// As [`Kernel::fill_within`], but a column may be that of a similar source nearby, such as a point
+    /// charge for a face. It serves the samples of a [layer potential](Hints::layer_potential), where
+    /// only the span of the columns matters.
+    fn fill_span(
+        &self,
+        tolerance: f64,
+        rows: &[usize],
+        columns: &[usize],
+        block: &mut [T],
+    ) -> Result<()> {
+        self.fill_within(tolerance, rows, columns, block)
+    }
+
+    /// What the build may take for granted.
+    fn hints(&self) -> Hints {
+        Hints::default()
     }
 
     /// The number of rows, if the kernel knows it. It is checked against the number of sites.
@@ -89,6 +109,7 @@ pub trait Kernel<T: Scalar>: Send + Sync {
 pub struct FromFn<F> {
     fill: F,
     symmetric: bool,
+    hints: Hints,
 }
 
 /// The kernel whose blocks `fill(rows, columns, block)` writes, as [`Kernel::fill`] describes.
@@ -97,7 +118,7 @@ where
     T: Scalar,
     F: Fn(&[usize], &[usize], &mut [T]) + Send + Sync,
 {
-    FromFn { fill, symmetric: false }
+    FromFn { fill, symmetric: false, hints: Hints::default() }
 }
 
 impl<F> FromFn<F> {
@@ -105,6 +126,12 @@ impl<F> FromFn<F> {
     #[must_use]
     pub fn symmetric(self) -> Self {
         Self { symmetric: true, ..self }
+    }
+
+    /// Gives it these [`Hints`].
+    #[must_use]
+    pub fn with_hints(self, hints: Hints) -> Self {
+        Self { hints, ..self }
     }
 }
 
@@ -116,6 +143,10 @@ impl<T: Scalar, F: Fn(&[usize], &[usize], &mut [T]) + Send + Sync> Kernel<T> for
 
     fn is_symmetric(&self) -> bool {
         self.symmetric
+    }
+
+    fn hints(&self) -> Hints {
+        self.hints
     }
 }
 

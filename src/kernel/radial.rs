@@ -4,7 +4,7 @@
 
 use super::built_in::{BuiltIn, Inside};
 use super::targets::{BATCH, Targets, Triple};
-use super::{Description, Geometry, Kernel, Request};
+use super::{Description, Geometry, Hints, Kernel, Request};
 use crate::dense::simd::math::{LEAST_EXPONENT, exp};
 use crate::dense::simd::{Lanes, Level, Task};
 use crate::geometry::Point;
@@ -160,6 +160,12 @@ impl Kernel<f64> for Radial {
         true
     }
 
+    fn hints(&self) -> Hints {
+        // A Gaussian falls so steeply that its support is as good as bounded.
+        let smooth = self.profile != Profile::Gaussian;
+        Hints { smooth, uniform: true, cheap: true, layer_potential: false, semidefinite: true }
+    }
+
     fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<f64>> {
         Some(self)
     }
@@ -174,15 +180,6 @@ impl BuiltIn<f64> for Radial {
 
     fn split_shift(&self) -> Option<(Arc<dyn Kernel<f64>>, f64)> {
         Some((Arc::new(Self { nugget: 0.0, ..self.clone() }), self.nugget))
-    }
-
-    /// A Gaussian falls so steeply that its support is as good as bounded.
-    fn varies_slowly(&self) -> bool {
-        self.profile != Profile::Gaussian
-    }
-
-    fn is_semidefinite(&self) -> bool {
-        true
     }
 
     fn equal_rows(&self) -> Option<String> {

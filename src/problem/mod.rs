@@ -120,8 +120,8 @@ impl Problem {
     ///
     /// Fails as they do, or if the entries are not of type `T`.
     pub fn matrix<T: Scalar>(&self, options: &Compression) -> Result<H2Matrix<T>> {
-        let matrix = H2Matrix::from_shared(self.input.sites(), self.kernel()?, options)?;
-        if self.is_built_in { matrix.tight_enough_to_solve(options) } else { Ok(matrix) }
+        let options = Compression { for_solving: self.is_built_in, ..options.clone() };
+        H2Matrix::from_shared(self.input.sites(), self.kernel()?, &options)
     }
 
     /// The solver that [`Solver::build`] makes.

@@ -38,7 +38,7 @@ const KNOWN: [Tag; 13] = [
 
 /// A transfer in text mode would change the first byte or the line ending.
 const SIGNATURE: [u8; 8] = *b"\x89H2SE\r\n\x1a";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const MOST_SECTIONS: usize = 256;
 
 fn check_byte_order() -> io::Result<()> {
@@ -95,6 +95,7 @@ impl Section {
 pub(super) struct Container {
     path: PathBuf,
     file: File,
+    pub version: u32,
     sections: Vec<Section>,
 }
 
@@ -108,13 +109,13 @@ impl Container {
         }
         let file = File::open(path).map_err(system)?;
         let length = file.metadata().map_err(system)?.len();
-        let mut container = Self { path: path.into(), file, sections: Vec::new() };
-        container.check_start(length)?;
+        let mut container = Self { path: path.into(), file, version: 0, sections: Vec::new() };
+        container.version = container.read_version(length)?;
         container.find_sections(length)?;
         Ok(container)
     }
 
-    fn check_start(&self, length: u64) -> Result<()> {
+    fn read_version(&self, length: u64) -> Result<u32> {
         let mut signature = [0; 8];
         let signature = &mut signature[..length.min(8) as usize];
         self.read_at(0, signature)?;
@@ -122,7 +123,7 @@ impl Container {
             return Err(self.refusal("this is not a saved solver, or its start was altered".into()));
         }
         match u32::from_le_bytes(self.array_at(8)?) {
-            VERSION => Ok(()),
+            version @ 1..=VERSION => Ok(version),
             0 => Err(self.altered("its version is 0")),
             version => Err(self.newer(&format!("its format has version {version}, not {VERSION}"))),
         }

@@ -20,7 +20,8 @@ pub(super) fn write<T: Scalar>(
     out: &mut Encoder,
     factors: &Factors<&Multilevel<T>>,
 ) -> io::Result<()> {
-    let Multilevel { stages, determinant, .. } = factors.multilevel;
+    let Multilevel { stages, symmetric, determinant, .. } = factors.multilevel;
+    out.flag(*symmetric)?;
     out.count(factors.refactorisations)?;
     out.number(determinant.log_modulus)?;
     out.number(determinant.sign)?;
@@ -47,9 +48,11 @@ pub(super) fn read_plan(from: &mut Decoder) -> Result<Tolerances> {
 
 pub(super) fn read<T: Scalar>(
     from: &mut Decoder,
+    version: u32,
     matrix: &H2Matrix<T>,
     tolerances: Tolerances,
 ) -> Result<Factors<Multilevel<T>>> {
+    let symmetric = version >= 2 && from.flag()?;
     let (refactorisations, tree) = (from.count()?, &matrix.tree);
     require(refactorisations <= MOST_REFACTORISATIONS, "there are too many refactorisations")?;
     let determinant = LogDeterminant::<T>::new(from.number()?, from.number()?);
@@ -61,7 +64,7 @@ pub(super) fn read<T: Scalar>(
             false => kept[tree.children(t)].iter().sum(),
         }));
         let order = from.permutation(level.len())?;
-        let steps = (0..level.len()).map(|i| read_step(from, i, &sizes));
+        let steps = (0..level.len()).map(|i| read_step(from, i, &sizes, symmetric));
         let steps = steps.collect::<Result<Vec<Step<T>>>>()?;
         level.clone().zip(&steps).for_each(|(t, step)| kept[t] = step.kept);
         let children = level.clone().map(|t| tree.children(t).len()).collect();
@@ -75,6 +78,7 @@ pub(super) fn read<T: Scalar>(
     require(kept[0] == 0, "some unknowns are never eliminated")?;
     let multilevel = Multilevel {
         stages,
+        symmetric,
         tree: matrix.tree.clone(),
         scaling: matrix.scaling.clone(),
         determinant,
@@ -83,7 +87,12 @@ pub(super) fn read<T: Scalar>(
 }
 
 /// The step of cluster `i`, on a level whose clusters start with `sizes` unknowns.
-fn read_step<T: Scalar>(from: &mut Decoder, i: usize, sizes: &[usize]) -> Result<Step<T>> {
+fn read_step<T: Scalar>(
+    from: &mut Decoder,
+    i: usize,
+    sizes: &[usize],
+    symmetric: bool,
+) -> Result<Step<T>> {
     let counts = from.indices(3)?;
     let (size, kept, turned) = (sizes[i], counts[0], counts[1]);
     require(kept.max(turned) <= size, "a step has more unknowns than its cluster")?;
@@ -96,7 +105,8 @@ fn read_step<T: Scalar>(from: &mut Decoder, i: usize, sizes: &[usize]) -> Result
     require(is_sound, "a step's neighbours are out of order or out of range")?;
     let rotation = from.optional(|from| from.store(size * size))?;
     let (gone, width) = (size - kept, neighbours.iter().map(|n| n[1] as usize).sum::<usize>());
-    let length = gone.saturating_mul(gone + 2 * width).saturating_add(turned * turned);
+    let panels = if symmetric { 1 } else { 2 };
+    let length = gone.saturating_mul(gone + panels * width).saturating_add(turned * turned);
     Ok(Step { size, kept, rotation, turned, neighbours, factors: from.store(length)? })
 }
 

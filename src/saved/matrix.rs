@@ -70,7 +70,7 @@ pub(super) fn read<T: Scalar>(
         let (shift, diagonal) = (from.number()?, from.numbers(size)?);
         let scales: [Vec<f64>; 2] = [from.numbers(size)?, from.numbers(size)?];
         require(scales.iter().flatten().all(|&scale| scale > 0.0), "a scale is not positive")?;
-        let entries = kernel.map(|kernel| Entries::new(kernel, tolerance));
+        let entries = kernel.map(|kernel| Entries::new(kernel, tolerance)).transpose()?;
         Ok((entries, error, shift, diagonal, Scaling(scales)))
     })?;
     let learnt =

@@ -237,8 +237,9 @@ impl SavedSolver {
             resources.advance(PHASE, 3, 4)?;
             let given = Tolerances { svd: options.svd_tolerance, fill: options.fill_tolerance };
             let tolerances = self.file.read_optional(PLAN, factors::read_plan)?.unwrap_or(given);
-            let factors =
-                self.file.read(FACTORS, |from| factors::read(from, &matrix, tolerances))?;
+            let factors = self.file.read(FACTORS, |from| {
+                factors::read(from, self.file.version, &matrix, tolerances)
+            })?;
             Ok((matrix, factors))
         })?;
         Solver::from_parts(H2Matrix { phases, ..matrix }, options.clone(), Some(factors))

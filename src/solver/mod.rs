@@ -29,7 +29,7 @@ pub use options::{Form, Options};
 pub(crate) use stored::Factors;
 
 use crate::dense::Scalar;
-use crate::h2::{H2Matrix, Sites};
+use crate::h2::{Compression, H2Matrix, Sites};
 use crate::kernel::Kernel;
 use crate::parallel::{in_pool, lock};
 use crate::precompiled::precompiled;
@@ -91,6 +91,7 @@ impl<T: Scalar> Solver<T> {
         );
         in_pool(|| team.together(|| check(sites, kernel.clone(), &options.compression.resources)))?;
         let compression = team.together(|| setup::compression_for::<T>(sites.count(), options))?;
+        let compression = Compression { for_solving: true, ..compression };
         let compress =
             |options| team.together(|| H2Matrix::from_shared(sites, kernel.clone(), options));
         let matrix = match compress(&compression) {
@@ -105,7 +106,6 @@ impl<T: Scalar> Solver<T> {
             }
             result => result?,
         };
-        let matrix = team.together(|| matrix.tight_enough_to_solve(&compression))?;
         Self::prepare(&matrix, options, None)
     }
 

@@ -10,8 +10,9 @@ use crate::dense::Scalar;
 use crate::h2::{self, Conditioning, H2Matrix, Truncation};
 use crate::krylov::Operator;
 use crate::runtime::{Phase, Resources};
-use crate::se::multilevel::{Elimination, Multilevel, Sweeps};
+use crate::se::multilevel::{Elimination, Multilevel, Precision, Sweeps};
 use crate::sparse::{FactorStats, LogDeterminant};
+use std::ops::Range;
 
 /// The parameters of one factorisation.
 #[derive(Clone, Copy, Debug)]
@@ -20,6 +21,7 @@ pub(super) struct Plan {
     /// Singular values of the scaled far field under this are dropped in any case.
     floor: f64,
     elimination: Elimination,
+    asymmetry: f64,
     is_direct: bool,
     /// How often it has been tightened.
     pub step: usize,
@@ -53,11 +55,22 @@ impl Plan {
             (false, false) => tuning.smoothing,
         };
         let tightest = svd_tolerance.unwrap_or(1.0).min(fill_tolerance.unwrap_or(1.0));
-        let single = tightest >= tuning.single_tolerance && seen.number() < tuning.single_condition;
+        let mut precision = Precision::DOUBLE;
+        if tightest >= tuning.single_tolerance && seen.number() < tuning.stored_condition {
+            precision =
+                Precision { single_levels: single_levels(matrix, &seen), single_storage: true };
+        }
+        let asymmetry = matrix.asymmetry(h2::TUNING.check.rows)?;
+        let symmetric = asymmetry <= tuning.harmless_asymmetry * svd_tolerance.unwrap_or(svd);
         Ok(Self {
+            asymmetry,
             svd_tolerance: svd_tolerance.unwrap_or(svd),
             floor: if svd_tolerance.is_some() { 0.0 } else { floor },
-            elimination: Elimination { fill_tolerance: fill_tolerance.or(fill), single },
+            elimination: Elimination {
+                fill_tolerance: fill_tolerance.or(fill),
+                precision,
+                symmetric,
+            },
             is_direct: false,
             step: 0,
         })
@@ -73,16 +86,30 @@ impl Plan {
         let tuning = &TUNING.plan;
         let needed = (tuning.direct_error / seen.number()).max(tuning.tightest);
         let svd_tolerance = svd_tolerance.unwrap_or(matrix.tolerance.min(needed));
-        let fill_tolerance = fill_tolerance.unwrap_or(matrix.tolerance.min(tuning.direct_fill));
-        let single = svd_tolerance.min(fill_tolerance) >= h2::TUNING.check.single_tolerance
+        // The factors need be no closer to the compressed matrix than that is to the exact one.
+        let as_compressed =
+            matrix.tolerance * if seen.is_flat { seen.amplification().max(1.0) } else { 1.0 };
+        let fill_tolerance = fill_tolerance.unwrap_or(as_compressed.min(tuning.direct_fill));
+        let single_tolerance = h2::TUNING.check.single_tolerance;
+        let is_single = svd_tolerance.min(fill_tolerance) >= single_tolerance
             && seen.roughest > tuning.direct_single_roughest;
-        let elimination = Elimination { fill_tolerance: Some(fill_tolerance), single };
-        Ok(Self { svd_tolerance, floor: 0.0, elimination, is_direct: true, step: 0 })
+        let is_rough =
+            fill_tolerance >= tuning.direct_fill && seen.number() < tuning.direct_stored_condition;
+        let precision = Precision {
+            single_levels: if is_single { usize::MAX } else { 0 },
+            single_storage: is_single || is_rough,
+        };
+        // Refinement does not correct the determinant, so no row goes unseen.
+        let asymmetry = matrix.asymmetry(usize::MAX)?;
+        let symmetric = asymmetry <= svd_tolerance;
+        let elimination =
+            Elimination { fill_tolerance: Some(fill_tolerance), precision, symmetric };
+        Ok(Self { asymmetry, svd_tolerance, floor: 0.0, elimination, is_direct: true, step: 0 })
     }
 
     /// The plan to try when this one stalls, unless it is already as tight as can be.
     pub fn tighter(self) -> Option<Self> {
-        let Elimination { fill_tolerance, single } = self.elimination;
+        let Elimination { fill_tolerance, precision, .. } = self.elimination;
         let tuning = &TUNING.plan;
         let (factor, fill) = match fill_tolerance {
             None => (tuning.first_step, tuning.first_fill),
@@ -92,8 +119,11 @@ impl Plan {
             }
         };
         let svd_tolerance = (self.svd_tolerance * factor).max(tuning.tightest);
-        let single = single && svd_tolerance > tuning.stalled_single_tolerance;
-        let elimination = Elimination { fill_tolerance: Some(fill), single };
+        let is_loose = svd_tolerance > tuning.stalled_single_tolerance;
+        let precision = if is_loose { precision } else { Precision::DOUBLE };
+        // What a sample has shown of the asymmetry may be the least of it.
+        let symmetric = self.asymmetry <= tuning.tightest;
+        let elimination = Elimination { fill_tolerance: Some(fill), precision, symmetric };
         (self.svd_tolerance > tuning.tightest).then_some(Self {
             svd_tolerance,
             floor: self.floor * factor,
@@ -113,7 +143,8 @@ impl Plan {
         resources: &Resources,
         phases: &mut Vec<Phase>,
     ) -> Result<Eliminated<T>> {
-        let truncation = Truncation { tolerance: self.svd_tolerance, shared: true };
+        let symmetric = self.elimination.symmetric;
+        let truncation = Truncation { tolerance: self.svd_tolerance, shared: true, symmetric };
         let smaller = resources.phase(phases, "recompression", || {
             matrix.truncated_above(self.floor, truncation, resources)
         })?;
@@ -122,6 +153,21 @@ impl Plan {
         })?;
         Ok(Eliminated { factors, is_direct: self.is_direct })
     }
+}
+
+/// The levels on which rounding to single precision stays far under what rough vectors see. The
+/// entries are at most about one, so a level's norm is bounded by the size of its clusters.
+fn single_levels<T: Scalar>(matrix: &H2Matrix<T>, seen: &Conditioning) -> usize {
+    let tuning = &TUNING.plan;
+    let norm = |level: &Range<usize>| {
+        (matrix.size() as f64 / level.len() as f64).min(seen.smooth.max(1.0))
+    };
+    if norm(&matrix.tree.leaves()) / seen.roughest > tuning.single_leaf_condition {
+        return 0;
+    }
+    let least = seen.rough.min(seen.smooth);
+    let levels = matrix.tree.levels.iter().rev();
+    levels.take_while(|level| norm(level) / least < tuning.single_condition).count()
 }
 
 pub(super) struct Eliminated<T: Scalar> {

@@ -30,7 +30,7 @@ pub(super) fn check_kernel<T: Scalar>(
 ) -> Result<()> {
     let split = kernel.as_built_in().and_then(|kernel| kernel.split_shift());
     let Some((kernel, shift)) = split else { return Ok(()) };
-    let entries = Entries::new(kernel, 0.0);
+    let entries = Entries::new(kernel, 0.0)?;
     if !may_be_singular(&entries, shift) || entries.kernel.size() != Some(sites.count()) {
         return Ok(());
     }
@@ -39,9 +39,8 @@ pub(super) fn check_kernel<T: Scalar>(
 }
 
 fn may_be_singular<T: Scalar>(entries: &Entries<T>, shift: T) -> bool {
-    let Some(kernel) = entries.kernel.as_built_in() else { return false };
     let is_shifted = shift.modulus() > TUNING.singular.rounding;
-    kernel.is_semidefinite() && !kernel.is_layer_potential() && !is_shifted
+    entries.hints.semidefinite && !entries.hints.layer_potential && !is_shifted
 }
 
 fn check_blocks<T: Scalar>(entries: &Entries<T>, tree: &Tree, resources: &Resources) -> Result<()> {

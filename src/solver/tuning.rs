@@ -83,16 +83,25 @@ pub(super) struct PlanTuning {
     pub cancelling_wide: (f64, Option<f64>),
     pub cancelling_narrow: (f64, Option<f64>),
     pub nearly_singular_fill: f64,
-    /// Single precision serves a preconditioner down to this tolerance and up to this condition number.
+    /// A preconditioner takes the symmetric part of a matrix whose asymmetry is under this times δ_SVD.
+    pub harmless_asymmetry: f64,
+    /// Single precision serves a preconditioner down to this tolerance. Its factors are stored so up to
+    /// `stored_condition`.
     pub single_tolerance: f64,
+    pub stored_condition: f64,
+    /// They are computed so on the levels whose condition number is under this. Beyond it, a smooth
+    /// covariance takes twice the iterations. The worst leaf may go up to `single_leaf_condition`.
     pub single_condition: f64,
+    pub single_leaf_condition: f64,
     /// A direct plan's δ_SVD times the condition number, and its loosest τ. Each step of refinement
     /// then gains three digits.
     pub direct_error: f64,
     pub direct_fill: f64,
-    /// Its factors are in single precision only if no leaf has a singular value under this, since
+    /// Its factors are computed in single precision only if no leaf has a singular value under this, since
     /// refinement does not correct the determinant.
     pub direct_single_roughest: f64,
+    /// At the loosest τ they are still stored in single up to this condition number, which costs no step.
+    pub direct_stored_condition: f64,
     /// After a stall with fixed bases, taking in the fill gains most: τ starts at `first_fill`, and
     /// δ_SVD falls by `first_step` only.
     pub first_fill: f64,
@@ -158,11 +167,15 @@ pub(super) const TUNING: Tuning = Tuning {
         cancelling_wide: (1e-2, Some(1e-2)),
         cancelling_narrow: (1.5e-3, Some(5e-3)),
         nearly_singular_fill: 0.1,
+        harmless_asymmetry: 2.0,
         single_tolerance: 1e-6,
-        single_condition: 2e6,
+        stored_condition: 1e8,
+        single_condition: 1e5,
+        single_leaf_condition: 2e6,
         direct_error: 1e-3,
         direct_fill: 1e-4,
         direct_single_roughest: 0.1,
+        direct_stored_condition: 2e6,
         first_fill: 1e-2,
         first_step: 0.3,
         steps: (1e-3, 0.03),

@@ -36,8 +36,10 @@ impl<T: Scalar> Solver<T> {
             .into_iter()
             .flatten()
             .fold(0.0, f64::max);
+        // Each step of refinement should gain three digits, and so should the first solve.
+        let steps = (self.options.tolerance.ln() / TUNING.plan.direct_error.ln() - 1.0).ceil();
         if prepared.method == Method::MultilevelDirect
-            && (loosest > self.matrix.tolerance || outcome.iterations > 2)
+            && (loosest > self.matrix.tolerance || outcome.iterations as f64 > steps.max(2.0))
         {
             warnings.push(
                 "the factors are rougher than the compressed matrix; refinement corrects the \

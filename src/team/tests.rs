@@ -70,6 +70,18 @@ fn scattered(count: usize) -> Vec<Point> {
 }
 
 #[test]
+fn ranks_keep_the_symmetric_elimination() {
+    let points = scattered(2500);
+    let kernel = Radial::new(&points, Profile::Matern32, 0.1).unwrap().with_nugget(0.5).unwrap();
+    for method in [Method::Multilevel, Method::MultilevelDirect] {
+        let options = Options::with_method(method);
+        let [serial, shared] = assert_agrees((&points).into(), kernel.clone(), &options, &[3]);
+        let bytes: u64 = shared.ranks.iter().map(|rank| rank.factor_bytes).sum();
+        assert!(bytes < serial.factors.bytes * 5 / 4, "{bytes} against {}", serial.factors.bytes);
+    }
+}
+
+#[test]
 fn ranks_that_must_read_every_entry_stay_within_the_budget() {
     let size = 4000;
     let points = scattered(size);

@@ -81,7 +81,14 @@ fn complex_products_meet_each_tolerance() {
 fn a_symmetric_kernel_takes_about_half_the_storage() {
     let points = sheet(2000);
     let kernel = radial(&points, |r| 1.0 / (r + 0.01));
-    let general = H2Matrix::new(&points, kernel.clone(), &Compression::default()).unwrap();
+    // Symmetry would be found even if it were not declared.
+    let source = kernel.clone();
+    let lopsided = from_fn(move |rows: &[usize], columns: &[usize], block: &mut [f64]| {
+        source.fill(rows, columns, block).unwrap();
+        let factors = rows.iter().map(|&row| 1.0 + 1e-5 * row as f64).cycle();
+        block.iter_mut().zip(factors).for_each(|(entry, factor)| *entry *= factor);
+    });
+    let general = H2Matrix::new(&points, lopsided, &Compression::default()).unwrap();
     let symmetric =
         H2Matrix::new(&points, kernel.clone().symmetric(), &Compression::default()).unwrap();
     assert_matches(&symmetric, &Dense::from_kernel(2000, &kernel), 1e-6);

@@ -90,7 +90,7 @@ fn every_changed_bit_is_called_an_alteration() {
 fn a_newer_file_is_refused_unless_its_additions_are_optional() {
     let bytes = radial_file(false);
     let with = |extra: Vec<u8>| [&bytes[..12], &extra, &bytes[12..]].concat();
-    assert!(refusal(&[&bytes[..8], &[2], &bytes[9..]].concat()).contains("newer"));
+    assert!(refusal(&[&bytes[..8], &[3], &bytes[9..]].concat()).contains("newer"));
     assert!(refusal(&with(section(b"MORE", 3, b"abc"))).contains("newer"));
     use_file(&with(section(b"more", 3, b"abc")), Method::Gmres).unwrap();
     assert!(refusal(&with(section(b"more", u64::MAX, b""))).contains("truncated"));

@@ -16,7 +16,7 @@ use super::built_in::{BuiltIn, Inside};
 use super::laplace::panels;
 use super::patch::{Node, Patch, Patches};
 use super::targets::{BATCH, Targets, Triple};
-use super::{Description, Geometry, Kernel, Request};
+use super::{Description, Geometry, Hints, Kernel, Request};
 use crate::dense::simd::math::sin_cos_of_turns;
 use crate::dense::simd::{Lanes, Level, MAX_LANES, Task};
 use crate::geometry::vector::{length, sub};
@@ -141,6 +141,10 @@ impl Kernel<Complex64> for Helmholtz {
         self.warning.as_deref()
     }
 
+    fn hints(&self) -> Hints {
+        Hints::LAYER_POTENTIAL
+    }
+
     fn built_in(&self, _: Inside) -> Option<&dyn BuiltIn<Complex64>> {
         Some(self)
     }
@@ -149,10 +153,6 @@ impl Kernel<Complex64> for Helmholtz {
 impl BuiltIn<Complex64> for Helmholtz {
     fn description(&self) -> Option<Description> {
         Some(Description::new("helmholtz", Geometry::Mesh(self.mesh.clone()), &[self.wavenumber]))
-    }
-
-    fn is_layer_potential(&self) -> bool {
-        true
     }
 }
 

@@ -77,7 +77,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
                 &mut turn,
             );
         }
-        let (neighbours, mut panels, mut pivot) = loop {
+        let (neighbours, mut panels, pivot) = loop {
             let neighbours = self.neighbours(i);
             let panels = self.panels(i, &neighbours);
             match panels.judge(self.clusters.start == 0)? {
@@ -88,10 +88,12 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         let kept = size - panels.pivot.rows();
         if kept < size {
             self.shrink(i, kept, &neighbours);
-            pivot.multipliers.values_mut().iter_mut().for_each(|value| *value = -*value);
             self.update(&neighbours, panels.column.view(), pivot.multipliers.view(), buffer);
-            panels.column.values_mut().iter_mut().for_each(|value| *value = -*value);
         }
+        if self.symmetric {
+            panels.column = Matrix::default();
+        }
+        panels.column.values_mut().iter_mut().for_each(|value| *value = -*value);
         let turn: Matrix<F> = turn.unwrap_or_default();
         let step = Step {
             size,
@@ -103,17 +105,18 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
                 .filter(|_| kept < size)
                 .map(|n| [n.cluster as u32, n.size as u32])
                 .collect(),
-            factors: Store::from_vec(
-                [&turn, &pivot.inverse, &panels.column, &pivot.multipliers]
-                    .map(Matrix::values)
-                    .concat(),
-            ),
+            factors: self.stored(&[&turn, &pivot.inverse, &panels.column, &pivot.multipliers]),
         };
         Ok((step, pivot.determinant))
     }
 
     fn take_rotation(&self, i: usize) -> Option<Store<T>> {
-        self.row(i).rotation.take().map(|q| Store::from_vec(q.into_vec()))
+        self.row(i).rotation.take().map(|q| self.stored(&[&q]))
+    }
+
+    /// The matrices one after another, in the precision of the factors.
+    fn stored(&self, parts: &[&Matrix<F>]) -> Store<T> {
+        Store::joined(parts, self.single_storage)
     }
 
     fn neighbours(&self, i: usize) -> Vec<Neighbour> {
@@ -132,22 +135,21 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         let own = self.row(i);
         let going = own.kept..own.size;
         let pivot = own.blocks[self.slot(i, i)].part(going.clone(), going.clone()).to_matrix();
-        let (mut row, mut column) =
-            (Matrix::zeros(going.len(), width), Matrix::zeros(width, going.len()));
-        for n in neighbours {
-            row.set_at(
-                0,
-                n.start,
-                own.blocks[self.slot(i, n.cluster)].part(going.clone(), 0..n.size),
-            );
+        let mut column = Matrix::zeros(width, going.len());
+        let mut row = (!self.symmetric).then(|| Matrix::zeros(going.len(), width));
+        let is_mirrored = |n: &&Neighbour| self.symmetric && n.cluster > i;
+        let in_row =
+            |n: &Neighbour| own.blocks[self.slot(i, n.cluster)].part(going.clone(), 0..n.size);
+        if let Some(row) = &mut row {
+            neighbours.iter().for_each(|n| row.set_at(0, n.start, in_row(n)));
+        }
+        for n in neighbours.iter().filter(is_mirrored) {
+            column.add_transposed_at(n.start, 0, in_row(n));
         }
         drop(own);
-        for n in neighbours {
-            column.set_at(
-                n.start,
-                0,
-                self.row(n.cluster).blocks[self.slot(n.cluster, i)].part(0..n.size, going.clone()),
-            );
+        for n in neighbours.iter().filter(|n| !is_mirrored(n)) {
+            let block = &self.row(n.cluster).blocks[self.slot(n.cluster, i)];
+            column.set_at(n.start, 0, block.part(0..n.size, going.clone()));
         }
         Panels { pivot, row, column }
     }
@@ -175,7 +177,8 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
                 values.extend(beyond.clone().map(|p| block[(k, p)].conjugate().cast::<T>()));
             }
         }
-        Matrix::from_vec(beyond.len(), values.len() / beyond.len(), values)
+        let fill = Matrix::from_vec(beyond.len(), values.len() / beyond.len(), values);
+        if self.symmetric { fill.into_real_span() } else { fill }
     }
 
     /// Moves `directions` from the unknowns that would go to those that stay. `turn` gathers the
@@ -234,30 +237,36 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         }
     }
 
-    /// Adds `column × row` to the blocks between the neighbours.
-    fn update(&self, neighbours: &[Neighbour], column: View<F>, row: View<F>, buffer: &mut Vec<F>) {
+    /// Adds `−C D⁻¹ R` to the blocks between the neighbours.
+    fn update(
+        &self,
+        neighbours: &[Neighbour],
+        column: View<F>,
+        multipliers: View<F>,
+        buffer: &mut Vec<F>,
+    ) {
         let (width, depth) = column.size();
         let update_row = |buffer: &mut Vec<F>, j: &Neighbour| {
-            let update = borrow(buffer, j.size * width);
-            gemm(
-                1.0,
-                column.part(j.start..j.start + j.size, 0..depth),
-                row,
-                0.0,
-                ViewMut::new(update, j.size, width),
-            );
-            let update = View::new(update, j.size, width);
+            let (first, right) = match self.symmetric {
+                true => (j.start, multipliers.part(j.start..width, 0..depth).t()),
+                false => (0, multipliers.into()),
+            };
+            let update = borrow(buffer, j.size * (width - first));
+            let left = column.part(j.start..j.start + j.size, 0..depth);
+            gemm(1.0, left, right, 0.0, ViewMut::new(update, j.size, width - first));
+            let update = View::new(update, j.size, width - first);
             let (reach, near, mut target) =
                 (self.reach.of(j.cluster), self.near.of(j.cluster), self.row(j.cluster));
             let (mut slot, mut near_slot) = (0, 0);
-            for k in neighbours {
+            for k in neighbours.iter().filter(|k| !self.symmetric || k.cluster >= j.cluster) {
                 // All three lists ascend.
                 slot += reach[slot..].iter().take_while(|&&other| other < k.cluster).count();
                 near_slot +=
                     near[near_slot..].iter().take_while(|&&other| other < k.cluster).count();
                 let is_near = near.get(near_slot) == Some(&k.cluster);
                 let (rows, columns) = if is_near { (j.size, k.size) } else { (j.fill, k.fill) };
-                target.blocks[slot].add_growing(update.part(0..rows, k.start..k.start + columns));
+                let start = k.start - first;
+                target.blocks[slot].add_growing(update.part(0..rows, start..start + columns));
             }
         };
         if width * width * depth < WORTH_SHARING {

@@ -2,9 +2,10 @@
 //!
 //! Each block `B` becomes `Qᵢᴴ B Qⱼ`, for O(k³) on clusters of `k` unknowns.
 
+use super::Elimination;
 use super::schedule::{Schedule, sorted_set};
 use crate::Result;
-use crate::dense::{Field, Matrix, Scalar, advance, complete_basis, product};
+use crate::dense::{Field, Matrix, Scalar, View, advance, complete_basis, product};
 use crate::h2::basis::Scratch;
 use crate::h2::partition::Graph;
 use crate::h2::{H2Matrix, Tree};
@@ -36,6 +37,9 @@ pub(super) struct Level<'a, T: Scalar, F> {
     /// The clusters that keep all their unknowns.
     pub waits: Vec<bool>,
     pub fill_tolerance: Option<f64>,
+    /// Whether the blocks before the diagonal stay empty, and their mirror images stand for them.
+    pub symmetric: bool,
+    pub single_storage: bool,
     rows: Vec<Mutex<Row<F>>>,
 }
 
@@ -77,6 +81,12 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         self.matrix.tree.team().concat(self.own().map(|i| self.row(i).kept).collect())
     }
 
+    /// The couplings that the elimination needs of the tree's cluster `t`, side by side.
+    fn couplings(&self, t: usize, scratch: &mut Scratch<T>) -> Result<Matrix<F>> {
+        let partners = self.matrix.partition.far.upper_if(self.symmetric, t);
+        self.matrix.couplings.some_of_row(t, partners, false, scratch)
+    }
+
     /// Where the block `(i, j)` is in row `i`. The two must be within reach.
     pub fn slot(&self, i: usize, j: usize) -> usize {
         self.reach.of(i).partition_point(|&other| other < j)
@@ -87,7 +97,7 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         matrix: &'a H2Matrix<T>,
         clusters: Range<usize>,
         below: Option<Self>,
-        fill_tolerance: Option<f64>,
+        Elimination { fill_tolerance, symmetric, precision }: Elimination,
         resources: &Resources,
     ) -> Result<Self> {
         let local = |t: usize| {
@@ -108,12 +118,22 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         mail.open(|j, message| rotations[j].1 = message.matrices().pop());
         let sizes: Vec<usize> = rotations.iter().map(|rotation| rotation.0).collect();
         let Schedule { reach, waits } = Schedule::new(&near, &inherited);
-        let mut level =
-            Self { matrix, clusters, near, reach, waits, fill_tolerance, rows: Vec::new() };
+        let mut level = Self {
+            matrix,
+            clusters,
+            near,
+            reach,
+            waits,
+            fill_tolerance,
+            symmetric,
+            single_storage: precision.single_storage,
+            rows: Vec::new(),
+        };
 
         let graph = level.touched();
-        let entries =
-            level.own().map(|i| sizes[i] * graph.of(i).iter().map(|&j| sizes[j]).sum::<usize>());
+        let entries = level.own().map(|i| {
+            sizes[i] * graph.upper_if(symmetric, i).iter().map(|&j| sizes[j]).sum::<usize>()
+        });
         resources.reserve(
             "the elimination",
             entries.sum::<usize>() * size_of::<F>(),
@@ -124,16 +144,14 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
             if !tree.owns(first + i) {
                 return Ok(Vec::new());
             }
-            let (partners, row) = match &below {
+            let mut partners = level.near.upper_if(symmetric, i).to_vec();
+            let row = match &below {
                 Some(below) => {
-                    let partners = sorted_set([level.near.of(i), inherited.of(i)].concat());
-                    let row = below.join(&level, (i, &partners), &rotations, scratch)?;
-                    (partners, row)
+                    partners = sorted_set([&partners, inherited.upper_if(symmetric, i)].concat());
+                    below.join(&level, (i, &partners), &rotations, scratch)?
                 }
-                None => (
-                    level.near.of(i).to_vec(),
-                    matrix.scaled_near_row(level.clusters.start + i, scratch)?.cast(),
-                ),
+                None if symmetric => matrix.symmetric_near_row(first + i, scratch)?.cast(),
+                None => matrix.scaled_near_row(first + i, scratch)?.cast(),
             };
             Ok(level.rotate(i, &partners, row, &rotations))
         });
@@ -149,6 +167,37 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         );
         level.rows = rows.collect();
         Ok(level)
+    }
+
+    /// The same level in double precision, once it has been eliminated.
+    pub fn widened(self) -> Level<'a, T, T> {
+        let rows = parallel::map(&self.rows, |row| {
+            let mut row = lock(row);
+            let blocks = std::mem::take(&mut row.blocks).iter().map(Matrix::cast).collect();
+            Mutex::new(Row { size: row.size, kept: row.kept, blocks, rotation: None })
+        });
+        let Self {
+            matrix,
+            clusters,
+            near,
+            reach,
+            waits,
+            fill_tolerance,
+            symmetric,
+            single_storage,
+            ..
+        } = self;
+        Level {
+            matrix,
+            clusters,
+            near,
+            reach,
+            waits,
+            fill_tolerance,
+            symmetric,
+            single_storage,
+            rows,
+        }
     }
 
     /// Cuts a row whose blocks lie side by side into `Qᵢᴴ B Qⱼ`.
@@ -246,11 +295,10 @@ impl<'a, T: Scalar, F: Field> Below<'a, T, F> {
         let (tree, mut scratch, mut failure) = (&matrix.tree, Scratch::default(), None);
         let route = tree.share.up(tree.levels.partition_point(|other| other.start < first));
         let mail = tree.team().send(route, |t, parcel| {
-            let couplings =
-                matrix.couplings.row::<F>(t, false, &mut scratch).unwrap_or_else(|error| {
-                    failure = Some(error);
-                    Matrix::default()
-                });
+            let couplings = level.couplings(t, &mut scratch).unwrap_or_else(|error| {
+                failure = Some(error);
+                Matrix::default()
+            });
             parcel.put_matrices(level.row(t - first).blocks.iter().chain([&couplings]));
         });
         let mut received = HashMap::new();
@@ -287,22 +335,31 @@ impl<'a, T: Scalar, F: Field> Below<'a, T, F> {
                 + elder.map(|c| self.kept(c)).sum::<usize>()
         };
 
-        let (mut row, mut top) = (Matrix::zeros(rotations[i].0, width), 0);
-        for child in children {
+        let mut row = Matrix::zeros(rotations[i].0, width);
+        let mut top = 0;
+        for child in children.clone() {
             let top = advance(&mut top, self.kept(child)).start;
+            let mut add = |partner: usize, block: View<F>| {
+                let left = column_of(partner);
+                row.add_at(top, left, block);
+                // The parent's diagonal block comes first in its row, and is kept whole.
+                if above.symmetric && partner != child && children.contains(&partner) {
+                    row.add_transposed_at(left, top, block);
+                }
+            };
             let blocks = std::mem::take(&mut self.level.row(child - first).blocks);
-            for (block, &j) in blocks.iter().zip(self.level.reach.of(child - first)) {
-                let block = block.part(0..block.rows(), 0..block.columns().min(self.kept[j]));
-                row.add_at(top, column_of(first + j), block);
+            let blocks = blocks.iter().zip(self.level.reach.of(child - first));
+            for (block, &j) in blocks.filter(|(block, _)| block.rows() > 0) {
+                add(first + j, block.part(0..block.rows(), 0..block.columns().min(self.kept[j])));
             }
             let couplings = match self.received.get(&child) {
                 Some(couplings) => couplings,
-                None => &matrix.couplings.row::<F>(child, false, scratch)?,
+                None => &self.level.couplings(child, scratch)?,
             };
             let mut start = 0;
-            for &s in matrix.partition.far.of(child) {
+            for &s in matrix.partition.far.upper_if(above.symmetric, child) {
                 let columns = advance(&mut start, matrix.bases[1].rank(s));
-                row.add_at(top, column_of(s), couplings.part(0..couplings.rows(), columns));
+                add(s, couplings.part(0..couplings.rows(), columns));
             }
         }
         Ok(row)

@@ -12,6 +12,9 @@
 //! along `U⊥` is dropped. With a fill tolerance, `U` first grows to hold what matters of it. What
 //! remains of siblings is then joined, with their couplings, and the next level does the same.
 //!
+//! A symmetric matrix, real or complex, gets a real `Q`. Then `R = Cᵀ` on every level, so half of the
+//! blocks and one of the two panels are enough.
+//!
 //! With bounded ranks the cost is O(N). Clusters without a common neighbour go in parallel, colour
 //! by colour, and no block is touched by two of them: the bits do not depend on the threads.
 //!
@@ -41,8 +44,22 @@ pub(crate) struct Elimination {
     /// A basis takes in the fill above this part of its pivot block's smallest singular value.
     /// `None` keeps the bases fixed.
     pub fill_tolerance: Option<f64>,
-    /// Computes and stores the factors in single precision.
-    pub single: bool,
+    pub precision: Precision,
+    /// Takes the scaled matrix as symmetric, and works on the blocks from the diagonal on.
+    pub symmetric: bool,
+}
+
+/// Where single precision serves.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Precision {
+    /// The levels, from the leaves up, that are computed in it.
+    pub single_levels: usize,
+    /// Whether all the factors are stored in it. That leaves the determinant as it was computed.
+    pub single_storage: bool,
+}
+
+impl Precision {
+    pub const DOUBLE: Self = Self { single_levels: 0, single_storage: false };
 }
 
 /// The elimination of one cluster. Its unknowns are ordered with the kept ones first.
@@ -57,7 +74,8 @@ pub(crate) struct Step<T: Scalar> {
     pub turned: usize,
     /// The near clusters, counted within the level, and how many unknowns each had then.
     pub neighbours: Vec<[u32; 2]>,
-    /// The second rotation, `D⁻¹`, `−C` and `−D⁻¹R`, each packed by columns.
+    /// The second rotation, `D⁻¹`, `−C` and `−D⁻¹R`, each packed by columns. Symmetric factors
+    /// have `−C D⁻¹` in place of the last two.
     pub factors: Store<T>,
 }
 
@@ -91,6 +109,7 @@ pub(crate) struct Stage<T: Scalar> {
 pub(crate) struct Multilevel<T: Scalar> {
     /// From the leaves up.
     pub stages: Vec<Stage<T>>,
+    pub symmetric: bool,
     pub tree: Arc<Tree>,
     pub scaling: Arc<Scaling>,
     pub determinant: LogDeterminant<T>,
@@ -103,38 +122,30 @@ impl<T: Scalar> Multilevel<T> {
         elimination: Elimination,
         resources: &Resources,
     ) -> Result<Self> {
-        match elimination.single {
-            true => Self::in_precision::<T::Single>(matrix, elimination.fill_tolerance, resources),
-            false => Self::in_precision::<T>(matrix, elimination.fill_tolerance, resources),
-        }
-    }
-
-    fn in_precision<F: Field>(
-        matrix: &H2Matrix<T>,
-        fill_tolerance: Option<f64>,
-        resources: &Resources,
-    ) -> Result<Self> {
         let _serial = BlasThreads::serial()?;
-        let mut determinant = LogDeterminant::new(0.0, T::one());
-        let (mut stages, mut below) = (Vec::new(), None);
-        for clusters in matrix.tree.levels.iter().rev() {
-            let level = Level::<T, F>::assemble(
-                matrix,
-                clusters.clone(),
-                below,
-                fill_tolerance,
-                resources,
-            )?;
-            stages.push(level.eliminate(&mut determinant, resources)?);
-            below = Some(level);
-        }
+        let mut work = Work {
+            matrix,
+            elimination,
+            resources,
+            stages: Vec::new(),
+            determinant: LogDeterminant::new(0.0, T::one()),
+        };
+        let last = work.eliminate::<T::Single>(elimination.precision.single_levels, None)?;
+        work.eliminate::<T>(usize::MAX, last.map(Level::widened))?;
+        let Work { stages, determinant, .. } = work;
         let team = matrix.tree.team();
         let log_modulus =
             team.sum(vec![determinant.log_modulus])?[0] - matrix.scaling.log_determinant();
         let sign =
             team.concat(vec![determinant.sign])?.into_iter().fold(T::one(), |all, sign| all * sign);
         let determinant = LogDeterminant::new(log_modulus, sign.times(1.0 / sign.modulus()));
-        Ok(Self { stages, tree: matrix.tree.clone(), scaling: matrix.scaling.clone(), determinant })
+        Ok(Self {
+            stages,
+            symmetric: elimination.symmetric,
+            tree: matrix.tree.clone(),
+            scaling: matrix.scaling.clone(),
+            determinant,
+        })
     }
 
     pub fn stats(&self) -> FactorStats {
@@ -146,6 +157,33 @@ impl<T: Scalar> Multilevel<T> {
             }
         }
         FactorStats::new(entries as u64, bytes as u64)
+    }
+}
+
+/// A factorisation under way.
+struct Work<'a, T: Scalar> {
+    matrix: &'a H2Matrix<T>,
+    elimination: Elimination,
+    resources: &'a Resources,
+    stages: Vec<Stage<T>>,
+    /// Of this rank's pivot blocks so far.
+    determinant: LogDeterminant<T>,
+}
+
+impl<'a, T: Scalar> Work<'a, T> {
+    /// Takes up to `count` more levels in the precision `F`, and returns the last one.
+    fn eliminate<F: Field>(
+        &mut self,
+        count: usize,
+        mut below: Option<Level<'a, T, F>>,
+    ) -> Result<Option<Level<'a, T, F>>> {
+        let Self { matrix, elimination, resources, .. } = *self;
+        for clusters in matrix.tree.levels.iter().rev().skip(self.stages.len()).take(count) {
+            let level = Level::assemble(matrix, clusters.clone(), below, elimination, resources)?;
+            self.stages.push(level.eliminate(&mut self.determinant, resources)?);
+            below = Some(level);
+        }
+        Ok(below)
     }
 }
 

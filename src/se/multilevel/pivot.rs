@@ -4,22 +4,23 @@
 //! pivot block is so nearly singular that eliminating them would amplify rounding errors. Both
 //! kinds join the basis and wait for a coarser level.
 
-use crate::dense::{Field, Lu, Matrix, Scalar, Skeleton, Wide, left_singular, norm, product};
+use crate::dense::{Field, Lu, Matrix, Scalar, Skeleton, Wide, gemm, left_singular, norm, product};
 use crate::{Error, Result};
 
 /// The blocks of a cluster's `U⊥` unknowns.
 pub(super) struct Panels<F> {
     /// `D`.
     pub pivot: Matrix<F>,
-    /// `R` and `C`, over the neighbours and the cluster's own kept unknowns.
-    pub row: Matrix<F>,
+    /// `R` and `C`, over the neighbours and the cluster's own kept unknowns. A symmetric matrix has
+    /// `C` alone.
+    pub row: Option<Matrix<F>>,
     pub column: Matrix<F>,
 }
 
 /// A pivot block that is safe to use.
 pub(super) struct Pivot<T, F> {
     pub inverse: Matrix<F>,
-    /// `D⁻¹ R`.
+    /// `−D⁻¹ R`, or for a symmetric matrix its transpose.
     pub multipliers: Matrix<F>,
     pub determinant: (f64, T),
 }
@@ -38,13 +39,16 @@ impl<F: Field> Panels<F> {
     /// `is_last` says that no coarser level is left to wait for.
     pub fn judge<T: Scalar>(&self, is_last: bool) -> Result<Verdict<T, F>> {
         // The matrix is scaled to a diagonal near one.
-        let scale = largest(&self.pivot).max(largest(&self.row)).max(largest(&self.column));
+        let in_column = largest(&self.column);
+        let scale = largest(&self.pivot).max(self.row.as_ref().map_or(0.0, largest)).max(in_column);
         let noise = 8.0 * F::PRECISION * scale.max(1.0);
         if let Some(lu) = Lu::new(self.pivot.clone()) {
             let inverse = lu.inverse();
-            let multipliers = product(&inverse, &self.row);
-            let growth =
-                largest(&self.column) * largest(&multipliers) / scale.max(f64::MIN_POSITIVE);
+            let multipliers = match &self.row {
+                Some(row) => negated_product(&inverse, row),
+                None => negated_product(&self.column, &inverse),
+            };
+            let growth = in_column * largest(&multipliers) / scale.max(f64::MIN_POSITIVE);
             if growth <= 2.0 * F::PRECISION.powf(-0.25) && norm(inverse.values()) * noise < 1.0 {
                 return Ok(Verdict::Accept(Pivot {
                     inverse,
@@ -60,8 +64,11 @@ impl<F: Field> Panels<F> {
         let (right, _) = left_singular(self.pivot.transposed().conjugated())?;
         let (size, smallest) = (values.len(), values[values.len() - 1]);
         let weakest = size - 1..size;
-        let coupling = norm(product(&self.column, right.part(0..size, weakest.clone())).values())
-            .min(norm(product(left.part(0..size, weakest).h(), &self.row).values()));
+        let mut coupling =
+            norm(product(&self.column, right.part(0..size, weakest.clone())).values());
+        if let Some(row) = &self.row {
+            coupling = coupling.min(norm(product(left.part(0..size, weakest).h(), row).values()));
+        }
         // Without a coupling, no coarser level can mend a vanishing pivot.
         if smallest <= 4.0 * noise && coupling <= noise.sqrt() * 0.1 {
             return Err(singular());
@@ -72,8 +79,15 @@ impl<F: Field> Panels<F> {
             size,
             &[&left, &right].map(|vectors| vectors.part(0..size, weak.clone()).to_matrix()),
         );
+        let both = if self.row.is_none() { both.into_real_span() } else { both };
         Ok(Verdict::Delay(Skeleton::new(Wide::Plain(both.view()), 0.01).factor))
     }
+}
+
+fn negated_product<F: Field>(a: &Matrix<F>, b: &Matrix<F>) -> Matrix<F> {
+    let mut result = Matrix::zeros(a.rows(), b.columns());
+    gemm(-1.0, a, b, 0.0, result.view_mut());
+    result
 }
 
 fn singular() -> Error {

@@ -2,7 +2,8 @@
 //!
 //! For each step, forward is `g := D⁻¹ g` and `n −= C g`, and backward is `g −= D⁻¹R n`, where `g`
 //! holds the unknowns that go and `n` their neighbours. A solve reads each factor once. The adjoint
-//! runs the same sweeps with the two panels of each step exchanged.
+//! runs the same sweeps with the two panels of each step exchanged. Symmetric factors have one panel,
+//! which serves both ways, and their adjoint is their conjugate.
 
 use super::{Multilevel, Stage, Step, with_loans};
 use crate::Result;
@@ -48,7 +49,12 @@ impl<T: Scalar> Operator<T> for Sweeps<'_, T> {
         }
         tree.team().check()?;
         let starts = factors.stages.iter().map(Stage::input_starts).collect();
-        let pass = Pass { factors, parts, starts, width, adjoint };
+        let mode = match (factors.symmetric, adjoint) {
+            (true, _) => Mode::Symmetric,
+            (false, true) => Mode::Adjoint,
+            (false, false) => Mode::Plain,
+        };
+        let pass = Pass { factors, parts, starts, width, adjoint, mode };
         (0..factors.stages.len()).for_each(|level| pass.forward(level, x));
         (0..factors.stages.len()).rev().for_each(|level| pass.backward(level));
         drop(pass);
@@ -67,9 +73,27 @@ struct Pass<'a, T: Scalar> {
     starts: Vec<Vec<usize>>,
     width: usize,
     adjoint: bool,
+    mode: Mode,
+}
+
+/// How the steps use their panels.
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    Plain,
+    Adjoint,
+    Symmetric,
 }
 
 impl<T: Scalar> Pass<'_, T> {
+    /// Takes a leaf's `part` to the scaled matrix if it is the `input`, and else back.
+    fn scale(&self, leaf: usize, part: &mut [T], input: bool) {
+        let scales = &self.factors.scaling.0[usize::from(self.adjoint == input)];
+        scale_columns(part, &scales[self.inputs(0, leaf)]);
+        if self.adjoint && self.mode == Mode::Symmetric {
+            conjugate(part);
+        }
+    }
+
     fn forward(&self, level: usize, x: &[T]) {
         let (stage, parts, width) = (&self.factors.stages[level], &self.parts[level], self.width);
         let first_place = self.factors.tree.own_places().start;
@@ -79,10 +103,7 @@ impl<T: Scalar> Pass<'_, T> {
             if level == 0 {
                 let (places, length) = (self.inputs(0, i), part.len());
                 part.copy_from_slice(&x[(places.start - first_place) * width..][..length]);
-                scale_columns(
-                    &mut part,
-                    &self.factors.scaling.0[usize::from(self.adjoint)][places],
-                );
+                self.scale(i, &mut part, true);
             } else {
                 self.with_children(level, i, &mut part, |own, child| own.copy_from_slice(child));
             }
@@ -91,8 +112,8 @@ impl<T: Scalar> Pass<'_, T> {
         for (runs, loan) in with_loans(&stage.colours, &stage.loans) {
             self.run_colour(level, runs, loan, &|worker, run| {
                 for i in run {
-                    stage.steps[(i + 1).min(stage.steps.len() - 1)].prefetch(0);
-                    worker.forward(&stage.steps[i], (i, parts), width, self.adjoint);
+                    stage.steps[(i + 1).min(stage.steps.len() - 1)].prefetch(0, self.mode);
+                    worker.forward(&stage.steps[i], (i, parts), width, self.mode);
                 }
             });
         }
@@ -105,8 +126,8 @@ impl<T: Scalar> Pass<'_, T> {
         for (runs, loan) in with_loans(&stage.colours, &stage.loans).rev() {
             self.run_colour(level, runs, loan, &|worker, run| {
                 for i in run.rev() {
-                    stage.steps[i.saturating_sub(1)].prefetch(2);
-                    worker.backward(&stage.steps[i], (i, parts), width, self.adjoint);
+                    stage.steps[i.saturating_sub(1)].prefetch(2, self.mode);
+                    worker.backward(&stage.steps[i], (i, parts), width, self.mode);
                 }
             });
         }
@@ -115,10 +136,7 @@ impl<T: Scalar> Pass<'_, T> {
             let (step, mut part) = (&stage.steps[i], lock(&parts[i]));
             worker.rotate(step.rotation.as_ref(), step.size, false, &mut part, width);
             if level == 0 {
-                scale_columns(
-                    &mut part,
-                    &self.factors.scaling.0[usize::from(!self.adjoint)][self.inputs(0, i)],
-                );
+                self.scale(i, &mut part, false);
             } else {
                 self.with_children(level, i, &mut part, |own, child| child.copy_from_slice(own));
             }
@@ -207,19 +225,26 @@ impl<T: Scalar> Stage<T> {
 
 impl<T: Scalar> Step<T> {
     /// Asks for one of its blocks, if this rank has them.
-    fn prefetch(&self, block: usize) {
+    fn prefetch(&self, block: usize, mode: Mode) {
         if self.factors.len() > 0 {
-            self.blocks()[block].prefetch();
+            self.blocks(mode)[block].prefetch();
         }
     }
 
-    /// `D⁻¹`, `−C` and `−D⁻¹R`.
-    fn blocks(&self) -> [Block<'_, T>; 3] {
-        let (gone, width) =
-            (self.size - self.kept, self.neighbours.iter().map(|n| n[1] as usize).sum());
+    /// `D⁻¹`, the panel of the forward sweep, and that of the backward one.
+    fn blocks(&self, mode: Mode) -> [Block<'_, T>; 3] {
+        let gone = self.size - self.kept;
+        let width = self.neighbours.iter().map(|n| n[1] as usize).sum();
         let mut start = self.turned * self.turned;
-        [(gone, gone), (width, gone), (gone, width)]
-            .map(|(m, n)| self.factors.block(advance(&mut start, m * n).start, m, n))
+        let mut next =
+            |m: usize, n: usize| self.factors.block(advance(&mut start, m * n).start, m, n);
+        let inverse = next(gone, gone);
+        let column = next(width, gone);
+        match mode {
+            Mode::Plain => [inverse, column, next(gone, width)],
+            Mode::Adjoint => [inverse, next(gone, width), column],
+            Mode::Symmetric => [inverse, column, column.transposed_if(true)],
+        }
     }
 }
 
@@ -284,22 +309,27 @@ impl<T: Scalar> Worker<T> {
         step: &Step<T>,
         (i, parts): (usize, &Parts<T>),
         width: usize,
-        adjoint: bool,
+        mode: Mode,
     ) {
-        let [inverse, column, row] = step.blocks();
+        let [inverse, panel, _] = step.blocks(mode);
         let mut part = lock(&parts[i]);
         self.rotate(Some(&step.factors), step.turned, true, &mut part, width);
         let gone = &mut part[step.kept * width..];
-        if !adjoint {
+        if mode == Mode::Plain {
             self.replace(inverse, false, gone, width);
         }
-        let around = borrow(&mut self.around, column.size().0 * width);
+        let adjoint = mode == Mode::Adjoint;
+        let length = panel.transposed_if(adjoint).size().0 * width;
+        let around = borrow(&mut self.around, length);
         around.fill(T::zero());
-        add(if adjoint { row } else { column }, adjoint, (gone, around), width, &mut self.scratch);
+        add(panel, adjoint, (gone, around), width, &mut self.scratch);
+        if mode == Mode::Symmetric {
+            self.replace(inverse, false, gone, width);
+        }
         drop(part);
         let mut start = 0;
         for &[j, size] in &step.neighbours {
-            let update = &around[advance(&mut start, size as usize * width)];
+            let update = &self.around[advance(&mut start, size as usize * width)];
             lock(&parts[j as usize])
                 .iter_mut()
                 .zip(update)
@@ -312,22 +342,17 @@ impl<T: Scalar> Worker<T> {
         step: &Step<T>,
         (i, parts): (usize, &Parts<T>),
         width: usize,
-        adjoint: bool,
+        mode: Mode,
     ) {
-        let [inverse, column, row] = step.blocks();
+        let [inverse, _, panel] = step.blocks(mode);
+        let adjoint = mode == Mode::Adjoint;
         self.around.clear();
         for &[j, size] in &step.neighbours {
             self.around.extend_from_slice(&lock(&parts[j as usize])[..size as usize * width]);
         }
         let mut part = lock(&parts[i]);
         let gone = &mut part[step.kept * width..];
-        add(
-            if adjoint { column } else { row },
-            adjoint,
-            (&mut self.around, gone),
-            width,
-            &mut self.scratch,
-        );
+        add(panel, adjoint, (&mut self.around, gone), width, &mut self.scratch);
         if adjoint {
             self.replace(inverse, true, gone, width);
         }

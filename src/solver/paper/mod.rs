@@ -145,9 +145,10 @@ impl<'a> Settings<'a> {
     /// `svd-se` recompresses to save work, and the others where the form needs orthonormal bases.
     fn truncation(&self, compression_tolerance: f64) -> Option<Truncation> {
         let shared = self.form == Form::Condensed;
+        let to = |tolerance| Truncation { tolerance, shared, symmetric: false };
         match self.method {
-            Method::SvdSe => Some(Truncation { tolerance: self.svd_tolerance, shared }),
-            _ => shared.then_some(Truncation { tolerance: compression_tolerance, shared }),
+            Method::SvdSe => Some(to(self.svd_tolerance)),
+            _ => shared.then_some(to(compression_tolerance)),
         }
     }
 
