@@ -84,7 +84,9 @@ struct Location {
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
-    for shim in ["guard.c", "guard.h", "ilut.c", "imports.c", "imports.h", "mumps.c"] {
+    for shim in
+        ["eigen_ilut.cpp", "guard.c", "guard.h", "ilut.c", "imports.c", "imports.h", "mumps.c"]
+    {
         println!("cargo::rerun-if-changed=ffi/{shim}");
     }
     let vendor = chosen_blas();
@@ -114,6 +116,7 @@ fn main() {
     }
     shims.std("gnu11").warnings(true).extra_warnings(true).warnings_into_errors(true);
     shims.files(["ffi/guard.c", "ffi/ilut.c", "ffi/imports.c"]).compile("h2se_shims");
+    compile_eigen_shim();
     let link = if renamed { "static=superlu_guarded" } else { SUPERLU.link };
     println!("cargo::rustc-link-lib={link}");
     if mumps.is_some() {
@@ -123,6 +126,36 @@ fn main() {
         Some(file) => println!("cargo::rustc-link-lib=dylib:+verbatim={file}"),
         None => println!("cargo::rustc-link-lib={}", vendor.link),
     }
+}
+
+/// Eigen is all headers, so its ILUT is compiled here, and optimised in every profile.
+fn compile_eigen_shim() {
+    let named = variable("EIGEN_INCLUDE_DIR").map(|folder| vec![folder]);
+    let folders = named.unwrap_or_else(|| {
+        let found = pkg_config::Config::new().cargo_metadata(false).probe("eigen3");
+        let usual = ["/usr/local/include/eigen3", "/usr/include/eigen3"].map(PathBuf::from);
+        found
+            .map(|found| found.include_paths)
+            .unwrap_or_default()
+            .into_iter()
+            .chain(usual)
+            .collect()
+    });
+    let Some(folder) = folders.iter().find(|folder| folder.join("Eigen/Sparse").exists()) else {
+        eprintln!(
+            "h2se needs Eigen 3.4. Install the package libeigen3-dev (apt), eigen3-devel (dnf), \
+             eigen (Homebrew) or eigen (Spack), or set EIGEN_INCLUDE_DIR. See docs/install.md."
+        );
+        process::exit(1);
+    };
+    let mut shim = cc::Build::new();
+    shim.cpp(true).std("c++14").opt_level(3).flag("-isystem").flag(folder);
+    // Eigen's assertions would end the process, and a few of its modules are under the LGPL.
+    shim.define("EIGEN_NO_DEBUG", None).define("EIGEN_MPL2_ONLY", None);
+    // Complex products need not look for infinities, since the factors are checked afterwards.
+    shim.flag_if_supported("-fcx-fortran-rules");
+    shim.warnings(true).extra_warnings(true).warnings_into_errors(true);
+    shim.file("ffi/eigen_ilut.cpp").compile("h2se_eigen");
 }
 
 /// MKL wins, so that asking for it needs no `--no-default-features`.

@@ -156,7 +156,7 @@ void h2se_matrix_free(h2se_matrix *matrix);
 typedef struct h2se_solver h2se_solver;
 typedef struct h2se_report h2se_report;
 
-/* Options: method, tol, max-iterations, svd-tol, drop-tol, schur-steps, fill-tol, blr-tol, form,
+/* Options: method, tol, max-iterations, svd-tol, drop-tol, schur-steps, fill-tol, blr-tol, form, ilut,
  * and those of h2se_matrix_create. */
 h2se_status h2se_solver_create(const h2se_kernel *kernel, const char *options,
                                h2se_solver **solver);

@@ -20,6 +20,7 @@ for group in "$@"; do
         want libopenblas-dev "${OPENBLAS_LIBRARY_DIR:-}"
         want libsuitesparse-dev "${SUITESPARSE_LIBRARY_DIR:-}"
         want libsuperlu-dev "${SUPERLU_LIBRARY_DIR:-}"
+        want libeigen3-dev "${EIGEN_INCLUDE_DIR:-}"
         ;;
     mpi)
         want libopenmpi-dev "${MPICC:-}"

@@ -72,6 +72,7 @@ $(awk -F '\t' 'NR == 1 { for (k = 1; k <= NF; k++) if ($k == "area") area = k; n
 LIST
 
 solves flowpanel/zeroebwb.msh 1e-3 --kernel hypersingular --method svd-se
+holds iterations "x <= 20" || fail "svd-se should need at most 20 iterations on zeroebwb.msh"
 solves flowpanel/cessna.msh 2e-5 --kernel laplace --method svd-se
 solves flowpanel/cessna.msh 2e-5 --kernel laplace
 

@@ -62,7 +62,7 @@ pub use process::available_threads;
 pub use report::{Method, Phase, Plan, RankStats, Report, Solution, StopReason};
 pub use runtime::{Progress, Resources};
 pub use saved::SavedSolver;
-pub use solver::{Form, Options, Solver};
+pub use solver::{Form, IlutLibrary, Options, Solver};
 
 // The manual's Rust examples run as tests.
 #[cfg(doctest)]

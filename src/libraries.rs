@@ -9,10 +9,11 @@ unsafe extern "C" {
     fn cblas_dgemm();
     fn sp_ienv();
     safe fn h2se_superlu_version() -> c_int;
+    safe fn h2se_eigen_version() -> c_int;
 }
 
 /// What this process computes with, as pairs of a name and a description for people to read. The
-/// names are `blas`, `umfpack`, `superlu` and `simd`; later releases may add more.
+/// names are `blas`, `umfpack`, `superlu`, `eigen` and `simd`; later releases may add more.
 ///
 /// ```
 /// for (name, found) in h2se::libraries() {
@@ -24,15 +25,17 @@ pub fn libraries() -> Vec<(&'static str, String)> {
     // SAFETY: the call writes three integers.
     unsafe { suitesparse_sys::SuiteSparse_version(version.as_mut_ptr()) };
     let suitesparse = version.map(|part| part.to_string()).join(".");
-    let superlu = [10_000, 100, 1].map(|unit| (h2se_superlu_version() / unit % 100).to_string());
+    let dotted =
+        |version: c_int| [10_000, 100, 1].map(|unit| (version / unit % 100).to_string()).join(".");
+    let superlu = dotted(h2se_superlu_version());
     let guard = if Ilut::is_contained() { "are contained" } else { "can end the process" };
     let umfpack = file_of(suitesparse_sys::umfpack_dl_numeric as _);
-    let superlu =
-        format!("headers of {}, in {}; failures {guard}", superlu.join("."), file_of(sp_ienv as _));
+    let superlu = format!("headers of {superlu}, in {}; failures {guard}", file_of(sp_ienv as _));
     vec![
         ("blas", format!("{}, in {}", vendor::version(), file_of(cblas_dgemm as _))),
         ("umfpack", format!("SuiteSparse {suitesparse}, in {umfpack}")),
         ("superlu", superlu),
+        ("eigen", format!("{}, compiled in", dotted(h2se_eigen_version()))),
         ("simd", Level::current().name().into()),
     ]
 }

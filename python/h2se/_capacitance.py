@@ -108,6 +108,7 @@ def capacitance(
     fill_tol: float | None = None,
     blr_tol: float | None = None,
     form: str | None = None,
+    ilut: str | None = None,
     compression_tol: float = 1e-6,
     leaf_size: int | None = None,
     low_memory: bool = False,
@@ -136,7 +137,7 @@ def capacitance(
         The conductors that touch a given medium, whatever surrounds them.
     by_parts
         Makes each connected part a conductor, whatever its groups.
-    method, tol, ..., form
+    method, tol, ..., form, ilut
         As for `H2Matrix.factor`.
     compression_tol, leaf_size, low_memory, checked_rows, max_memory
         As for `H2Matrix`, which calls the first `tol`.
@@ -168,6 +169,7 @@ def capacitance(
             max_iterations,
             schur_steps,
             form,
+            ilut,
             tol=tol,
             svd_tol=svd_tol,
             drop_tol=drop_tol,

@@ -185,19 +185,22 @@ class H2Matrix(Operator):
         fill_tol: float | None = None,
         blr_tol: float | None = None,
         form: str | None = None,
+        ilut: str | None = None,
         max_memory: float | None = None,
     ) -> Factor:
         """Sets up one of `h2se.METHODS`, to solve to the relative residual `tol`.
 
         The parameters are the command's flags of the same names. None takes the
         method's default, and one that the method does not use draws a warning from
-        each solve. `form` is "extended", "condensed" or "paper".
+        each solve. `form` is "extended", "condensed" or "paper", and `ilut` is "eigen"
+        or "superlu".
         """
         options = _options.method(
             method,
             max_iterations,
             schur_steps,
             form,
+            ilut,
             tol=tol,
             svd_tol=svd_tol,
             drop_tol=drop_tol,

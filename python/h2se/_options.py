@@ -38,6 +38,7 @@ def method(
     max_iterations: int,
     schur_steps: int | None,
     form: str | None,
+    ilut: str | None,
     *,
     tol: float,
     **tolerances: float | None,
@@ -48,5 +49,6 @@ def method(
         max_iterations=count("max_iterations", max_iterations),
         schur_steps=count("schur_steps", schur_steps),
         form=form,
+        ilut=ilut,
         **{key: None if v is None else float(v) for key, v in tolerances.items()},
     )

@@ -8,7 +8,7 @@ from ._arrays import count
 
 
 def libraries() -> dict[str, str]:
-    """The BLAS, UMFPACK, SuperLU and SIMD level in use, as `h2se --version` has them."""
+    """The native libraries and the SIMD level in use, as `h2se --version` has them."""
     return dict(_h2se.libraries())
 
 

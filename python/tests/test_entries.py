@@ -237,7 +237,7 @@ def test_hints_spare_entries_and_unknown_ones_are_refused():
         return 1 / (0.1 + np.linalg.norm(points[i, None] - points[j], axis=2))
 
     counts = []
-    for hints in [(), ("smooth", "uniform", "cheap")]:
+    for hints in [(), ("smooth", "uniform")]:
         asked.clear()
         A = h2se.H2Matrix.from_entries(points, block, symmetric=True, hints=hints)
         counts.append(sum(asked))

@@ -97,8 +97,7 @@ impl<F: Field> Skeleton<F> {
         let squares = real_diagonal(gram);
         let total: f64 = squares.iter().zip(&weights).map(|(square, weight)| square * weight).sum();
         let is_last = !total.is_finite() || allowed >= 16.0 * F::PRECISION * total;
-        // Stopping here leaves the rest of `W` orthogonal to the pivot rows to a third of the digits.
-        let stop = if is_last { allowed } else { F::PRECISION.powf(2.0 / 3.0) * total };
+        let stop = if is_last { allowed } else { end_of_stage::<F>(total, allowed) };
         let first = vectorised(
             #[inline(always)]
             || Self::by_cholesky(gram, squares, weights.clone(), stop),
@@ -195,6 +194,14 @@ impl<F: Field> Skeleton<F> {
         divide_by_lower(coefficients.view_mut(), pick(pivots).view());
         coefficients
     }
+}
+
+/// The square error at which a stage stops, out of `total`. Rounding leaves a square of `ε² total² / stop`
+/// in the rest of `W` that belongs to the pivot rows. It must be small beside that rest, and beside
+/// what is `allowed`, or the next stage would spend pivots on it.
+fn end_of_stage<F: Field>(total: f64, allowed: f64) -> f64 {
+    let for_allowed = 100.0 * F::PRECISION.powi(2) * total / allowed;
+    total * for_allowed.clamp(F::PRECISION.powf(2.0 / 3.0), 0.01)
 }
 
 fn real_diagonal<F: Field>(matrix: &Matrix<F>) -> Vec<f64> {

@@ -280,9 +280,9 @@ impl<T: Scalar> Interpolator<'_, T> {
             }
         } else if !record.candidates.is_empty() {
             let active = &level.active[record.side];
-            // A smooth kernel's entries are cheap, and one large sample costs less than two fits.
-            let is_smooth = self.regularity() == Regularity::Smooth;
-            let leaf_rank = if is_smooth { f64::INFINITY } else { TUNING.sample.leaf_rank };
+            // With smooth and cheap entries, one large sample costs less than two fits.
+            let is_easy = self.regularity() == Regularity::Smooth && self.entries.hints.cheap;
+            let leaf_rank = if is_easy { f64::INFINITY } else { TUNING.sample.leaf_rank };
             let ranks = self.tree.children(record.cluster).map(|child| active.of(child).len());
             let size = record.candidates.len() as f64;
             let grown = ranks.max().map_or(leaf_rank, |k| TUNING.sample.rank_growth * k as f64);

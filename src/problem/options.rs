@@ -13,6 +13,7 @@ pub const METHOD_OPTIONS: &[&str] = &[
     "fill-tol",
     "blr-tol",
     "form",
+    "ilut",
 ];
 
 /// The names that [`Options::set`] takes for the compression.
@@ -39,6 +40,7 @@ impl Options {
             "fill-tol" => self.fill_tolerance = Some(setting.number()?),
             "blr-tol" => self.blr_tolerance = Some(setting.number()?),
             "form" => self.form = Some(value.parse()?),
+            "ilut" => self.ilut = Some(value.parse()?),
             "compression-tol" => compression.tolerance = setting.number()?,
             "leaf-size" => compression.leaf_size = Some(setting.count()?),
             "low-memory" => compression.low_memory = setting.switch()?,

@@ -27,13 +27,14 @@ pub(super) const BASES: Tag = *b"BASE";
 pub(super) const NEAR: Tag = *b"NEAR";
 pub(super) const COUPLINGS: Tag = *b"COUP";
 pub(super) const FACTORS: Tag = *b"ELIM";
-/// Readers may skip these two.
+/// Readers may skip these three.
 pub(super) const FINDINGS: Tag = *b"find";
 pub(super) const PLAN: Tag = *b"plan";
+pub(super) const ILUT: Tag = *b"ilut";
 pub(super) const END: Tag = *b"END ";
-const KNOWN: [Tag; 13] = [
+const KNOWN: [Tag; 14] = [
     OPTIONS, KERNEL, SITES, TREE, PARTITION, DIAGONAL, BASES, NEAR, COUPLINGS, FACTORS, FINDINGS,
-    PLAN, END,
+    PLAN, ILUT, END,
 ];
 
 /// A transfer in text mode would change the first byte or the line ending.

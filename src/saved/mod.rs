@@ -19,7 +19,7 @@ use crate::parallel::in_pool;
 use crate::precompiled::precompiled;
 use crate::solver::Tolerances;
 use crate::{Error, H2Matrix, Method, Options, Resources, Result, Scalar, Sites, Solver};
-use container::{Container, END, FACTORS, KERNEL, OPTIONS, PLAN, SITES, Writer};
+use container::{Container, END, FACTORS, ILUT, KERNEL, OPTIONS, PLAN, SITES, Writer};
 use problem::{Given, Summary, sites_of};
 use std::path::Path;
 
@@ -108,6 +108,9 @@ fn write<T: Scalar>(solver: &Solver<T>, path: &Path, origin: Origin) -> Result<(
         write_atomically(path, |out| {
             let mut file = Writer::new(out)?;
             file.section(OPTIONS, &|out| summary.write(out))?;
+            if let Some(library) = summary.options.ilut {
+                file.section(ILUT, &|out| out.text(library.name()))?;
+            }
             if let Some(kernel) = &kernel {
                 file.section(KERNEL, &|out| problem::write_kernel(out, kernel))?;
             }
@@ -141,7 +144,10 @@ impl SavedSolver {
     /// is no regular file that can be read, or if the geometry does not fit in memory.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let file = Container::open(path.as_ref())?;
-        let summary = file.read(OPTIONS, Summary::read)?;
+        let mut summary = file.read(OPTIONS, Summary::read)?;
+        // A library that this release does not have leaves the choice to it.
+        let library = file.read_optional(ILUT, |from| from.text())?;
+        summary.options.ilut = library.and_then(|name| name.parse().ok());
         // An index takes four bytes in the file, and is copied twice in eight.
         let bytes = (file.length(KERNEL) + file.length(SITES)).saturating_mul(4);
         Resources::default().reserve("loading", bytes, "its geometry alone is too large")?;

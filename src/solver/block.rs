@@ -125,7 +125,8 @@ impl<T: Scalar> Block<'_, T> {
         let residuals =
             resources.phase(self.phases, "exact residual", || solved.residuals(sample))?;
         resources.phase(self.phases, "error estimate", || {
-            solved.accuracy(residuals, &*prepared.inverse, iterations, restart)
+            let acceptable = solver.acceptable_compression_error();
+            solved.accuracy(residuals, &*prepared.inverse, acceptable, iterations, restart)
         })
     }
 

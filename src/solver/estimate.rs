@@ -6,7 +6,8 @@
 //! ```
 //!
 //! The first residual is known in every row, and a vector with the same statistics stands in for
-//! the second. A rough solve with each gives the two errors.
+//! the second. A rough solve with their sum gives the error. If that is too large, one with each
+//! tells which to mend.
 
 use super::accuracy::{Accuracy, Ratio, Solved, largest_ratio};
 use super::inverse::{Inverse, Job};
@@ -18,17 +19,38 @@ use crate::krylov::Gmres;
 use crate::krylov::vectors::{scale, shared_norms};
 
 impl<T: Scalar> Solved<'_, T> {
-    /// The errors that the residuals leave in `x`. `iterations` is what the solve itself took.
+    /// The errors that the residuals leave in `x`. `iterations` is what the solve itself took. If
+    /// both together are `acceptable`, they count as the compression's.
     pub fn accuracy(
         &self,
         residuals: Residuals<T>,
         inverse: &dyn Inverse<T>,
+        acceptable: f64,
         iterations: usize,
         restart: usize,
     ) -> Result<Accuracy> {
         let Residuals { residual, exact_residual, of_iteration, of_compression } = residuals;
-        // A block of two vectors costs more than two single ones.
         let error = |probe| self.error_from(probe, inverse, iterations, restart);
+        if let Some(other) =
+            of_compression.as_ref().filter(|other| other.column == of_iteration.column)
+        {
+            let mut both = other.clone();
+            both.values
+                .iter_mut()
+                .zip(&of_iteration.values)
+                .for_each(|(sum, &value)| *sum += value);
+            let total = error(both)?;
+            if total.worse() <= acceptable {
+                let iteration_error = Ratio::default();
+                return Ok(Accuracy {
+                    residual,
+                    exact_residual,
+                    iteration_error,
+                    compression_error: Some(total),
+                });
+            }
+        }
+        // A block of two vectors costs more than two single ones.
         Ok(Accuracy {
             residual,
             exact_residual,
@@ -44,7 +66,7 @@ impl<T: Scalar> Solved<'_, T> {
         iterations: usize,
         restart: usize,
     ) -> Result<Ratio> {
-        let Probe { mut values, solution, lifts } = probe;
+        let Probe { mut values, solution, lifts, .. } = probe;
         // A vector near one in size keeps the squares in the norms within range.
         let size = shared_norms(self.matrix.tree.team(), &values, 1)?[0];
         scale(&mut values, &[1.0 / size.max(1e-300)]);

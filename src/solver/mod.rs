@@ -25,7 +25,7 @@ mod tuning;
 mod verdict;
 
 pub(crate) use inverse::Tolerances;
-pub use options::{Form, Options};
+pub use options::{Form, IlutLibrary, Options};
 pub(crate) use stored::Factors;
 
 use crate::dense::Scalar;

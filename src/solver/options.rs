@@ -42,6 +42,40 @@ impl std::str::FromStr for Form {
     }
 }
 
+/// The library that computes incomplete factors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum IlutLibrary {
+    /// Eigen, which does not pivot and is the faster.
+    Eigen,
+    /// SuperLU, which pivots.
+    SuperLu,
+}
+
+impl IlutLibrary {
+    /// The name that the command and [`str::parse`] take.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Eigen => "eigen",
+            Self::SuperLu => "superlu",
+        }
+    }
+}
+
+impl std::str::FromStr for IlutLibrary {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        [Self::Eigen, Self::SuperLu].into_iter().find(|known| known.name() == name).ok_or_else(
+            || {
+                Error::InvalidInput(format!(
+                    "there is no ILUT `{name}`; they are eigen and superlu"
+                ))
+            },
+        )
+    }
+}
+
 /// How to solve. A parameter left at `None` takes the method's own default, and one that the
 /// method does not use draws a warning in the report.
 #[derive(Clone, Debug)]
@@ -69,6 +103,9 @@ pub struct Options {
     pub blr_tolerance: Option<f64>,
     /// The sparse matrix that the backend factorises.
     pub form: Option<Form>,
+    /// Whose ILUT to take. By default the condensed form gets Eigen's unless that proves unstable,
+    /// and everything else gets SuperLU's.
+    pub ilut: Option<IlutLibrary>,
     /// Whether the solver that holds these options was given a sparse backend.
     pub(crate) has_backend: bool,
     /// For each unknown, its factor in the norm of the solution's error, if they do not count alike.
@@ -101,6 +138,7 @@ impl Options {
             fill_tolerance: None,
             blr_tolerance: None,
             form: None,
+            ilut: None,
             has_backend: false,
             error_weights: None,
         }
@@ -143,7 +181,7 @@ impl Options {
     /// A warning for each parameter that is set and that the method does not use.
     pub(super) fn unused(&self) -> Vec<String> {
         use Method::*;
-        let parameters: [(&str, bool, &[Method]); 7] = [
+        let parameters: [(&str, bool, &[Method]); 8] = [
             (
                 "the SVD tolerance (svd-tol)",
                 self.svd_tolerance.is_some(),
@@ -166,6 +204,7 @@ impl Options {
             ),
             ("the block low-rank tolerance (blr-tol)", self.blr_tolerance.is_some(), &[Mumps]),
             ("the sparse form (form)", self.form.is_some(), &[Direct, SeIlut, SchurIlut, SvdSe]),
+            ("the library for ILUT (ilut)", self.ilut.is_some(), &[SeIlut, SchurIlut, SvdSe]),
             ("the sparse backend", self.has_backend, &[Direct, SeBlock, SeIlut, SchurIlut, SvdSe]),
         ];
         let unused = parameters

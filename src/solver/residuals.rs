@@ -21,7 +21,9 @@ pub(super) struct Residuals<T> {
 }
 
 /// This rank's rows of the worst column of a residual.
+#[derive(Clone)]
 pub(super) struct Probe<T> {
+    pub column: usize,
     pub values: Vec<T>,
     /// The size of the solution in that column.
     pub solution: Ratio,
@@ -48,6 +50,7 @@ impl<T: Scalar> Solved<'_, T> {
         let x_sizes = self.solution_sizes(x, &lifts)?;
         let column = worst_column(&self.lifted_sizes(&r, &lifts, self.equation_units())?, &x_sizes);
         let probe = |values, column: usize| Probe {
+            column,
             values,
             solution: x_sizes[column],
             lifts: lifts[column].clone(),

@@ -6,6 +6,7 @@ pub(super) struct Tuning {
     pub accuracy: AccuracyTuning,
     pub dense: DenseTuning,
     pub plan: PlanTuning,
+    pub ilut: IlutTuning,
     pub singular: SingularTuning,
 }
 
@@ -115,6 +116,19 @@ pub(super) struct PlanTuning {
     pub tightest: f64,
 }
 
+pub(super) struct IlutTuning {
+    /// δ_ILUT that gives about 15 iterations, on each form.
+    pub condensed_drop: f64,
+    pub extended_drop: f64,
+    /// The same on the condensed form for rows that cancel, from this asymmetry on.
+    pub delicate_drop: f64,
+    pub delicate_asymmetry: f64,
+    /// From this δ_ILUT up, rounding to single precision is far under what is dropped.
+    pub single_tolerance: f64,
+    /// Factors without pivoting that leave an error of this size in a random vector have met small pivots.
+    pub unstable: f64,
+}
+
 pub(super) struct SingularTuning {
     /// The eigenvalue that rounding in double precision hides, beside a diagonal of one.
     pub rounding: f64,
@@ -182,6 +196,14 @@ pub(super) const TUNING: Tuning = Tuning {
         fill_step: 0.1,
         stalled_single_tolerance: 1e-5,
         tightest: 1e-13,
+    },
+    ilut: IlutTuning {
+        condensed_drop: 1e-2,
+        extended_drop: 1e-3,
+        delicate_drop: 1e-3,
+        delicate_asymmetry: 0.1,
+        single_tolerance: 1e-4,
+        unstable: 0.5,
     },
     singular: SingularTuning {
         rounding: 1e-15,

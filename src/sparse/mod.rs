@@ -1,8 +1,8 @@
 //! Sparse matrices and the backends that factorise them.
 //!
-//! A [`Backend`] turns a [`Csc`] matrix into [`Factors`], which then solve on their own. Two come
-//! with the crate: [`Umfpack`] is exact and [`Ilut`] is incomplete. The feature `mpi` adds
-//! `Mumps`. Any other type can implement the trait and take their place.
+//! A [`Backend`] turns a [`Csc`] matrix into [`Factors`], which then solve on their own. Three come
+//! with the crate: [`Umfpack`] is exact, and [`Ilut`] and [`EigenIlut`] are incomplete. The feature
+//! `mpi` adds `Mumps`. Any other type can implement the trait and take their place.
 //!
 //! ```
 //! use h2se::sparse::{Backend, Csc, Umfpack};
@@ -20,6 +20,7 @@
 mod backend;
 mod checks;
 mod csc;
+mod eigen;
 #[cfg(feature = "mpi")]
 mod mumps;
 mod superlu;
@@ -30,6 +31,7 @@ mod umfpack;
 pub use crate::report::FactorStats;
 pub use backend::{Backend, Factors, LogDeterminant};
 pub use csc::Csc;
+pub use eigen::EigenIlut;
 #[cfg(feature = "mpi")]
 pub use mumps::Mumps;
 pub use superlu::Ilut;

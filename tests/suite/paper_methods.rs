@@ -4,7 +4,9 @@ use crate::common::{Dense, DenseLu, complex_kernel, graded_cube, random, relativ
 use h2se::geometry::Mesh;
 use h2se::kernel::{self, Hypersingular, Kernel, Laplace};
 use h2se::sparse::{Backend, Csc, FactorStats, Factors, LogDeterminant};
-use h2se::{Complex64, Error, Form, H2Matrix, Method, Options, Result, Scalar, Sites, Solver};
+use h2se::{
+    Complex64, Error, Form, H2Matrix, IlutLibrary, Method, Options, Result, Scalar, Sites, Solver,
+};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -20,7 +22,16 @@ fn variants(leaf_size: usize, compression_tolerance: f64) -> Vec<Options> {
         options.compression.tolerance = compression_tolerance;
         options
     });
-    options.collect()
+    let mut all = Vec::from_iter(options);
+    // The condensed form has Eigen's ILUT by default.
+    let mut with_superlu = all
+        .iter()
+        .find(|options| options.method == Method::SvdSe && options.form == Some(Form::Condensed))
+        .unwrap()
+        .clone();
+    with_superlu.ilut = Some(IlutLibrary::SuperLu);
+    all.push(with_superlu);
+    all
 }
 
 fn name(options: &Options) -> String {
@@ -137,6 +148,26 @@ fn method_2_is_judged_by_the_residual_in_the_caller_s_scale() {
         };
         assert_eq!((report.reason, report.iterations), (h2se::StopReason::IterationLimit, 1));
     }
+}
+
+#[test]
+fn the_library_for_ilut_is_the_one_that_was_asked_for_also_after_saving() {
+    let plate = Mesh::plate(20).unwrap();
+    let bytes_of_an_entry = |library: Option<IlutLibrary>| {
+        let mut options = Options::with_method(Method::SvdSe);
+        options.ilut = library;
+        let solver = Solver::build(&plate, Laplace::new(&plate).unwrap(), &options).unwrap();
+        let file = tempfile::NamedTempFile::new().unwrap();
+        solver.save(&file).unwrap();
+        let loaded = Solver::<f64>::load(&file, &Default::default()).unwrap();
+        let [first, second] =
+            [solver, loaded].map(|solver| solver.solve(&[1.0; 800]).unwrap().report.factors);
+        assert_eq!(first.entries, second.entries);
+        first.bytes as f64 / first.entries as f64
+    };
+    let eigen = bytes_of_an_entry(Some(IlutLibrary::Eigen));
+    assert_eq!(bytes_of_an_entry(None), eigen);
+    assert_ne!(bytes_of_an_entry(Some(IlutLibrary::SuperLu)), eigen);
 }
 
 #[test]

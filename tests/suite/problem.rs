@@ -158,6 +158,7 @@ fn each_option_is_set_by_its_name() {
         ("fill-tol", "0.6"),
         ("blr-tol", "0.7"),
         ("form", "paper"),
+        ("ilut", "superlu"),
         ("compression-tol", "8e-2"),
         ("leaf-size", "9"),
         ("low-memory", "1"),
@@ -179,6 +180,7 @@ fn each_option_is_set_by_its_name() {
     assert_eq!(options.fill_tolerance, Some(0.6));
     assert_eq!(options.blr_tolerance, Some(0.7));
     assert_eq!(options.form, Some(Form::Paper));
+    assert_eq!(options.ilut, Some(h2se::IlutLibrary::SuperLu));
     assert_eq!(options.compression.tolerance, 0.08);
     assert_eq!(options.compression.leaf_size, Some(9));
     assert!(options.compression.low_memory);

@@ -139,6 +139,9 @@ pub struct ParameterFlags {
     /// The sparse matrix to factorise [default: the method's own choice]
     #[arg(long, value_parser = ["extended", "condensed", "paper"])]
     form: Option<String>,
+    /// Whose incomplete LU to take [default: eigen on the condensed form, if it is stable]
+    #[arg(long, value_name = "LIBRARY", value_parser = ["eigen", "superlu"])]
+    ilut: Option<String>,
     #[command(flatten)]
     compression: CompressionFlags,
 }
@@ -154,6 +157,7 @@ impl ParameterFlags {
         set(&mut options, "fill-tol", self.fill_tol)?;
         set(&mut options, "blr-tol", self.blr_tol)?;
         set(&mut options, "form", self.form.as_ref())?;
+        set(&mut options, "ilut", self.ilut.as_ref())?;
         Ok(options)
     }
 }

@@ -2,18 +2,21 @@
 //! way to iterate. `docs/methods.md` has the measurements behind the defaults.
 
 mod factored;
+mod ilut;
 mod iteration;
 mod mumps;
 
 use super::inverse::Inverse;
-use super::{Form, Method, Options};
+use super::tuning::TUNING;
+use super::{Form, IlutLibrary, Method, Options};
 use crate::Result;
 use crate::dense::{BlasThreads, Scalar};
-use crate::h2::{Admissibility, Compression, H2Matrix, Truncation};
+use crate::h2::{self, Admissibility, Compression, Conditioning, H2Matrix, Truncation};
 use crate::runtime::{Phase, Resources};
 use crate::se::{Condensed, Extended, Layout, SparseForm};
-use crate::sparse::{Backend, Csc, FactorStats, Ilut, IlutOrdering, Plan, Strategy, Umfpack};
+use crate::sparse::{Backend, Csc, FactorStats, Plan, Strategy, Umfpack};
 use factored::Factored;
+use ilut::Incomplete;
 use iteration::{Direct, Iterated, Preconditioned, ReverseSchur};
 use std::ops::Range;
 use std::sync::Arc;
@@ -27,6 +30,7 @@ struct Settings<'a> {
     form: Form,
     svd_tolerance: f64,
     drop_tolerance: f64,
+    ilut: Option<IlutLibrary>,
     schur_steps: usize,
     resources: &'a Resources,
 }
@@ -64,7 +68,11 @@ pub(super) fn prepare<T: Scalar>(
     backend: Option<&dyn Backend<T>>,
     phases: &mut Vec<Phase>,
 ) -> Result<Box<dyn Inverse<T>>> {
-    let settings = Settings::new(options);
+    let mut settings = Settings::new(options);
+    let is_dropped = settings.form == Form::Condensed && settings.drop_tolerance > 0.0;
+    if is_dropped && options.drop_tolerance.is_none() && is_delicate(matrix)? {
+        settings.drop_tolerance = TUNING.ilut.delicate_drop;
+    }
     let Settings { method, resources, .. } = settings;
     if method == Method::SeBlock && backend.is_none() {
         let sparse = resources.phase(phases, "sparse form", || far_field_sweeps(matrix))?;
@@ -88,7 +96,7 @@ pub(super) fn prepare<T: Scalar>(
                 Factored::new(&*mumps, &sparse, exchanged)
             }
             Some(backend) => Factored::new(backend, &sparse, exchanged),
-            None => Factored::new(&*settings.backend(&sparse, plan)?, &sparse, exchanged),
+            None => Factored::new(&*settings.backend(plan), &sparse, exchanged),
         }
     })?;
 
@@ -111,6 +119,13 @@ pub(super) fn prepare<T: Scalar>(
     })
 }
 
+/// Whether the rows cancel, on a mesh so uneven that the matrix is far from symmetric. Smooth vectors
+/// then live on entries that the usual tolerance would drop.
+fn is_delicate<T: Scalar>(matrix: &H2Matrix<T>) -> Result<bool> {
+    let is_cancelling = Conditioning::of(matrix)?.smooth < TUNING.plan.cancelling;
+    Ok(is_cancelling && matrix.asymmetry(h2::TUNING.check.rows)? > TUNING.ilut.delicate_asymmetry)
+}
+
 /// The block preconditioner, which is triangular and so needs no factors.
 fn far_field_sweeps<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Preconditioned<T>> {
     let form = Arc::new(Extended::new(matrix)?);
@@ -129,14 +144,15 @@ impl<'a> Settings<'a> {
         };
         let drop_tolerance = match (options.method, form) {
             (Method::Direct | Method::SeBlock, _) => 0.0,
-            (_, Form::Condensed) => options.drop_tolerance.unwrap_or(1e-2),
-            _ => options.drop_tolerance.unwrap_or(1e-3),
+            (_, Form::Condensed) => options.drop_tolerance.unwrap_or(TUNING.ilut.condensed_drop),
+            _ => options.drop_tolerance.unwrap_or(TUNING.ilut.extended_drop),
         };
         Self {
             method: options.method,
             form,
             svd_tolerance: options.svd_tolerance.unwrap_or(1e-2),
             drop_tolerance,
+            ilut: options.ilut,
             schur_steps: options.schur_steps.unwrap_or(1),
             resources: &options.compression.resources,
         }
@@ -194,29 +210,15 @@ impl<'a> Settings<'a> {
     }
 
     /// UMFPACK or ILUT, set up for the form and held to the memory budget.
-    fn backend<T: Scalar>(
-        &self,
-        sparse: &Csc<T>,
-        plan: Option<Plan>,
-    ) -> Result<Box<dyn Backend<T>>> {
-        let max_bytes = self.resources.available() as u64;
-        if self.method == Method::Direct {
-            // The second is UMFPACK's own choice for a matrix with zeros on its diagonal.
-            let strategy =
-                if self.form != Form::Paper { Strategy::Symmetric } else { Strategy::Unsymmetric };
-            let umfpack = Umfpack::default().strategy(strategy).plan(plan);
-            return Ok(Box::new(umfpack.max_bytes(Some(max_bytes))));
+    fn backend<T: Scalar>(&self, plan: Option<Plan>) -> Box<dyn Backend<T> + 'a> {
+        let Self { form, drop_tolerance, resources, .. } = *self;
+        if self.method != Method::Direct {
+            return Box::new(Incomplete { library: self.ilut, form, drop_tolerance, resources });
         }
-        // The room that SuperLU starts with, which is enough at the default tolerance on the
-        // condensed form. Fill beyond it is known only when it comes, and meets `max_bytes` then.
-        let mut ilut = Ilut::new(self.drop_tolerance);
-        let room = Ilut::FILL_FACTOR * sparse.values().len();
-        let bytes = 2 * room * (size_of::<T>() + size_of::<i32>());
-        self.resources.reserve("ILUT", bytes, "try a larger drop tolerance, or the method auto")?;
-        ilut.max_bytes = max_bytes;
-        if self.form == Form::Condensed {
-            (ilut.ordering, ilut.symmetric_mode) = (IlutOrdering::Natural, true);
-        }
-        Ok(Box::new(ilut))
+        // The second is UMFPACK's own choice for a matrix with zeros on its diagonal.
+        let strategy =
+            if form != Form::Paper { Strategy::Symmetric } else { Strategy::Unsymmetric };
+        let umfpack = Umfpack::default().strategy(strategy).plan(plan);
+        Box::new(umfpack.max_bytes(Some(resources.available() as u64)))
     }
 }

@@ -2,6 +2,7 @@
 
 mod contract;
 mod csc;
+mod eigen;
 mod ilut;
 mod umfpack;
 
