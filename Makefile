@@ -7,6 +7,7 @@ SAMPLES ?= ../shared/samples
 # The list file of a chip layout, likewise.
 LAYOUT ?= ../shared/cases/layouts/sky_inv/k.lst
 VENV := target/venv
+RELEASE_1 := target/baseline/release-1
 PYTHON_FILES := $(shell find . -name target -prune -o -name '.?*' -prune -o \
 	\( -name '*.py' -o -name '*.pyi' \) -print)
 # Tests need no annotations, and a stub speaks for the module beside it.
@@ -86,7 +87,7 @@ test-interfaces:
 test-installs:
 	scripts/check-installs.sh
 
-# The tests of the code that calls UMFPACK, SuperLU, BLAS and LAPACK.
+# The tests of the code that calls UMFPACK, SuperLU, Eigen, BLAS and LAPACK.
 test-valgrind:
 	@$(PACKAGES) build valgrind
 	$(CARGO) test --release --locked --lib \
@@ -122,7 +123,7 @@ coverage:
 	@$(PACKAGES) build mpi python
 	python3 -B scripts/coverage.py
 
-bench: target/baseline/hmat
+bench: target/baseline/hmat $(RELEASE_1)/target/release/h2se
 	@$(PACKAGES) build hmat
 	H2SE_SAMPLES=$(SAMPLES) H2SE_LAYOUT=$(LAYOUT) $(CARGO) bench --locked --bench targets -- $(ONLY)
 
@@ -147,6 +148,13 @@ paper:
 		--surface "$(PAPER_SURFACE)" --methods $(PAPER_METHODS) --timeout $(PAPER_TIMEOUT) \
 		--folder "$(PAPER_DIR)" $(if $(PAPER_PAGE),--page "$(PAPER_PAGE)") \
 		$(if $(PAPER_FLAGS),-- $(PAPER_FLAGS))
+
+$(RELEASE_1)/target/release/h2se:
+	@$(PACKAGES) build
+	mkdir -p $(RELEASE_1)
+	git archive --output $(RELEASE_1).tar 7dbff5b
+	tar -xf $(RELEASE_1).tar -C $(RELEASE_1)
+	cd $(RELEASE_1) && $(CARGO) build --release --locked --bin h2se --target-dir target
 
 target/baseline/hmat: $(addprefix benches/baseline/,hmat.c laplace.c laplace.h)
 	@$(PACKAGES) build hmat

@@ -283,14 +283,16 @@ int main(int count, char **arguments) {
         iterations = gmres(&a, &factors, b, x);
     double solve = now() - start;
 
-    double residual = direct ? exact_residual(x, b) : compressed_residual(&a, x, b), charge = 0;
+    double exact = exact_residual(x, b);
+    double residual = direct ? exact : compressed_residual(&a, x, b), charge = 0;
     for (int i = 0; i < n; i++) charge += x[i] * areas[i];
     require(isfinite(residual) && isfinite(charge), "the solution is not finite");
     printf("{\"n\": %d, \"build_seconds\": %.6g, \"product_seconds\": %.6g, "
            "\"setup_seconds\": %.6g, \"solve_seconds\": %.6g, \"total_seconds\": %.6g, "
-           "\"iterations\": %d, \"residual\": %.3e, \"operator_bytes\": %zu, "
+           "\"iterations\": %d, \"residual\": %.3e, \"exact_residual\": %.3e, "
+           "\"operator_bytes\": %zu, "
            "\"factor_bytes\": %zu, \"peak_bytes\": %ld, \"charge\": %.10g}\n",
-           n, build, product, setup, solve, build + setup + solve, iterations, residual,
+           n, build, product, setup, solve, build + setup + solve, iterations, residual, exact,
            operator_bytes, stored_bytes(&factors), peak_bytes(), charge);
     return 0;
 }

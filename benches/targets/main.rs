@@ -2,12 +2,14 @@
 //!
 //! `make bench` runs them all, and `make bench ONLY="peer threads"` some. Run them on a quiet machine.
 
+mod callback;
 mod inputs;
 mod peer;
 #[allow(dead_code, unused_imports, reason = "the benchmarks draw only charts")]
 #[path = "../../src/bin/h2se/picture/mod.rs"]
 mod picture;
 mod ranks;
+mod release;
 mod run;
 mod solver;
 
@@ -15,7 +17,8 @@ use run::Bench;
 
 type Section = (&'static str, fn(&Bench));
 
-const SECTIONS: [Section; 13] = [
+const SECTIONS: [Section; 16] = [
+    ("release", release::against_release_1),
     ("peer", peer::whole_runs),
     ("product", peer::product),
     ("direct", peer::direct),
@@ -25,9 +28,11 @@ const SECTIONS: [Section; 13] = [
     ("columns", solver::columns),
     ("svd-se", solver::svd_se),
     ("forms", solver::forms),
+    ("meshes", solver::real_meshes),
     ("kernel", solver::kernel_matrix),
     ("bus", solver::bus),
     ("layout", solver::layout),
+    ("callback", callback::from_fn_on_the_plate),
     ("ranks", ranks::ranks),
 ];
 

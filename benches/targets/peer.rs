@@ -13,15 +13,17 @@ fn compare(name: &str, ours: &Run, peer: &Run) {
     let (seconds, peak) = (peer.get("total_seconds"), peer.megabytes("peak_bytes"));
     let our_peak = ours.megabytes("bytes/peak");
     println!(
-        "| {name} | {} | {:.2} | {seconds:.1} | {:.1} | {our_peak:.0} | {peak:.0} | 1/{:.2} |",
+        "| {name} | {} | {:.2} | {seconds:.1} | {:.1} | {our_peak:.0} | {peak:.0} | 1/{:.2} | {:.0e} | {:.0e} |",
         ours.get("n"),
         ours.seconds,
         seconds / ours.seconds,
         peak / our_peak,
+        ours.get("exact_residual"),
+        peer.get("exact_residual"),
     );
 }
 
-const HEAD: &str = "Problem | N | h2se, s | hmat-oss, s | Times as fast | h2se, peak MB | hmat-oss, peak MB | Memory";
+const HEAD: &str = "Problem | N | h2se, s | hmat-oss, s | Times as fast | h2se, peak MB | hmat-oss, peak MB | Memory | h2se, exact residual | hmat-oss, exact residual";
 
 pub fn whole_runs(bench: &Bench) {
     table("Whole runs", HEAD);

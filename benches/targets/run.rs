@@ -3,12 +3,11 @@
 use serde_json::Value;
 use std::cell::RefCell;
 use std::collections::HashMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
 
 pub const THREADS: usize = 2;
-const REPEATS: usize = 5;
 
 /// A finished process: its wall time from outside, and its JSON report.
 #[derive(Clone)]
@@ -22,12 +21,20 @@ impl Run {
         let start = Instant::now();
         let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
         let seconds = start.elapsed().as_secs_f64();
-        assert!(
-            output.status.success(),
-            "{command:?}: {}",
-            String::from_utf8_lossy(&output.stderr)
-        );
+        // An iteration that does not converge still gives its report.
+        let is_measured = output.status.success() || output.stdout.starts_with(b"{\"n\"");
+        assert!(is_measured, "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
         Self { seconds, report: serde_json::from_slice(&output.stdout).expect("one JSON object") }
+    }
+
+    /// One run of `PROGRAM SUBCOMMAND INPUT FLAGS`.
+    pub fn of_h2se(program: &Path, subcommand: &str, input: &str, flags: &str) -> Self {
+        let mut command = Command::new(program);
+        command.args([subcommand, input, "--json", "--quiet"]).args(flags.split_whitespace());
+        if !flags.contains("--threads") {
+            command.args(["--threads", &THREADS.to_string()]);
+        }
+        Self::of(&mut command)
     }
 
     /// The number at a path such as `bytes/peak`.
@@ -58,21 +65,22 @@ impl Bench {
         self.runs.borrow_mut().entry(key).or_insert_with(measure).clone()
     }
 
-    /// One run of `h2se SUBCOMMAND INPUT FLAGS`.
+    /// One run of `h2se SUBCOMMAND INPUT FLAGS`, which must converge.
     pub fn once(&self, subcommand: &str, input: &str, flags: &str) -> Run {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_h2se"));
-        command.args([subcommand, input, "--json", "--quiet"]).args(flags.split_whitespace());
-        if !flags.contains("--threads") {
-            command.args(["--threads", &THREADS.to_string()]);
-        }
-        Run::of(&mut command)
+        let run = self.attempt(subcommand, input, flags);
+        assert!(run.report["converged"] != false, "{input} {flags} did not converge");
+        run
     }
 
-    /// The run with the median wall time; long runs are repeated less.
+    pub fn attempt(&self, subcommand: &str, input: &str, flags: &str) -> Run {
+        Run::of_h2se(env!("CARGO_BIN_EXE_h2se").as_ref(), subcommand, input, flags)
+    }
+
+    /// The run with the median wall time.
     pub fn median(&self, subcommand: &str, input: &str, flags: &str) -> Run {
         self.remember(format!("{subcommand} {input} {flags}"), || {
             let mut runs = vec![self.once(subcommand, input, flags)];
-            let count = if runs[0].seconds < 5.0 { REPEATS } else { 3 };
+            let count = repeats(&runs[0]);
             runs.extend((1..count).map(|_| self.once(subcommand, input, flags)));
             runs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
             runs.swap_remove(count / 2)
@@ -91,6 +99,17 @@ impl Bench {
             Run::of(command.arg(self.triangles(shape)).args([mode, "random"]))
         })
     }
+}
+
+/// How many runs to take of a work whose `first` took so long.
+pub fn repeats(first: &Run) -> usize {
+    if first.seconds < 5.0 { 5 } else { 3 }
+}
+
+/// The path of a public mesh, if `H2SE_SAMPLES` names a folder with it.
+pub fn sample(name: &str) -> Option<String> {
+    let path = Path::new(&std::env::var("H2SE_SAMPLES").ok()?).join(name);
+    path.exists().then(|| path.to_string_lossy().into_owned())
 }
 
 /// Prints a title and a table's head.

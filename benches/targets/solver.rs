@@ -1,12 +1,12 @@
 //! h2se against itself: iterations, growth with N, threads and right-hand sides.
 
 use crate::picture::{Chart, charts};
-use crate::run::{Bench, Run, table};
+use crate::run::{Bench, Run, sample, table};
 use std::path::Path;
 
 const PLATE: &str = "plate:222";
 
-/// Public meshes that are used if `H2SE_SAMPLES` names a folder with them, and whether each is open.
+/// Public meshes, and whether each is open.
 const SAMPLES: [(&str, bool); 3] = [
     ("flowpanel/cessna.msh", false),
     ("flowpanel/zeroebwb.msh", true),
@@ -45,13 +45,8 @@ pub fn iterations(bench: &Bench) {
         row("Two plates 0.002 apart", &bench.two_plates(n), true);
     }
     for (name, is_open) in SAMPLES {
-        let path = Path::new(&std::env::var("H2SE_SAMPLES").unwrap_or_default()).join(name);
-        if path.exists() {
-            row(
-                &format!("`{}`", path.file_name().unwrap().display()),
-                &path.to_string_lossy(),
-                is_open,
-            );
+        if let Some(path) = sample(name) {
+            row(&format!("`{}`", Path::new(name).file_name().unwrap().display()), &path, is_open);
         }
     }
 }
@@ -131,6 +126,8 @@ pub fn svd_se(bench: &Bench) {
     describe(&format!("`{PLATE} --method svd-se`, b = 1"), &run);
     let denser = bench.once("solve", PLATE, "--method svd-se --drop-tol 5e-3");
     describe("The same with `--drop-tol 5e-3`", &denser);
+    let pivoted = bench.once("solve", PLATE, "--method svd-se --ilut superlu");
+    describe("The same with `--ilut superlu`", &pivoted);
     println!("\nThe total charge is {:.8}.", run.get("total_charge"));
 }
 
@@ -148,6 +145,25 @@ pub fn forms(bench: &Bench) {
             });
             println!("| `{method}` | `{kernel}` | {extended} | {condensed} |");
         }
+    }
+}
+
+pub fn real_meshes(bench: &Bench) {
+    table("Real meshes: seconds, iterations", "Mesh | Kernel | `gmres` | `svd-se` | `auto`");
+    let cases =
+        [("zeroebwb.msh", "laplace"), ("zeroebwb.msh", "hypersingular"), ("cessna.msh", "laplace")];
+    for (name, kernel) in cases {
+        let Some(path) = sample(&format!("flowpanel/{name}")) else { continue };
+        let cells = ["gmres", "svd-se", "auto"].map(|method| {
+            let flags = format!("--kernel {kernel} --method {method} --rhs random");
+            let run = bench.attempt("solve", &path, &flags);
+            let cell = format!("{:.1}, {}", run.seconds, run.get("iterations"));
+            match run.report["converged"] == true {
+                true => cell,
+                false => format!("{cell}; stops at a residual of {:.0e}", run.get("residual")),
+            }
+        });
+        println!("| `{name}` | `{kernel}` | {} |", cells.join(" | "));
     }
 }
 
