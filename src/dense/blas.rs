@@ -1,7 +1,14 @@
-//! Matrix products through BLAS, with their sizes checked.
+//! Matrix products with their sizes checked: large ones through BLAS, and small ones through nano-gemm.
+//!
+//! BLAS copies both factors and takes a lock in each call, which costs more than the arithmetic of a
+//! small product. An OpenBLAS that is older than the processor also leaves half its width unused.
 
+use super::simd::Level;
 use super::{Field, Matrix, View, ViewMut};
 use cblas::Transpose;
+
+/// The multiply-adds up to which the factors stay in the cache without being copied.
+const SMALL: usize = 1 << 22;
 
 /// A factor of a product: a view, perhaps transposed or conjugated and transposed.
 #[derive(Clone, Copy)]
@@ -46,6 +53,18 @@ impl<F> Operand<'_, F> {
             _ => (self.0.columns, self.0.rows),
         }
     }
+
+    /// The distances between its rows and between its columns.
+    fn strides(&self) -> [isize; 2] {
+        match self.1 {
+            Transpose::None => [1, self.0.stride as isize],
+            _ => [self.0.stride as isize, 1],
+        }
+    }
+
+    fn is_conjugated(&self) -> bool {
+        matches!(self.1, Transpose::Conjugate)
+    }
 }
 
 /// A dimension as BLAS takes it. No block that fits in memory has a side of 2³¹.
@@ -71,9 +90,53 @@ pub(crate) fn gemm<'a, F: Field>(
         let scaled = |value: F| if beta == 0.0 { F::zero() } else { value.times(beta) };
         return (0..c.columns).for_each(|j| c.column(j).iter_mut().for_each(|v| *v = scaled(*v)));
     }
-    let (sizes, factors) = ([m, c.columns, k].map(int), [alpha, beta].map(F::from_real));
+    let factors = [alpha, beta].map(F::from_real);
+    if m * c.columns <= SMALL / k && Level::current().is_wide() {
+        // SAFETY: the sizes agree.
+        return unsafe { small_gemm(factors, a, b, c) };
+    }
+    let sizes = [m, c.columns, k].map(int);
     // SAFETY: the sizes agree, and a view holds all of its columns.
     unsafe { (F::ROUTINES.gemm)([a.1, b.1], sizes, factors, a.0.raw(), b.0.raw(), c.raw()) }
+}
+
+/// As [`gemm`].
+///
+/// # Safety
+/// The sizes must agree.
+unsafe fn small_gemm<F: Field>([alpha, beta]: [F; 2], a: Operand<F>, b: Operand<F>, c: ViewMut<F>) {
+    let (mut m, mut n, k) = (c.rows, c.columns, a.size().1);
+    let (mut left, mut right) = (a, b);
+    let mut strides = [a.strides(), b.strides(), [1, c.stride as isize]];
+    // A transposed left factor must be copied. Where it is the larger one, `Cᵀ = Bᵀ Aᵀ` copies less.
+    if strides[0][0] != 1 && n * (m + k) < m * k {
+        (m, n, left, right) = (n, m, b, a);
+        strides.swap(0, 1);
+        strides.iter_mut().for_each(|strides| strides.reverse());
+    }
+    let [of_left, of_right, of_c] = strides;
+    let plan = (F::ROUTINES.small_gemm)(m, n, k, of_left[0] == 1 && of_c[0] == 1);
+    // SAFETY: the plan is for these sizes and strides, and a view holds all of its columns.
+    unsafe {
+        plan.execute_unchecked(
+            m,
+            n,
+            k,
+            c.values.as_mut_ptr(),
+            of_c[0],
+            of_c[1],
+            left.0.values.as_ptr(),
+            of_left[0],
+            of_left[1],
+            right.0.values.as_ptr(),
+            of_right[0],
+            of_right[1],
+            beta,
+            alpha,
+            left.is_conjugated(),
+            right.is_conjugated(),
+        );
+    }
 }
 
 /// `A B`.
@@ -89,12 +152,14 @@ pub(crate) fn product<'a, F: Field>(
 
 /// The lower triangle of `A Aᴴ`, or of `Aᴴ A` if `of_columns` is set.
 pub(super) fn gram<F: Field>(a: View<F>, of_columns: bool) -> Matrix<F> {
+    const STRIP: usize = 16;
     let (n, k) = if of_columns { (a.columns, a.rows) } else { (a.rows, a.columns) };
     let mut gram = Matrix::zeros(n, n);
-    if n <= 96 {
-        // OpenBLAS packs its operands for a rank-k update, but not for a small product.
-        for first in (0..n).step_by(16) {
-            let (rows, columns) = (first..n, first..n.min(first + 16));
+    if n * k <= SMALL / STRIP && Level::current().is_wide() {
+        // Each strip of rows goes up to the diagonal, so a transposed factor is copied once.
+        for first in (0..n).step_by(STRIP) {
+            let rows = first..n.min(first + STRIP);
+            let columns = 0..rows.end;
             let to = gram.part_mut(rows.clone(), columns.clone());
             match of_columns {
                 true => gemm(1.0, a.part(0..k, rows).h(), a.part(0..k, columns), 0.0, to),

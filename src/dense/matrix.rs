@@ -124,25 +124,15 @@ impl<F: Field> Matrix<F> {
         }
     }
 
-    /// Adds `block` at the top left, after growing by zeros to hold it.
+    /// The top left part of this size, after growing by zeros to hold it.
     #[inline]
-    pub fn add_growing(&mut self, block: View<F>) {
-        if block.rows > self.rows || block.columns > self.columns {
-            let mut grown = Self::zeros(self.rows.max(block.rows), self.columns.max(block.columns));
+    pub fn corner_mut(&mut self, rows: usize, columns: usize) -> ViewMut<'_, F> {
+        if rows > self.rows || columns > self.columns {
+            let mut grown = Self::zeros(self.rows.max(rows), self.columns.max(columns));
             grown.set_at(0, 0, self.view());
             *self = grown;
         }
-        if block.rows == self.rows && block.rows == block.stride {
-            // Whole columns lie end to end in both, and one long loop is faster than many short ones.
-            let from = &block.values[..block.rows * block.columns];
-            self.values.iter_mut().zip(from).for_each(|(to, &from)| *to += from);
-        } else if block.rows > 0 {
-            for (to, from) in
-                self.values.chunks_exact_mut(self.rows).zip(block.values.chunks(block.stride))
-            {
-                to.iter_mut().zip(&from[..block.rows]).for_each(|(to, &from)| *to += from);
-            }
-        }
+        self.part_mut(0..rows, 0..columns)
     }
 
     /// Overwrites with `block`, whose first entry goes to (`row`, `column`).

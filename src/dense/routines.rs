@@ -5,6 +5,7 @@
 
 use super::buffers::Seat;
 use cblas::{Diagonal, Layout::ColumnMajor, Part, Side, Transpose};
+use nano_gemm::Plan;
 use num_complex::{Complex32, Complex64};
 
 /// A matrix argument: its values and the distance between its columns.
@@ -16,6 +17,8 @@ type Out<'a, F> = (&'a mut [F], i32);
 pub struct Routines<F> {
     /// Operations, `[m, n, k]`, `[alpha, beta]`, A, B, C.
     pub(super) gemm: unsafe fn([Transpose; 2], [i32; 3], [F; 2], In<F>, In<F>, Out<F>),
+    /// nano-gemm's kernels for `m, n, k`, and whether A and C both have their columns contiguous.
+    pub(super) small_gemm: fn(usize, usize, usize, bool) -> Plan<F>,
     /// The lower triangle of `A Aᴴ`, or of `Aᴴ A` if the flag is set: flag, `[n, k]`, A, C.
     pub(super) herk: unsafe fn(bool, [i32; 2], In<F>, Out<F>),
     /// `B := B L⁻¹` for a lower triangle: `[m, n]`, L, B.
@@ -43,7 +46,7 @@ pub trait Native: Sized {
 /// of `gecon`'s second one, and `$rwork` is the real one that complex `gesvd` takes.
 macro_rules! native {
     ($type:ty, $real:ty, $second:ty, $adjoint:ident, [$($rwork:ty)?],
-     $gemm:ident $herk:ident $trsm:ident $getrf:ident $getrs:ident $gecon:ident
+     $small_gemm:ident $gemm:ident $herk:ident $trsm:ident $getrf:ident $getrs:ident $gecon:ident
      $geqrf:ident $ungqr:ident $gesvd:ident) => {
         impl Native for $type {
             const ROUTINES: Routines<Self> = Routines {
@@ -53,6 +56,7 @@ macro_rules! native {
                     let _seat = Seat::take();
                     cblas::$gemm(ColumnMajor, ta, tb, m, n, k, alpha, a.0, a.1, b.0, b.1, beta, c.0, c.1)
                 },
+                small_gemm: Plan::$small_gemm,
                 herk: |adjoint, [n, k], a, c| unsafe {
                     let _seat = Seat::take();
                     let op = if adjoint { Transpose::$adjoint } else { Transpose::None };
@@ -105,8 +109,8 @@ fn status(call: impl FnOnce(&mut i32)) -> i32 {
 #[allow(clippy::undocumented_unsafe_blocks, reason = "one note in the macro covers them all")]
 mod types {
     use super::*;
-    native!(f32, f32, i32, Ordinary, [], sgemm ssyrk strsm sgetrf sgetrs sgecon sgeqrf sorgqr sgesvd);
-    native!(f64, f64, i32, Ordinary, [], dgemm dsyrk dtrsm dgetrf dgetrs dgecon dgeqrf dorgqr dgesvd);
-    native!(Complex32, f32, f32, Conjugate, [f32], cgemm cherk ctrsm cgetrf cgetrs cgecon cgeqrf cungqr cgesvd);
-    native!(Complex64, f64, f64, Conjugate, [f64], zgemm zherk ztrsm zgetrf zgetrs zgecon zgeqrf zungqr zgesvd);
+    native!(f32, f32, i32, Ordinary, [], new_f32_impl sgemm ssyrk strsm sgetrf sgetrs sgecon sgeqrf sorgqr sgesvd);
+    native!(f64, f64, i32, Ordinary, [], new_f64_impl dgemm dsyrk dtrsm dgetrf dgetrs dgecon dgeqrf dorgqr dgesvd);
+    native!(Complex32, f32, f32, Conjugate, [f32], new_c32_impl cgemm cherk ctrsm cgetrf cgetrs cgecon cgeqrf cungqr cgesvd);
+    native!(Complex64, f64, f64, Conjugate, [f64], new_c64_impl zgemm zherk ztrsm zgetrf zgetrs zgecon zgeqrf zungqr zgesvd);
 }

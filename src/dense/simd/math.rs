@@ -106,6 +106,40 @@ pub(crate) fn sin_cos_of_turns<V: Lanes>(turns: V) -> [V; 2] {
     [(sin + sin) * cos, (cos - sin) * (cos + sin)]
 }
 
+/// The coefficients of `cos x` and `sin x`, in pairs. They are enough up to `|x| = 1`.
+const SERIES: [[f64; 2]; 10] = {
+    let (mut pairs, mut k) = ([[1.0; 2]; 10], 1);
+    while k < pairs.len() {
+        let cos = -pairs[k - 1][1] / (2 * k) as f64;
+        pairs[k] = [cos, cos / (2 * k + 1) as f64];
+        k += 1;
+    }
+    pairs
+};
+
+/// The terms that [`sin_cos_by_series`] needs for `tolerance`, if `x²` is at most `square`.
+#[inline(always)]
+pub(crate) fn series_terms(square: f64, tolerance: f64) -> usize {
+    let (mut terms, mut power) = (1, square);
+    while terms < SERIES.len() && power * SERIES[terms][0].abs() > tolerance {
+        terms += 1;
+        power *= square;
+    }
+    terms
+}
+
+/// The sine and the cosine of `x`, from −1 to 1, by so many `terms` of each.
+#[inline(always)]
+pub(crate) fn sin_cos_by_series<V: Lanes>(x: V, terms: usize) -> [V; 2] {
+    let square = x * x;
+    let (mut cos, mut sin) = (V::splat(SERIES[terms - 1][0]), V::splat(SERIES[terms - 1][1]));
+    for &[of_cos, of_sin] in SERIES[..terms - 1].iter().rev() {
+        cos = cos.mul_add(square, V::splat(of_cos));
+        sin = sin.mul_add(square, V::splat(of_sin));
+    }
+    [sin * x, cos]
+}
+
 #[cfg(test)]
 mod tests {
     use super::super::{Level, Task};

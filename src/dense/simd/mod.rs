@@ -131,6 +131,12 @@ impl Level {
         })
     }
 
+    /// Whether it has vectors of four doubles or more.
+    #[inline]
+    pub fn is_wide(self) -> bool {
+        self.0 != Set::Portable
+    }
+
     pub fn name(self) -> &'static str {
         match self.0 {
             Set::Portable => "portable",

@@ -17,9 +17,9 @@ use super::laplace::panels;
 use super::patch::{Node, Patch, Patches};
 use super::targets::{BATCH, Targets, Triple};
 use super::{Description, Geometry, Hints, Kernel, Request};
-use crate::dense::simd::math::sin_cos_of_turns;
+use crate::dense::simd::math::{series_terms, sin_cos_by_series, sin_cos_of_turns};
 use crate::dense::simd::{Lanes, Level, MAX_LANES, Task};
-use crate::geometry::vector::{length, sub};
+use crate::geometry::vector::{Bounds, length, sub};
 use crate::geometry::{Mesh, Point};
 use crate::{Complex64, Error, Result};
 use rules::{Ladder, pieces};
@@ -75,8 +75,19 @@ impl Helmholtz {
     }
 
     fn fill_at(&self, level: Level, tolerance: f64, request: Request<Complex64>) {
+        self.run(level, tolerance, request, None);
+    }
+
+    fn run(
+        &self,
+        level: Level,
+        tolerance: f64,
+        request: Request<Complex64>,
+        points_beyond: Option<Bounds>,
+    ) {
         request.block.fill(Complex64::ZERO);
-        level.run(Fill { kernel: self, ladder: Ladder::new(tolerance, self.wavenumber), request });
+        let ladder = Ladder::new(tolerance, self.wavenumber);
+        level.run(Fill { kernel: self, ladder, request, points_beyond });
     }
 }
 
@@ -133,6 +144,19 @@ impl Kernel<Complex64> for Helmholtz {
         Ok(())
     }
 
+    fn fill_span(
+        &self,
+        tolerance: f64,
+        rows: &[usize],
+        columns: &[usize],
+        block: &mut [Complex64],
+    ) -> Result<()> {
+        let request = Request::new(self.centres.len(), rows, columns, block)?;
+        let targets = Bounds::around(rows.iter().map(|&row| self.centres[row]));
+        self.run(Level::current(), tolerance, request, Some(targets));
+        Ok(())
+    }
+
     fn size(&self) -> Option<usize> {
         Some(self.centres.len())
     }
@@ -175,6 +199,8 @@ struct Fill<'a> {
     kernel: &'a Helmholtz,
     ladder: Ladder,
     request: Request<'a, Complex64>,
+    /// The box around the targets, if patches well away from it may stand as point sources.
+    points_beyond: Option<Bounds>,
 }
 
 impl Task for Fill<'_> {
@@ -189,6 +215,10 @@ impl Task for Fill<'_> {
                 patches.prefetch(columns[(j + 4).min(columns.len() - 1)]);
                 let column = &mut column[batch * BATCH..][..some.len()];
                 for patch in patches.of(columns[j]) {
+                    if self.points_beyond.as_ref().is_some_and(|targets| patch.is_remote(targets)) {
+                        add_point_source::<V>(patch, self.ladder.wavenumber, &targets, column);
+                        continue;
+                    }
                     for piece in pieces(patch, self.ladder.wavenumber) {
                         add_field::<V>(&piece, &self.ladder, &targets, column);
                     }
@@ -201,13 +231,15 @@ impl Task for Fill<'_> {
 #[inline(always)]
 fn add_field<V: Lanes>(patch: &Patch, ladder: &Ladder, targets: &Targets, sums: &mut [Complex64]) {
     let (near, mut outline) = (V::splat(NEAR * NEAR * patch.radius_squared), None);
+    let widest = ladder.wavenumber * ladder.wavenumber * patch.radius_squared;
+    let terms = series_terms(widest, 0.1 * ladder.tolerance);
     for (vector, out) in sums.chunks_mut(V::WIDTH).enumerate() {
         let offset = targets.at::<V>(vector * V::WIDTH).minus(Triple::splat(patch.centre));
         let square = offset.dot(offset);
         let mut parts = [V::splat(0.0); 2];
         if (near * V::splat(0.999)).any_less(square) {
             let nodes = ladder.rule(patch, square.max(near));
-            parts = by_rule(patch, nodes, ladder.wavenumber, offset, square);
+            parts = by_rule(patch, nodes, (ladder.wavenumber, terms), offset, square);
         }
         // Each way gives nonsense in the lanes that belong to the other.
         if square.any_less(near) {
@@ -222,11 +254,12 @@ fn add_field<V: Lanes>(patch: &Patch, ladder: &Ladder, targets: &Targets, sums: 
     }
 }
 
+/// The nodes' phases are within `ka ≤ 1` of the centre's, so a short series gives their differences.
 #[inline(always)]
 fn by_rule<V: Lanes>(
     patch: &Patch,
     nodes: &[Node],
-    wavenumber: f64,
+    (wavenumber, terms): (f64, usize),
     offset: Triple<V>,
     square: V,
 ) -> Parts<V> {
@@ -234,15 +267,36 @@ fn by_rule<V: Lanes>(
     let (a, b) = (Triple::<V>::splat(patch.sides[0]), Triple::splat(patch.sides[1]));
     let (along, across) = (offset.dot(a) * V::splat(-2.0), offset.dot(b) * V::splat(-2.0));
     let (aa, ab, bb) = (a.dot(a), a.dot(b) * V::splat(2.0), b.dot(b));
-    let (turns, mut re, mut im) = (V::splat(wavenumber / TAU), V::splat(0.0), V::splat(0.0));
+    let k = V::splat(wavenumber);
+    let phase = square * k * square.inverse_sqrt();
+    let (mut re, mut im) = (V::splat(0.0), V::splat(0.0));
     for &[u, v, weight] in nodes {
         let (u, v) = (V::splat(u), V::splat(v));
         let square = u.mul_add(u.mul_add(aa, v.mul_add(ab, along)), square);
         let square = v.mul_add(v.mul_add(bb, across), square);
         let inverse = square.inverse_sqrt();
-        let ([sin, cos], size) =
-            (sin_cos_of_turns(square * turns * inverse), inverse * V::splat(weight));
+        let [sin, cos] = sin_cos_by_series(square * k * inverse - phase, terms);
+        let size = inverse * V::splat(weight);
         (re, im) = (cos.mul_add(size, re), sin.mul_add(size, im));
     }
-    [re * V::splat(patch.area), im * V::splat(patch.area)]
+    rotated([re * V::splat(patch.area), im * V::splat(patch.area)], phase)
+}
+
+/// The field of a point source as strong as the patch.
+#[inline(always)]
+fn add_point_source<V: Lanes>(patch: &Patch, k: f64, targets: &Targets, sums: &mut [Complex64]) {
+    for (vector, out) in sums.chunks_mut(V::WIDTH).enumerate() {
+        let offset = targets.at::<V>(vector * V::WIDTH).minus(Triple::splat(patch.centre));
+        let square = offset.dot(offset);
+        let inverse = square.inverse_sqrt();
+        let parts = [inverse * V::splat(patch.area), V::splat(0.0)];
+        add_lanes(out, Complex64::ONE, rotated(parts, square * V::splat(k) * inverse));
+    }
+}
+
+/// `parts` times `e^{i phase}`.
+#[inline(always)]
+fn rotated<V: Lanes>([re, im]: Parts<V>, phase: V) -> Parts<V> {
+    let [sin, cos] = sin_cos_of_turns(phase * V::splat(1.0 / TAU));
+    [re * cos - im * sin, re.mul_add(sin, im * cos)]
 }

@@ -7,9 +7,7 @@ use super::pivot::{Panels, Verdict, fill_directions};
 use super::schedule::Order;
 use super::{Stage, Step, with_loans};
 use crate::Result;
-use crate::dense::{
-    Field, Matrix, Scalar, Store, View, ViewMut, advance, borrow, gemm, product, span_first,
-};
+use crate::dense::{Field, Matrix, Scalar, Store, View, advance, gemm, product, span_first};
 use crate::parallel;
 use crate::runtime::Resources;
 use crate::sparse::LogDeterminant;
@@ -40,9 +38,9 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         let mut done = tree.clusters.len() - self.clusters.end;
         for (runs, loan) in with_loans(&colours, &loans) {
             loan.map_or(Ok(()), |loan| self.hand_over(loan))?;
-            let results = parallel::try_map(runs, |buffer, run| {
+            let results = parallel::try_map(runs, |(): &mut (), run| {
                 resources.advance("elimination", done, tree.clusters.len())?;
-                run.clone().map(|i| self.step(i, buffer)).collect::<Result<Vec<_>>>()
+                run.clone().map(|i| self.step(i)).collect::<Result<Vec<_>>>()
             })?;
             for (i, (step, (log_modulus, sign))) in
                 runs.iter().cloned().flatten().zip(results.into_iter().flatten())
@@ -58,7 +56,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         Ok(Stage { steps, colours, children, loans })
     }
 
-    fn step(&self, i: usize, buffer: &mut Vec<F>) -> Result<(Step<T>, (f64, T))> {
+    fn step(&self, i: usize) -> Result<(Step<T>, (f64, T))> {
         let (size, rank) = {
             let row = self.row(i);
             (row.size, row.kept)
@@ -88,7 +86,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         let kept = size - panels.pivot.rows();
         if kept < size {
             self.shrink(i, kept, &neighbours);
-            self.update(&neighbours, panels.column.view(), pivot.multipliers.view(), buffer);
+            self.update(&neighbours, panels.column.view(), pivot.multipliers.view());
         }
         if self.symmetric {
             panels.column = Matrix::default();
@@ -238,25 +236,11 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
     }
 
     /// Adds `−C D⁻¹ R` to the blocks between the neighbours.
-    fn update(
-        &self,
-        neighbours: &[Neighbour],
-        column: View<F>,
-        multipliers: View<F>,
-        buffer: &mut Vec<F>,
-    ) {
+    fn update(&self, neighbours: &[Neighbour], column: View<F>, multipliers: View<F>) {
         let (width, depth) = column.size();
-        let update_row = |buffer: &mut Vec<F>, j: &Neighbour| {
-            let (first, right) = match self.symmetric {
-                true => (j.start, multipliers.part(j.start..width, 0..depth).t()),
-                false => (0, multipliers.into()),
-            };
-            let update = borrow(buffer, j.size * (width - first));
-            let left = column.part(j.start..j.start + j.size, 0..depth);
-            gemm(1.0, left, right, 0.0, ViewMut::new(update, j.size, width - first));
-            let update = View::new(update, j.size, width - first);
-            let (reach, near, mut target) =
-                (self.reach.of(j.cluster), self.near.of(j.cluster), self.row(j.cluster));
+        let update_row = |j: &Neighbour| {
+            let (reach, near) = (self.reach.of(j.cluster), self.near.of(j.cluster));
+            let mut target = self.row(j.cluster);
             let (mut slot, mut near_slot) = (0, 0);
             for k in neighbours.iter().filter(|k| !self.symmetric || k.cluster >= j.cluster) {
                 // All three lists ascend.
@@ -265,14 +249,18 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
                     near[near_slot..].iter().take_while(|&&other| other < k.cluster).count();
                 let is_near = near.get(near_slot) == Some(&k.cluster);
                 let (rows, columns) = if is_near { (j.size, k.size) } else { (j.fill, k.fill) };
-                let start = k.start - first;
-                target.blocks[slot].add_growing(update.part(0..rows, start..start + columns));
+                let left = column.part(j.start..j.start + rows, 0..depth);
+                let right = match self.symmetric {
+                    true => multipliers.part(k.start..k.start + columns, 0..depth).t(),
+                    false => multipliers.part(0..depth, k.start..k.start + columns).into(),
+                };
+                gemm(1.0, left, right, 1.0, target.blocks[slot].corner_mut(rows, columns));
             }
         };
         if width * width * depth < WORTH_SHARING {
-            neighbours.iter().for_each(|j| update_row(buffer, j));
+            neighbours.iter().for_each(update_row);
         } else {
-            parallel::map_with(neighbours, update_row);
+            parallel::map(neighbours, update_row);
         }
     }
 }
