@@ -172,12 +172,3 @@ pub(super) fn gram<F: Field>(a: View<F>, of_columns: bool) -> Matrix<F> {
     }
     gram
 }
-
-/// `B := B L⁻¹`, for the lower triangle of `lower`.
-pub(super) fn divide_by_lower<F: Field>(b: ViewMut<F>, lower: View<F>) {
-    assert!(lower.rows == b.columns && lower.columns == b.columns);
-    if b.rows > 0 && b.columns > 0 {
-        // SAFETY: the sizes agree, and a view holds all of its columns.
-        unsafe { (F::ROUTINES.trsm)([b.rows, b.columns].map(int), lower.raw(), b.raw()) }
-    }
-}

@@ -64,6 +64,13 @@ impl<F: Field> Matrix<F> {
         Self { rows, columns, values }
     }
 
+    pub fn from_columns<'a>(rows: usize, columns: impl ExactSizeIterator<Item = &'a [F]>) -> Self {
+        let count = columns.len();
+        let mut values = Vec::with_capacity(rows * count);
+        columns.for_each(|column| values.extend_from_slice(column));
+        Self::from_vec(rows, count, values)
+    }
+
     pub fn from_fn(rows: usize, columns: usize, mut entry: impl FnMut(usize, usize) -> F) -> Self {
         let mut values = Vec::with_capacity(rows * columns);
         for j in 0..columns {
@@ -235,9 +242,7 @@ impl<'a, F: Field> View<'a, F> {
     }
 
     pub fn to_matrix(self) -> Matrix<F> {
-        let mut values = Vec::with_capacity(self.rows * self.columns);
-        (0..self.columns).for_each(|j| values.extend_from_slice(self.column(j)));
-        Matrix::from_vec(self.rows, self.columns, values)
+        Matrix::from_columns(self.rows, (0..self.columns).map(|j| self.column(j)))
     }
 }
 

@@ -4,6 +4,7 @@ mod arena;
 mod blas;
 mod block;
 mod buffers;
+mod columns;
 mod lu;
 mod matrix;
 #[cfg(test)]
@@ -27,7 +28,7 @@ pub(crate) use lu::Lu;
 pub(crate) use matrix::{
     Matrix, View, ViewMut, advance, conjugate, largest_part, norm, scale_columns, scale_rows,
 };
-pub(crate) use orthogonal::{complete_basis, left_singular, span_first};
+pub(crate) use orthogonal::{complete_basis, left_singular, nearly_left_singular, span_first};
 pub(crate) use random::Random;
 pub(crate) use scalar::{Field, as_reals, as_reals_mut};
 pub(crate) use skeleton::{Skeleton, Wide};

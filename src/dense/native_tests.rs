@@ -1,9 +1,9 @@
 //! The calls into BLAS and LAPACK, at awkward sizes and values. `make test-valgrind` runs these too.
 
-use super::blas::{divide_by_lower, gram};
+use super::blas::gram;
 use super::{
-    BlasThreads, Field, Lu, Matrix, Random, Skeleton, Wide, left_singular, norm, product,
-    span_first,
+    BlasThreads, Field, Lu, Matrix, Random, Skeleton, Wide, gemm, left_singular,
+    nearly_left_singular, norm, product, span_first,
 };
 use num_complex::{Complex32, Complex64};
 
@@ -45,10 +45,6 @@ fn match_plain_sums<F: Field>(m: usize, n: usize) {
     assert_near(&product(a.view().h(), &b), &plain(&a, true, &b));
     assert_near(&lower(&gram(a.view(), true)), &lower(&square));
 
-    let (mut quotient, triangle) = (a.clone(), dominant::<F>(n, 0));
-    divide_by_lower(quotient.view_mut(), triangle.view());
-    assert_near(&plain(&quotient, false, &lower(&triangle)), &a);
-
     let adjoint = a.transposed().conjugated();
     let factor = Skeleton::new(Wide::Plain(adjoint.view()), 10.0 * F::PRECISION).factor;
     let root = factor.transposed().conjugated();
@@ -74,12 +70,76 @@ fn match_plain_sums<F: Field>(m: usize, n: usize) {
 #[test]
 fn each_routine_matches_plain_sums_at_each_shape() {
     let _serial = BlasThreads::serial().unwrap();
-    // The last is wide enough for a rank-k update.
     for (m, n) in SIDES.into_iter().flat_map(|m| SIDES.map(|n| (m, n))).chain([(3, 97)]) {
         match_plain_sums::<f32>(m, n);
         match_plain_sums::<f64>(m, n);
         match_plain_sums::<Complex32>(m, n);
         match_plain_sums::<Complex64>(m, n);
+    }
+}
+
+fn products_match_plain_sums<F: Field>([m, n, k]: [usize; 3]) {
+    let (a, b, start) = (random::<F>(m, k), random::<F>(k, n), random::<F>(m + 2, n));
+    let expected = plain(&a, false, &b);
+    let stored = |x: &Matrix<F>| [x.clone(), x.transposed(), x.transposed().conjugated()];
+    let (lefts, rights) = (stored(&a), stored(&b));
+    for (p, q) in (0..3).flat_map(|p| (0..3).map(move |q| (p, q))) {
+        let left = [lefts[0].view().into(), lefts[1].view().t(), lefts[2].view().h()][p];
+        let right = [rights[0].view().into(), rights[1].view().t(), rights[2].view().h()][q];
+        let mut found = Matrix::from_fn(m, n, |_, _| F::from_real(f64::NAN));
+        gemm(1.0, left, right, 0.0, found.view_mut());
+        assert_near(&found, &expected);
+
+        // The rows above and below the part must stay as they are.
+        let (mut found, mut sum) = (start.clone(), start.clone());
+        gemm(1.0, left, right, 1.0, found.part_mut(1..m + 1, 0..n));
+        sum.add_at(1, 0, expected.view());
+        assert_near(&found, &sum);
+    }
+}
+
+#[test]
+fn small_products_match_plain_sums_in_every_layout() {
+    // nano-gemm has kernels for each depth up to 16, and copies a transposed factor in tiles of 64.
+    let sizes = [
+        [1, 1, 1],
+        [2, 5, 16],
+        [4, 3, 17],
+        [9, 33, 3],
+        [33, 2, 9],
+        [64, 7, 70],
+        [70, 65, 66],
+        [131, 67, 150],
+    ];
+    for size in sizes {
+        products_match_plain_sums::<f32>(size);
+        products_match_plain_sums::<f64>(size);
+        products_match_plain_sums::<Complex32>(size);
+        products_match_plain_sums::<Complex64>(size);
+    }
+}
+
+#[test]
+fn products_too_large_for_the_small_kernels_go_through_blas() {
+    let _serial = BlasThreads::serial().unwrap();
+    products_match_plain_sums::<f64>([165, 160, 170]);
+    let a = random::<Complex64>(20_000, 14);
+    assert_near(&lower(&gram(a.view(), true)), &lower(&plain(&a, true, &a)));
+}
+
+#[test]
+fn the_estimates_of_singular_values_are_close_and_their_vectors_orthonormal() {
+    let _serial = BlasThreads::serial().unwrap();
+    for unit in [1.0, 1e-140] {
+        let mut left = random::<Complex64>(45, 20);
+        left.scale_columns(&Vec::from_iter((0..20).map(|k| unit * 0.3f64.powi(k))));
+        let w = product(&left, &random(20, 70));
+        let factor = Skeleton::new(Wide::Plain(w.view()), 1e-12).factor;
+        let (vectors, estimates) = nearly_left_singular(&factor);
+        assert_near(&plain(&vectors, true, &vectors), &Matrix::identity(20));
+        for (estimate, value) in estimates.iter().zip(left_singular(w).unwrap().1) {
+            assert!((0.5..2.0).contains(&(estimate / value)), "{estimate:e} for {value:e}");
+        }
     }
 }
 

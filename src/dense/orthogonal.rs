@@ -1,8 +1,10 @@
-//! Orthonormal bases through LAPACK: QR and the singular value decomposition.
+//! Orthonormal bases: QR and the singular value decomposition, mostly through LAPACK.
 //! Each costs O(m n²) for `m ≥ n`.
 
 use super::blas::int;
-use super::{Field, Matrix};
+use super::columns::{Padded, inner_product, scale_groups, subtract_columns};
+use super::simd::vectorised;
+use super::{Field, Matrix, largest_part};
 use crate::{Error, Result};
 
 /// Workspace that lets LAPACK use its blocked code.
@@ -45,6 +47,44 @@ pub(crate) fn span_first<F: Field>(vectors: &Matrix<F>) -> Matrix<F> {
         (F::ROUTINES.ungqr)([n, n, k].map(int), unitary.values_mut(), &tau, &mut workspace(n, n))
     };
     unitary
+}
+
+/// Stand-ins for [`left_singular`] of a [skeleton's](super::Skeleton) factor, by Gram-Schmidt.
+///
+/// Its pivoting has already sorted the directions, so this QR completes Stewart's QLP decomposition.
+/// Each value is the largest norm of a row of `R` from there on, which is what a cut there would lose.
+pub(crate) fn nearly_left_singular<F: Field>(factor: &Matrix<F>) -> (Matrix<F>, Vec<f64>) {
+    let (rows, count) = (factor.rows(), factor.columns());
+    let (mut vectors, mut squares) = (Padded::new(rows, count), vec![0.0; count]);
+    let mut parts = Vec::with_capacity(count);
+    // The squares of a tiny factor would lose their digits.
+    let unit = largest_part(factor.values());
+    vectorised(
+        #[inline(always)]
+        || {
+            for j in 0..count {
+                let (earlier, column) = vectors.push();
+                column.as_flattened_mut()[..rows].copy_from_slice(factor.column(j));
+                scale_groups(column, 1.0 / unit);
+                // The second pass removes what rounding has left of the first.
+                for _ in 0..2 {
+                    parts.clear();
+                    for other in earlier.chunks_exact(column.len()) {
+                        parts.push(inner_product(other, column));
+                    }
+                    subtract_columns(earlier, &parts, column);
+                    for (sum, part) in squares.iter_mut().zip(&parts) {
+                        *sum += part.modulus_squared();
+                    }
+                }
+                squares[j] = inner_product(column, column).real();
+                scale_groups(column, 1.0 / squares[j].sqrt());
+            }
+        },
+    );
+    let mut values: Vec<f64> = squares.iter().map(|square| unit * square.sqrt()).collect();
+    (1..count).rev().for_each(|j| values[j - 1] = values[j - 1].max(values[j]));
+    (vectors.to_matrix(), values)
 }
 
 /// The thin left singular vectors of `a`, and its singular values from the largest down.

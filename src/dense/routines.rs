@@ -4,7 +4,7 @@
 //! argument by printing or by ending the process.
 
 use super::buffers::Seat;
-use cblas::{Diagonal, Layout::ColumnMajor, Part, Side, Transpose};
+use cblas::{Layout::ColumnMajor, Part, Transpose};
 use nano_gemm::Plan;
 use num_complex::{Complex32, Complex64};
 
@@ -21,8 +21,6 @@ pub struct Routines<F> {
     pub(super) small_gemm: fn(usize, usize, usize, bool) -> Plan<F>,
     /// The lower triangle of `A Aᴴ`, or of `Aᴴ A` if the flag is set: flag, `[n, k]`, A, C.
     pub(super) herk: unsafe fn(bool, [i32; 2], In<F>, Out<F>),
-    /// `B := B L⁻¹` for a lower triangle: `[m, n]`, L, B.
-    pub(super) trsm: unsafe fn([i32; 2], In<F>, Out<F>),
     pub(super) getrf: unsafe fn(i32, &mut [F], &mut [i32]) -> i32,
     /// Operation, `[n, right-hand sides]`, factors, pivots, B.
     pub(super) getrs: unsafe fn(u8, [i32; 2], &[F], &[i32], &mut [F]) -> i32,
@@ -46,7 +44,7 @@ pub trait Native: Sized {
 /// of `gecon`'s second one, and `$rwork` is the real one that complex `gesvd` takes.
 macro_rules! native {
     ($type:ty, $real:ty, $second:ty, $adjoint:ident, [$($rwork:ty)?],
-     $small_gemm:ident $gemm:ident $herk:ident $trsm:ident $getrf:ident $getrs:ident $gecon:ident
+     $small_gemm:ident $gemm:ident $herk:ident $getrf:ident $getrs:ident $gecon:ident
      $geqrf:ident $ungqr:ident $gesvd:ident) => {
         impl Native for $type {
             const ROUTINES: Routines<Self> = Routines {
@@ -61,11 +59,6 @@ macro_rules! native {
                     let _seat = Seat::take();
                     let op = if adjoint { Transpose::$adjoint } else { Transpose::None };
                     cblas::$herk(ColumnMajor, Part::Lower, op, n, k, 1.0, a.0, a.1, 0.0, c.0, c.1)
-                },
-                trsm: |[m, n], l, b| unsafe {
-                    let _seat = Seat::take();
-                    let (op, unit, one) = (Transpose::None, Diagonal::Generic, <$type>::from(1.0 as $real));
-                    cblas::$trsm(ColumnMajor, Side::Right, Part::Lower, op, unit, m, n, one, l.0, l.1, b.0, b.1)
                 },
                 getrf: |n, a, pivots| status(|info| unsafe { lapack::$getrf(n, n, a, n, pivots, info) }),
                 getrs: |op, [n, count], a, pivots, b| {
@@ -109,8 +102,8 @@ fn status(call: impl FnOnce(&mut i32)) -> i32 {
 #[allow(clippy::undocumented_unsafe_blocks, reason = "one note in the macro covers them all")]
 mod types {
     use super::*;
-    native!(f32, f32, i32, Ordinary, [], new_f32_impl sgemm ssyrk strsm sgetrf sgetrs sgecon sgeqrf sorgqr sgesvd);
-    native!(f64, f64, i32, Ordinary, [], new_f64_impl dgemm dsyrk dtrsm dgetrf dgetrs dgecon dgeqrf dorgqr dgesvd);
-    native!(Complex32, f32, f32, Conjugate, [f32], new_c32_impl cgemm cherk ctrsm cgetrf cgetrs cgecon cgeqrf cungqr cgesvd);
-    native!(Complex64, f64, f64, Conjugate, [f64], new_c64_impl zgemm zherk ztrsm zgetrf zgetrs zgecon zgeqrf zungqr zgesvd);
+    native!(f32, f32, i32, Ordinary, [], new_f32_impl sgemm ssyrk sgetrf sgetrs sgecon sgeqrf sorgqr sgesvd);
+    native!(f64, f64, i32, Ordinary, [], new_f64_impl dgemm dsyrk dgetrf dgetrs dgecon dgeqrf dorgqr dgesvd);
+    native!(Complex32, f32, f32, Conjugate, [f32], new_c32_impl cgemm cherk cgetrf cgetrs cgecon cgeqrf cungqr cgesvd);
+    native!(Complex64, f64, f64, Conjugate, [f64], new_c64_impl zgemm zherk zgetrf zgetrs zgecon zgeqrf zungqr zgesvd);
 }

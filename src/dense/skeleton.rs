@@ -7,9 +7,11 @@
 //! square root of the precision. For a tighter tolerance it stops well short of that, and starts again
 //! on what the pivots so far leave of the other rows.
 
-use super::blas::{Operand, divide_by_lower, gram, product};
+use super::blas::{Operand, gram, product};
+use super::columns::{GROUP, Group, Padded, grouped, keep_whole, scale_groups, subtract_columns};
 use super::simd::vectorised;
-use super::{Field, Matrix, View, largest_part, norm};
+use super::{Field, Matrix, View};
+use std::array::from_fn;
 
 /// A wide matrix, stored as it is or as its transpose.
 #[derive(Clone, Copy)]
@@ -138,46 +140,42 @@ impl<F: Field> Skeleton<F> {
         operator
     }
 
-    /// Pivoted Cholesky by columns, from the lower triangle of `gram`, whose diagonal is `left`.
+    /// Pivoted Cholesky by columns, from the lower triangle of `gram`, whose diagonal is `squares`.
     #[inline(always)]
-    fn by_cholesky(
-        gram: &Matrix<F>,
-        mut left: Vec<f64>,
-        mut weights: Vec<f64>,
-        allowed: f64,
-    ) -> Self {
+    fn by_cholesky(gram: &Matrix<F>, squares: Vec<f64>, weights: Vec<f64>, allowed: f64) -> Self {
         let n = gram.rows();
-        let (mut order, mut values) = (Vec::with_capacity(n), Vec::with_capacity(n * n.min(64)));
-        let mut errors = vec![0.0; n];
+        let (mut left, mut weights) = (grouped(squares), grouped(weights));
+        // One for the rows that are not pivots yet.
+        let mut open = grouped(vec![1.0; n]);
+        let mut factor = Padded::new(n, n.min(64));
+        let (mut order, mut pivot_row) = (Vec::with_capacity(n), Vec::with_capacity(n));
         while order.len() < n {
-            for ((error, left), weight) in errors.iter_mut().zip(&left).zip(&weights) {
-                *error = (left.max(0.0) * weight).sqrt();
+            let Some(pivot) = worst_row(&left, &weights, allowed) else { break };
+            let (earlier, column) = factor.push();
+            let (above, below) = column.as_flattened_mut()[..n].split_at_mut(pivot);
+            for (value, entry) in above.iter_mut().zip(gram.values()[pivot..].iter().step_by(n)) {
+                *value = entry.conjugate();
             }
-            let largest = largest_part(&errors);
-            let Some(pivot) = errors
-                .iter()
-                .position(|&error| error == largest)
-                .filter(|_| norm(&errors).powi(2) > allowed)
-            else {
-                break;
-            };
-            values.extend((0..pivot).map(|i| gram[(pivot, i)].conjugate()));
-            values.extend_from_slice(&gram.column(pivot)[pivot..]);
-            let (earlier, column) = values.split_at_mut(order.len() * n);
-            subtract_projections(earlier, pivot, column);
-            let root = left[pivot].sqrt();
-            for (value, left) in column.iter_mut().zip(&mut left) {
-                *value = value.times(1.0 / root);
-                *left -= value.modulus_squared();
+            below.copy_from_slice(&gram.column(pivot)[pivot..]);
+            pivot_row.clear();
+            let entries = earlier.chunks_exact(column.len()).map(|c| c.as_flattened()[pivot]);
+            pivot_row.extend(entries.map(F::conjugate));
+            subtract_columns(earlier, &pivot_row, column);
+
+            let root = left.as_flattened()[pivot].sqrt();
+            let scale = 1.0 / root;
+            for ((group, left), open) in column.iter_mut().zip(&mut left).zip(&open) {
+                let values: Group<F> = from_fn(|i| group[i].times(scale * open[i]));
+                *left = from_fn(|i| left[i] - values[i].modulus_squared());
+                *group = keep_whole(values);
             }
-            order.iter().for_each(|&row| column[row] = F::zero());
-            (column[pivot], weights[pivot]) = (F::from_real(root), 0.0);
+            column.as_flattened_mut()[pivot] = F::from_real(root);
+            weights.as_flattened_mut()[pivot] = 0.0;
+            open.as_flattened_mut()[pivot] = 0.0;
             order.push(pivot);
         }
-        let factor = Matrix::from_vec(n, order.len(), values);
-        order.iter().for_each(|&row| errors[row] = -1.0);
-        order.extend((0..n).filter(|&row| errors[row] != -1.0));
-        Self { factor, order }
+        order.extend((0..n).filter(|&row| open.as_flattened()[row] > 0.0));
+        Self { factor: factor.to_matrix(), order }
     }
 
     pub fn rank(&self) -> usize {
@@ -187,13 +185,41 @@ impl<F: Field> Skeleton<F> {
     /// `L₂ L₁⁻¹`: row `i` holds the coefficients of row `order[rank + i]` on the pivot rows.
     pub fn interpolation(&self) -> Matrix<F> {
         let (pivots, others) = self.order.split_at(self.rank());
-        let pick = |rows: &[usize]| {
-            Matrix::from_fn(rows.len(), pivots.len(), |i, j| self.factor[(rows[i], j)])
-        };
-        let mut coefficients = pick(others);
-        divide_by_lower(coefficients.view_mut(), pick(pivots).view());
-        coefficients
+        // Back substitution, so the columns come from the last to the first.
+        let mut reversed = Padded::new(others.len(), pivots.len());
+        let mut factors = Vec::with_capacity(pivots.len());
+        vectorised(
+            #[inline(always)]
+            || {
+                for j in (0..pivots.len()).rev() {
+                    let (given, (later, column)) = (self.factor.column(j), reversed.push());
+                    for (value, &row) in column.as_flattened_mut().iter_mut().zip(others) {
+                        *value = given[row];
+                    }
+                    factors.clear();
+                    factors.extend(pivots[j + 1..].iter().rev().map(|&row| given[row]));
+                    subtract_columns(later, &factors, column);
+                    scale_groups(column, 1.0 / given[pivots[j]].real());
+                }
+            },
+        );
+        Matrix::from_columns(others.len(), reversed.columns().rev())
     }
+}
+
+/// The row with the largest weighted square error, unless their sum is within `allowed` or not a number.
+#[inline(always)]
+fn worst_row(squares: &[Group<f64>], weights: &[Group<f64>], allowed: f64) -> Option<usize> {
+    let (mut sums, mut largest, mut groups) = ([0.0; GROUP], [0.0; GROUP], [0; GROUP]);
+    for (g, (squares, weights)) in squares.iter().zip(weights).enumerate() {
+        let errors: Group<f64> = from_fn(|i| squares[i].max(0.0) * weights[i]);
+        sums = from_fn(|i| sums[i] + errors[i]);
+        groups = from_fn(|i| if errors[i] > largest[i] { g } else { groups[i] });
+        largest =
+            keep_whole(from_fn(|i| if errors[i] > largest[i] { errors[i] } else { largest[i] }));
+    }
+    let lane = (1..GROUP).fold(0, |best, i| if largest[i] > largest[best] { i } else { best });
+    (sums.iter().sum::<f64>() > allowed).then_some(groups[lane] * GROUP + lane)
 }
 
 /// The square error at which a stage stops, out of `total`. Rounding leaves a square of `ε² total² / stop`
@@ -208,29 +234,11 @@ fn real_diagonal<F: Field>(matrix: &Matrix<F>) -> Vec<f64> {
     (0..matrix.rows()).map(|i| matrix[(i, i)].real()).collect()
 }
 
-/// `column -= L conj(L[pivot, :])`, four columns of `L` at a time.
-#[inline(always)]
-fn subtract_projections<F: Field>(earlier: &[F], pivot: usize, column: &mut [F]) {
-    let n = column.len();
-    let mut groups = earlier.chunks_exact(4 * n);
-    for group in &mut groups {
-        let l = [&group[..n], &group[n..][..n], &group[2 * n..][..n], &group[3 * n..][..n]];
-        let c = [l[0][pivot], l[1][pivot], l[2][pivot], l[3][pivot]].map(F::conjugate);
-        for (i, value) in column.iter_mut().enumerate() {
-            *value -= (l[0][i] * c[0] + l[1][i] * c[1]) + (l[2][i] * c[2] + l[3][i] * c[3]);
-        }
-    }
-    for l in groups.remainder().chunks_exact(n) {
-        let c = l[pivot].conjugate();
-        column.iter_mut().zip(l).for_each(|(value, &l)| *value -= l * c);
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::Complex64;
-    use crate::dense::{Random, product};
+    use crate::dense::{Random, norm, product};
 
     fn interpolates_within_the_tolerance<F: Field>() {
         let mut random = Random::new(2);

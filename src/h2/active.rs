@@ -2,6 +2,7 @@
 
 use super::Tree;
 use crate::dense::advance;
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// On one side of the matrix, the sites that the bases so far have kept.
@@ -25,20 +26,24 @@ impl Active {
     /// The clusters of `level` have kept these places.
     pub fn new(tree: &Tree, level: &Range<usize>, kept: Vec<usize>) -> Self {
         let mut sorted = kept.clone();
-        sorted.sort_unstable();
-        let mut parts = Vec::with_capacity(tree.clusters.len());
+        sorted.par_sort_unstable();
+        let mut parts = vec![0..0; tree.clusters.len()];
+        let mut start = 0;
+        for leaf in tree.leaves() {
+            let end = tree.places(leaf).end;
+            let count = sorted[start..].iter().take_while(|&&place| place < end).count();
+            parts[leaf] = advance(&mut start, count);
+        }
+        for t in (0..tree.leaves().start).rev() {
+            let children = tree.children(t);
+            parts[t] = parts[children.start].start..parts[children.end - 1].end;
+        }
         let mut multiplicity: Vec<f64> = Vec::with_capacity(tree.clusters.len());
-        for clusters in &tree.levels {
-            let mut start = 0;
-            for t in clusters.clone() {
-                let cluster = &tree.clusters[t];
-                let count = sorted[start..].iter().take_while(|&&p| p < cluster.places.end).count();
-                parts.push(advance(&mut start, count));
-                multiplicity.push(match t < level.end {
-                    true => cluster.places.len() as f64 / count as f64,
-                    false => multiplicity[cluster.parent],
-                });
-            }
+        for (t, cluster) in tree.clusters.iter().enumerate() {
+            multiplicity.push(match t < level.end {
+                true => cluster.places.len() as f64 / parts[t].len() as f64,
+                false => multiplicity[cluster.parent],
+            });
         }
         Self { kept, sorted, parts, multiplicity }
     }

@@ -6,7 +6,7 @@
 use super::basis::{Basis, Scratch};
 use super::entries::{Entries, SINGLE_RANGE};
 use super::partition::Graph;
-use super::{Partition, Tree};
+use super::{Partition, TUNING, Tree};
 use crate::Result;
 use crate::dense::{Block, Field, Matrix, Scalar, Store, borrow, largest_part};
 use crate::parallel;
@@ -90,6 +90,14 @@ impl<T: Scalar> Blocks<T> {
         stored + indices * size_of::<usize>()
     }
 
+    /// Whether the blocks are too large for any cache, and their kernel computes them about as fast as
+    /// a store in double precision would be read.
+    pub fn are_better_computed(&self) -> bool {
+        let Source::Computed(entries) = &self.source else { return false };
+        let is_fast = entries.kernel.as_built_in().is_some_and(|k| k.is_as_fast_as_memory());
+        is_fast && self.entry_count() * size_of::<T>() > TUNING.storage.always_stored_bytes
+    }
+
     pub fn holds(&self, t: usize) -> bool {
         self.held[t]
     }
@@ -133,6 +141,10 @@ impl<T: Scalar> Blocks<T> {
         }
         self.source = Source::Stored(store);
         Ok(())
+    }
+
+    pub fn is_single(&self) -> bool {
+        matches!(self.source, Source::Stored(Store::Single(_)))
     }
 
     fn is_double(&self) -> bool {
@@ -300,6 +312,33 @@ impl<T: Scalar> Blocks<T> {
             }
         }
         Ok(())
+    }
+
+    /// The blocks of `t` with some consecutive stored partners, side by side.
+    pub fn stored_row<'s>(
+        &'s self,
+        t: usize,
+        partners: &[usize],
+        scratch: &'s mut Scratch<T>,
+    ) -> Result<Block<'s, T>> {
+        let rows = self.axes[0].span(t).len();
+        let columns = partners.iter().map(|&s| self.axes[1].span(s).len()).sum();
+        Ok(match &self.source {
+            Source::Stored(store) => store.block(self.offset(t, partners[0]), rows, columns),
+            Source::Computed(entries) => {
+                Block::new(self.compute(entries, t, partners, false, scratch)?, rows, columns)
+            }
+        })
+    }
+
+    /// Where the block `(t, s)` starts in the arena, or would.
+    fn offset(&self, t: usize, s: usize) -> usize {
+        self.offsets[self.graph.find(t, s).expect("the clusters are partners")]
+    }
+
+    /// The columns of row `t` that are stored before its block with `s`. The row must not be empty.
+    pub fn columns_before(&self, t: usize, s: usize) -> usize {
+        (self.offset(t, s) - self.offsets[self.graph.pairs(t).start]) / self.axes[0].span(t).len()
     }
 
     /// All the blocks in row `t` of the matrix or of its transpose, side by side.

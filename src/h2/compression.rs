@@ -59,6 +59,9 @@ impl Compression {
         near: &Blocks<T>,
         single: bool,
     ) -> bool {
+        if !single && blocks.are_better_computed() {
+            return false;
+        }
         // The bases, the factors and the iteration's vectors are still to come.
         let near_entries = near.entry_count() * if near.symmetric { 2 } else { 1 };
         let to_come = 3 * near_entries * Store::<T>::entry_bytes(true);

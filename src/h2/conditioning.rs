@@ -133,6 +133,8 @@ impl Conditioning {
             return asked;
         }
         let tolerance = asked * tuning.amplification_left / amplification;
+        let typical = amplification * self.roughest / self.rough;
+        let tolerance = tolerance.min(asked * tuning.typical_amplification_left / typical);
         tolerance.max(TUNING.basis.tightest).min(asked)
     }
 

@@ -25,6 +25,7 @@ mod fields;
 mod fit;
 mod interpolation;
 mod ledger;
+mod mirrored;
 mod oddities;
 mod outline;
 pub(crate) mod partition;
@@ -167,6 +168,13 @@ impl<T: Scalar> H2Matrix<T> {
         [&self.near, &self.couplings]
             .iter()
             .any(|blocks| matches!(blocks.source, blocks::Source::Computed(_)))
+    }
+
+    /// Whether it does so to save memory, although that is slower.
+    pub(crate) fn is_low_memory(&self) -> bool {
+        [&self.near, &self.couplings].iter().any(|blocks| {
+            matches!(blocks.source, blocks::Source::Computed(_)) && !blocks.are_better_computed()
+        })
     }
 
     /// Whether every entry is the kernel's own, unrounded.

@@ -6,6 +6,7 @@
 use super::H2Matrix;
 use super::basis::Scratch;
 use super::blocks::Blocks;
+use super::mirrored::Terms;
 use crate::Result;
 use crate::dense::{Scalar, conjugate, grow, segments, zeroed};
 use crate::krylov::Operator;
@@ -30,7 +31,11 @@ pub(crate) struct Product<'a, T: Scalar> {
     adjoint: bool,
     /// The coefficients in the input's basis, those in the output's, and a copy of the input.
     work: [Vec<T>; 3],
+    terms: TermBuffers<T>,
 }
+
+/// Room for the [`Terms`] of the couplings and of the near blocks.
+type TermBuffers<T> = [Vec<T>; 2];
 
 /// How much of a product is needed.
 #[derive(Clone, Copy, PartialEq)]
@@ -58,7 +63,7 @@ fn scaled(range: Range<usize>, width: usize) -> Range<usize> {
 
 impl<'a, T: Scalar> Product<'a, T> {
     pub fn new(matrix: &'a H2Matrix<T>, adjoint: bool) -> Self {
-        Self { matrix, adjoint, work: Default::default() }
+        Self { matrix, adjoint, work: Default::default(), terms: Default::default() }
     }
 
     /// The product with the matrix or with its transpose; `conjugated` applies to the input.
@@ -92,7 +97,7 @@ impl<'a, T: Scalar> Product<'a, T> {
         }
         let x = if needs_copy { copy } else { x };
         matrix.go_up(transposed, x, upward, width);
-        matrix.go_down(Pass { transposed, x, upward, width, wanted }, y, downward)
+        matrix.go_down(Pass { transposed, x, upward, width, wanted }, y, downward, &mut self.terms)
     }
 }
 
@@ -207,7 +212,13 @@ impl<T: Scalar> H2Matrix<T> {
     }
 
     /// A failure waits for the end, since other ranks count on each exchange.
-    fn go_down(&self, pass: Pass<T>, y: &mut [T], coefficients: &mut [T]) -> Result<()> {
+    fn go_down(
+        &self,
+        pass: Pass<T>,
+        y: &mut [T],
+        coefficients: &mut [T],
+        terms: &mut TermBuffers<T>,
+    ) -> Result<()> {
         let Pass { transposed, width, .. } = pass;
         let (tree, basis) = (&self.tree, &self.bases[usize::from(transposed)]);
         let (span, mut result) = (|t: usize| scaled(basis.span(t..t + 1), width), Ok(()));
@@ -223,7 +234,7 @@ impl<T: Scalar> H2Matrix<T> {
                     span,
                 ));
             }
-            result = result.and_then(|()| self.down_level(pass, level, y, coefficients));
+            result = result.and_then(|()| self.down_level(pass, level, y, coefficients, terms));
         }
         if transposed && pass.wanted != Wanted::Coefficients {
             let first = tree.own_places().start;
@@ -262,6 +273,7 @@ impl<T: Scalar> H2Matrix<T> {
         level: &Range<usize>,
         y: &mut [T],
         coefficients: &mut [T],
+        [far_buffer, near_buffer]: &mut TermBuffers<T>,
     ) -> Result<()> {
         let Pass { transposed, x, upward, width, wanted } = pass;
         let (tree, basis) = (&self.tree, &self.bases[usize::from(transposed)]);
@@ -284,15 +296,30 @@ impl<T: Scalar> H2Matrix<T> {
         let lengths = own.clone().map(|t| basis.transfers[t].candidates * below_width);
         let parts = inputs.zip(segments(if on_leaves { y } else { below }, lengths));
         let parts = own.clone().zip(parts).filter(|part| is_wanted(part.0));
+        let (mut far_terms, mut near_terms) = (None, None);
+        if !matches!(wanted, Wanted::Rows(_)) {
+            far_terms = Terms::new(&self.couplings, level, (upward, width), far_buffer)?;
+            if on_leaves && below_width > 0 {
+                near_terms = Terms::new(&self.near, level, (x, width), near_buffer)?;
+            }
+        }
         parallel::try_map(parts, |scratch, (t, (own, below))| {
             basis.prefetch(t);
-            self.couplings.add_row_product(t, transposed, (upward, own), width, scratch)?;
+            match &far_terms {
+                Some(terms) => terms.add_to(t, own),
+                None => {
+                    self.couplings.add_row_product(t, transposed, (upward, own), width, scratch)?
+                }
+            }
             if below_width > 0 {
                 basis.transfers[t].expand(own, below, width, scratch);
             }
             if on_leaves && below_width > 0 {
                 self.add_diagonal(tree.places(t), x, below, width);
-                self.near.add_row_product(t, transposed, (x, below), width, scratch)?;
+                match &near_terms {
+                    Some(terms) => terms.add_to(t, below),
+                    None => self.near.add_row_product(t, transposed, (x, below), width, scratch)?,
+                }
             }
             Ok(())
         })?;

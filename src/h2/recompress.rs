@@ -4,15 +4,14 @@
 //! truncated SVD of `U Y` in the children's new bases gives each new transfer matrix, from the leaves
 //! up. The couplings are then projected. The near field is shared with the original.
 
-use super::H2Matrix;
 use super::basis::{Basis, Transfer, complete_level};
 use super::blocks::{Blocks, Source, coupling_blocks};
-use super::check_tolerance;
 use super::weights::PerCluster;
+use super::{H2Matrix, TUNING, check_tolerance};
 use crate::Result;
 use crate::dense::{
     BlasThreads, Matrix, Scalar, Skeleton, Store, ViewMut, Wide, advance, borrow, gemm,
-    left_singular, norm, product,
+    largest_part, left_singular, nearly_left_singular, norm, product,
 };
 use crate::parallel;
 use crate::precompiled::precompiled;
@@ -29,6 +28,9 @@ pub(crate) struct Truncation {
     /// The shared basis is real, and the couplings above the diagonal stand for their mirror images.
     /// The scaled matrix must be symmetric, or so nearly that this does no harm.
     pub symmetric: bool,
+    /// Whether the result only serves a factorisation. Estimates of the singular values then do, which
+    /// come with slightly larger bases, and couplings that were in single precision stay so.
+    pub for_factors: bool,
 }
 
 /// A cluster's new transfer matrix, and for each side that it serves the projection of the old
@@ -50,7 +52,12 @@ impl<T: Scalar> H2Matrix<T> {
 
     fn recompress_and_measure(&self, tolerance: f64) -> Result<Self> {
         let mut smaller = self.truncated(
-            Truncation { tolerance: 0.3 * tolerance, shared: false, symmetric: false },
+            Truncation {
+                tolerance: 0.3 * tolerance,
+                shared: false,
+                symmetric: false,
+                for_factors: false,
+            },
             &Resources::default(),
         )?;
         smaller.error = smaller.measure_error()?;
@@ -73,7 +80,7 @@ impl<T: Scalar> H2Matrix<T> {
         let _serial = BlasThreads::serial()?;
         let Truncation { shared, symmetric, .. } = truncation;
         let is_mirrored = self.has_mirrored_far_field();
-        let weights = self.far_field_weights(truncation)?;
+        let weights = self.far_field_weights(truncation, floor)?;
         resources.advance("recompression", 3, 4)?;
 
         // Each run gives one new basis. A symmetric matrix has the same far field on both sides.
@@ -108,9 +115,13 @@ impl<T: Scalar> H2Matrix<T> {
         }
 
         let symmetric = symmetric || is_mirrored && !conjugate;
+        let single = truncation.for_factors
+            && truncation.tolerance >= TUNING.check.single_tolerance
+            && self.couplings.is_single();
         let empty = Source::Stored(Store::Double(Vec::new()));
         let mut couplings = coupling_blocks(&self.tree, &self.partition, &bases, symmetric, empty);
-        couplings.source = Source::Stored(self.projected(&couplings, rows, &right, resources)?);
+        couplings.source =
+            Source::Stored(self.projected(&couplings, (rows, &right), single, resources)?);
         let (couplings, conditioning) = (Arc::new(couplings), Default::default());
         Ok(Self { couplings, bases, error: None, conditioning, ..self.clone() })
     }
@@ -119,11 +130,11 @@ impl<T: Scalar> H2Matrix<T> {
     fn projected(
         &self,
         blocks: &Blocks<T>,
-        rows: &[Truncated<T>],
-        right: &[Matrix<T>],
+        (rows, right): (&[Truncated<T>], &[Matrix<T>]),
+        single: bool,
         resources: &Resources,
     ) -> Result<Store<T>> {
-        blocks.fill(false, "recompression", resources, |t, partners, scratch| {
+        blocks.fill(single, "recompression", resources, |t, partners, scratch| {
             let old = self.couplings.some_of_row(t, partners, false, scratch)?;
             let reduced = product(&rows[t].1[0], &old);
             let width = partners.iter().map(|&s| right[s].rows()).sum::<usize>();
@@ -174,7 +185,7 @@ impl<T: Scalar> H2Matrix<T> {
         children: &[&Truncated<T>],
         sides: &[usize],
         weights: &[PerCluster<T>],
-        Truncation { tolerance, symmetric, .. }: Truncation,
+        Truncation { tolerance, symmetric, for_factors, .. }: Truncation,
         floor: f64,
     ) -> Result<Truncated<T>> {
         let (mut old, mut fields, first) = (Vec::new(), Vec::new(), self.tree.children(t).start);
@@ -192,10 +203,11 @@ impl<T: Scalar> H2Matrix<T> {
         // The steps below keep real columns real.
         let field = if symmetric { field.into_real_span() } else { field };
         let cut = tolerance.max(floor / norm(field.values()).max(f64::MIN_POSITIVE));
+        let factor = Skeleton::new(Wide::Plain(field.view()), 0.3 * cut).factor;
         let (vectors, values) =
-            left_singular(Skeleton::new(Wide::Plain(field.view()), 0.3 * cut).factor)?;
-        let is_kept = |&&value: &&f64| value > floor.max(tolerance * values[0]);
-        let rank = values.iter().take_while(is_kept).count();
+            if for_factors { nearly_left_singular(&factor) } else { left_singular(factor)? };
+        let least = floor.max(tolerance * largest_part(&values));
+        let rank = values.iter().take_while(|&&value| value > least).count();
         // The elimination need not rotate a cluster that keeps everything.
         let vectors = if rank == vectors.rows() { Matrix::identity(rank) } else { vectors };
         let transfer = vectors.part(0..vectors.rows(), 0..rank);

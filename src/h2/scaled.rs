@@ -240,14 +240,15 @@ impl<T: Scalar> H2Matrix<T> {
         let mut row: Matrix<T> = self.near.some_of_row(leaf, partners, transposed, scratch)?;
         let own = self.tree.places(leaf);
         let places = partners.iter().flat_map(|&s| self.tree.places(s));
+        let mut scales = Vec::with_capacity(row.columns());
         for (column, place) in row.values_mut().chunks_exact_mut(own.len()).zip(places) {
             if own.contains(&place) {
                 column[place - own.start] += self.diagonal[place];
             }
-            for (entry, scale) in column.iter_mut().zip(&rows[own.clone()]) {
-                *entry = entry.times(scale * columns[place]);
-            }
+            scales.push(columns[place]);
         }
+        row.scale_rows(&rows[own]);
+        row.scale_columns(&scales);
         Ok(row)
     }
 

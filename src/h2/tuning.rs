@@ -14,6 +14,7 @@ pub(crate) struct Tuning {
     pub audit: AuditTuning,
     pub budget: BudgetTuning,
     pub check: CheckTuning,
+    pub storage: StorageTuning,
     pub conditioning: ConditioningTuning,
 }
 
@@ -257,6 +258,12 @@ pub(crate) struct CheckTuning {
     pub single_tolerance: f64,
 }
 
+pub(crate) struct StorageTuning {
+    /// Up to this size, blocks are stored however fast their kernel is. They may stay in a cache, and
+    /// there is little memory to save.
+    pub always_stored_bytes: usize,
+}
+
 pub(crate) struct ConditioningTuning {
     /// The leaves whose spectra give a median.
     pub leaves: usize,
@@ -266,6 +273,9 @@ pub(crate) struct ConditioningTuning {
     /// compressed more tightly before any solve, and the factor that is left then.
     pub too_much_amplification: f64,
     pub amplification_left: f64,
+    /// The same by the median leaf. That one does show in a solution's error, which must stay well under
+    /// the limit at which `auto` compresses again.
+    pub typical_amplification_left: f64,
 }
 
 pub(crate) const TUNING: Tuning = Tuning {
@@ -361,10 +371,12 @@ pub(crate) const TUNING: Tuning = Tuning {
         finer: 0.5,
         single_tolerance: 4e-7,
     },
+    storage: StorageTuning { always_stored_bytes: 256 << 20 },
     conditioning: ConditioningTuning {
         leaves: 15,
         flat: 0.3,
         too_much_amplification: 1e4,
         amplification_left: 1e3,
+        typical_amplification_left: 4e2,
     },
 };

@@ -6,7 +6,9 @@
 //! At loose tolerances the far field's product with a few random vectors does as well.
 
 use super::{H2Matrix, TUNING, Truncation};
-use crate::dense::{Block, Matrix, Random, Scalar, Skeleton, Wide, advance, gemm, product, zeroed};
+use crate::dense::{
+    Block, Matrix, Random, Scalar, Skeleton, Wide, advance, gemm, norm, product, zeroed,
+};
 use crate::{Result, parallel};
 
 /// From these tolerances up, ranks are small enough for so many random vectors to find the weights.
@@ -19,8 +21,13 @@ const LIKE_AREAS: f64 = 10.0;
 pub(super) type PerCluster<T> = Vec<Matrix<T>>;
 
 impl<T: Scalar> H2Matrix<T> {
-    /// The weights for the rows, and for the columns unless the matrix is symmetric.
-    pub(super) fn far_field_weights(&self, truncation: Truncation) -> Result<Vec<PerCluster<T>>> {
+    /// The weights for the rows, and for the columns unless the matrix is symmetric. Singular values
+    /// under `floor` are of no interest.
+    pub(super) fn far_field_weights(
+        &self,
+        truncation: Truncation,
+        floor: f64,
+    ) -> Result<Vec<PerCluster<T>>> {
         let Truncation { tolerance, shared, .. } = truncation;
         let sides = if self.has_mirrored_far_field() { 0..1 } else { 0..2 };
         // A transposed block row is spread over the ranks, but a product with it is at hand.
@@ -38,7 +45,9 @@ impl<T: Scalar> H2Matrix<T> {
                 let roots: Vec<_> =
                     sides.clone().map(|side| self.gram_roots(side, tolerance)).collect();
                 let other = |side: usize| &roots[roots.len() - 1 - side];
-                sides.map(|side| self.weights(side, other(side), tolerance)).collect()
+                let weights =
+                    |side: usize| self.weights(side, [&roots[side], other(side)], tolerance, floor);
+                sides.map(weights).collect()
             }
         }
     }
@@ -97,8 +106,14 @@ impl<T: Scalar> H2Matrix<T> {
         roots
     }
 
-    /// For each cluster, the weight `Y` of its basis on one side, given the other side's roots.
-    fn weights(&self, side: usize, roots: &PerCluster<T>, tolerance: f64) -> Result<PerCluster<T>> {
+    /// For each cluster, the weight `Y` of its basis on one side, given its roots and the other side's.
+    fn weights(
+        &self,
+        side: usize,
+        [own_roots, roots]: [&PerCluster<T>; 2],
+        tolerance: f64,
+        floor: f64,
+    ) -> Result<PerCluster<T>> {
         let (tree, basis) = (&self.tree, &self.bases[side]);
         let mut weights = vec![Matrix::default()];
         for pair in tree.levels.windows(2) {
@@ -128,7 +143,11 @@ impl<T: Scalar> H2Matrix<T> {
                         field.part_mut(rows.clone(), advance(&mut to, root.rows())),
                     );
                 }
-                Ok(Skeleton::by_rows(Wide::Plain(field.view()), 0.1 * tolerance, &[]).factor)
+                // A relative error in each row of the field is about as much of the whole far field.
+                let size =
+                    norm(own_roots[t].values()) * norm(field.values()) / (rows.len() as f64).sqrt();
+                let cut = (0.1 * tolerance).max(floor / size.max(f64::MIN_POSITIVE));
+                Ok(Skeleton::by_rows(Wide::Plain(field.view()), cut, &[]).factor)
             })?);
         }
         Ok(weights)

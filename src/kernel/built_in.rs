@@ -13,6 +13,11 @@ pub trait BuiltIn<T: Scalar>: Kernel<T> {
     /// All that a saved solver needs to make the kernel again, if it can be saved.
     fn description(&self) -> Option<Description>;
 
+    /// Whether computing an entry takes about as long as reading a double from main memory.
+    fn is_as_fast_as_memory(&self) -> bool {
+        false
+    }
+
     /// The kernel without a constant that it adds to its diagonal, and that constant.
     fn split_shift(&self) -> Option<(Arc<dyn Kernel<T>>, T)> {
         None

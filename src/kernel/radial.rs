@@ -6,7 +6,7 @@ use super::built_in::{BuiltIn, Inside};
 use super::targets::{BATCH, Targets, Triple};
 use super::{Description, Geometry, Hints, Kernel, Request};
 use crate::dense::simd::math::{LEAST_EXPONENT, exp};
-use crate::dense::simd::{Lanes, Level, Task};
+use crate::dense::simd::{Lanes, Level, Task, prefetch};
 use crate::geometry::Point;
 use crate::{Error, Result};
 use std::sync::Arc;
@@ -178,6 +178,10 @@ impl BuiltIn<f64> for Radial {
         Some(Description::new(self.profile.name(), geometry, &[self.length_scale]))
     }
 
+    fn is_as_fast_as_memory(&self) -> bool {
+        Level::current().is_wide()
+    }
+
     fn split_shift(&self) -> Option<(Arc<dyn Kernel<f64>>, f64)> {
         Some((Arc::new(Self { nugget: 0.0, ..self.clone() }), self.nugget))
     }
@@ -225,11 +229,13 @@ impl Task for Fill<'_> {
 
 impl Fill<'_> {
     /// Writes `(1 + a s + b s²) exp(−s)`, where `s` is `factor d²` or, with `ROOT`, its square root.
+    /// `polynomial` holds `a` and `b`.
     #[inline(always)]
-    fn write<V: Lanes, const ROOT: bool>(self, factor: f64, [a, b]: [f64; 2]) {
+    fn write<V: Lanes, const ROOT: bool>(self, factor: f64, polynomial: [f64; 2]) {
         let (Request { rows, columns, block }, points) = (self.request, &self.kernel.points);
         let factor = V::splat(factor / self.kernel.length_scale.powi(2));
-        let (zero, one) = (V::splat(0.0), V::splat(1.0));
+        columns.iter().for_each(|&index| prefetch(&points[index]));
+        // One loop would be a single long chain of steps. In three, the processor overlaps many vectors.
         for (batch, some) in rows.chunks(BATCH).enumerate() {
             let targets = Targets::gather(points, some);
             for (column, &index) in block.chunks_exact_mut(rows.len()).zip(columns) {
@@ -237,17 +243,35 @@ impl Fill<'_> {
                 let column = &mut column[batch * BATCH..][..some.len()];
                 for (vector, out) in column.chunks_mut(V::WIDTH).enumerate() {
                     let offset = targets.at::<V>(vector * V::WIDTH).minus(source);
-                    let square = (offset.dot(offset) * factor).max(V::splat(1e-100));
-                    let square = square.min(V::splat(1e100));
-                    let s = if ROOT { square * square.inverse_sqrt() } else { square };
-                    let polynomial = s.mul_add(V::splat(b), V::splat(a)).mul_add(s, one);
-                    let value = polynomial * exp((zero - s).max(V::splat(LEAST_EXPONENT)));
-                    let value = s.if_less(V::splat(-LEAST_EXPONENT), value, zero);
-                    value.if_less(V::splat(self.negligible), zero, value).store(out);
+                    offset.dot(offset).store(out);
                 }
             }
         }
+        let (whole, rest) = block.split_at_mut(block.len() / V::WIDTH * V::WIDTH);
+        for values in whole.chunks_exact_mut(V::WIDTH) {
+            argument::<V, ROOT>(V::load(values) * factor).store(values);
+        }
+        for values in whole.chunks_exact_mut(V::WIDTH) {
+            entry(V::load(values), polynomial, self.negligible).store(values);
+        }
+        entry(argument::<V, ROOT>(V::load(rest) * factor), polynomial, self.negligible).store(rest);
     }
+}
+
+#[inline(always)]
+fn argument<V: Lanes, const ROOT: bool>(square: V) -> V {
+    // The entry at this limit is already negligible.
+    let most = if ROOT { LEAST_EXPONENT * LEAST_EXPONENT } else { -LEAST_EXPONENT };
+    let square = square.max(V::splat(1e-100)).min(V::splat(most));
+    if ROOT { square * square.inverse_sqrt() } else { square }
+}
+
+#[inline(always)]
+fn entry<V: Lanes>(s: V, [a, b]: [f64; 2], negligible: f64) -> V {
+    let (zero, one) = (V::splat(0.0), V::splat(1.0));
+    let polynomial = s.mul_add(V::splat(b), V::splat(a)).mul_add(s, one);
+    let value = polynomial * exp(zero - s);
+    value.if_less(V::splat(negligible), zero, value)
 }
 
 #[cfg(test)]

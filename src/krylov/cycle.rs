@@ -57,6 +57,12 @@ impl<T: Scalar> Cycle<T> {
         )
     }
 
+    /// Gives back what it was made from. It must not have taken a step.
+    pub fn into_residual(mut self) -> Vec<T> {
+        assert_eq!(self.basis.len(), 1);
+        self.basis.remove(0)
+    }
+
     pub fn is_done(&self) -> bool {
         self.columns.iter().all(|column| !column.active)
     }

@@ -63,13 +63,14 @@ pub(crate) fn largest(values: impl Iterator<Item = f64>) -> f64 {
 impl Gmres {
     /// Improves `x` toward the solution for the `width` interleaved right-hand sides `b`.
     /// `watch` hears of each iteration and its residual, and may end the solve with an error.
+    /// Returns `b − A x` too.
     pub fn solve<T: Scalar>(
         &self,
         system: &mut System<T>,
         (b, x): (&[T], &mut [T]),
         width: usize,
         watch: &mut dyn FnMut(usize, f64) -> Result<()>,
-    ) -> Result<Outcome> {
+    ) -> Result<(Outcome, Vec<T>)> {
         let team = system.matrix.team();
         let sizes: Vec<f64> = shared_norms(&team, b, width)?
             .into_iter()
@@ -101,7 +102,10 @@ impl Gmres {
                 reason => reason,
             };
             if let Some(reason) = reason {
-                return Ok(Outcome { reason, iterations, residual, history });
+                return Ok((
+                    Outcome { reason, iterations, residual, history },
+                    cycle.into_residual(),
+                ));
             }
             (at_restart, trouble) = (residual, None);
             for _ in 0..self.restart.min(self.max_iterations - iterations) {
@@ -184,7 +188,7 @@ mod tests {
         let (mut x, width) = (vec![T::zero(); b.len()], b.len() / matrix.rows());
         let mut system =
             System { matrix: &mut matrix, preconditioner: preconditioner.map(|p| p as _) };
-        (gmres.solve(&mut system, (b, &mut x), width, &mut |_, _| Ok(())).unwrap(), x)
+        (gmres.solve(&mut system, (b, &mut x), width, &mut |_, _| Ok(())).unwrap().0, x)
     }
 
     /// Scales by other factors in every call.

@@ -103,7 +103,7 @@ fn write<T: Scalar>(solver: &Solver<T>, path: &Path, origin: Origin) -> Result<(
     solver.with_parts(|matrix, options, factors| {
         let mut options = options.clone();
         options.compression.tolerance = matrix.tolerance;
-        options.compression.low_memory = kernel.is_some() && matrix.recomputes();
+        options.compression.low_memory = kernel.is_some() && matrix.is_low_memory();
         let summary = Summary { is_complex: T::IS_COMPLEX, size: matrix.size(), options };
         write_atomically(path, |out| {
             let mut file = Writer::new(out)?;

@@ -4,6 +4,7 @@
 //! O(N k log N) entries for ranks `k`. `multilevel` eliminates it by dense blocks, unassembled.
 
 mod assembly;
+mod condensation;
 mod condensed;
 mod export;
 mod extended;

@@ -36,11 +36,11 @@ impl<T: Scalar> Block<'_, T> {
         let mut history = Vec::new();
         let mut target = options.tolerance;
         loop {
-            let mut outcome = self.iterate(&mut prepared, target, &mut history)?;
+            let (mut outcome, residual) = self.iterate(&mut prepared, target, &mut history)?;
             let has_stalled = outcome.reason != StopReason::Converged;
             let mut accuracy = None;
             if outcome.residual <= options.tolerance || outcome.reason == StopReason::Rounding {
-                let measured = self.measure(&prepared, outcome.iterations)?;
+                let measured = self.measure(&prepared, residual, outcome.iterations)?;
                 if outcome.residual.min(measured.residual.plain) <= options.tolerance {
                     outcome.reason = StopReason::Converged;
                 }
@@ -115,15 +115,20 @@ impl<T: Scalar> Block<'_, T> {
         (factor < 1.0).then_some((factor * accuracy.residual.equilibrated).max(f64::EPSILON))
     }
 
-    fn measure(&mut self, prepared: &Prepared<T>, iterations: usize) -> Result<Accuracy> {
+    fn measure(
+        &mut self,
+        prepared: &Prepared<T>,
+        residual: Option<Vec<T>>,
+        iterations: usize,
+    ) -> Result<Accuracy> {
         let restart = self.restart(prepared)?;
         let Self { solver, b, width, adjoint, sample, .. } = *self;
         let resources = &solver.options.compression.resources;
         let error_weights = solver.options.error_weights.as_deref();
         let solved =
             Solved { matrix: &prepared.matrix, adjoint, b, x: self.x, width, error_weights };
-        let residuals =
-            resources.phase(self.phases, "exact residual", || solved.residuals(sample))?;
+        let residuals = resources
+            .phase(self.phases, "exact residual", || solved.residuals(residual, sample))?;
         resources.phase(self.phases, "error estimate", || {
             let acceptable = solver.acceptable_compression_error();
             solved.accuracy(residuals, &*prepared.inverse, acceptable, iterations, restart)
@@ -131,13 +136,13 @@ impl<T: Scalar> Block<'_, T> {
     }
 
     /// Iterates toward `target`, and continues `history`. Under `auto`, a stall short of the
-    /// tolerance leads to tighter factors and another attempt.
+    /// tolerance leads to tighter factors and another attempt. Returns `b − A x` too, if it is at hand.
     fn iterate(
         &mut self,
         prepared: &mut Arc<Prepared<T>>,
         target: f64,
         history: &mut Vec<f64>,
-    ) -> Result<Outcome> {
+    ) -> Result<(Outcome, Option<Vec<T>>)> {
         let options = &self.solver.options;
         let resources = &options.compression.resources;
         loop {
@@ -158,18 +163,25 @@ impl<T: Scalar> Block<'_, T> {
                 })
             };
             let Self { b, width, adjoint, .. } = *self;
-            let job = Job { matrix: &prepared.matrix, adjoint, gmres, b, x: self.x, width, watch };
+            let mut residual = None;
+            let job = Job {
+                matrix: &prepared.matrix,
+                adjoint,
+                gmres,
+                b,
+                x: self.x,
+                width,
+                residual: &mut residual,
+                watch,
+            };
             let outcome =
                 resources.phase(self.phases, "iteration", || prepared.inverse.iterate(job))?;
             history.extend(outcome.history);
             let is_final = outcome.residual <= options.tolerance
                 || matches!(outcome.reason, StopReason::IterationLimit | StopReason::Rounding);
             let Some(plan) = prepared.fallback.filter(|_| !is_final) else {
-                return Ok(Outcome {
-                    iterations: history.len() - 1,
-                    history: history.clone(),
-                    ..outcome
-                });
+                let iterations = history.len() - 1;
+                return Ok((Outcome { iterations, history: history.clone(), ..outcome }, residual));
             };
             if outcome.residual.is_nan() || outcome.residual > TUNING.iteration.worthless_residual {
                 self.x.fill(T::zero());

@@ -98,7 +98,8 @@ impl<T: Scalar> Solved<'_, T> {
         let max_iterations = iterations.max(patience);
         let gmres = Gmres { tolerance, max_iterations, restart, patience: None };
         let watch = &mut |_, _| Ok(());
-        inverse.iterate(Job { matrix, adjoint, gmres, b, x: &mut x, width: 1, watch })?;
+        let residual = &mut None;
+        inverse.iterate(Job { matrix, adjoint, gmres, b, x: &mut x, width: 1, residual, watch })?;
         Ok(x)
     }
 }

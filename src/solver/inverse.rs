@@ -17,6 +17,8 @@ pub(super) struct Job<'a, T: Scalar> {
     /// Zero, or what an earlier attempt reached.
     pub x: &'a mut [T],
     pub width: usize,
+    /// Where to leave the last `b − A x`, if the iteration has it anyway.
+    pub residual: &'a mut Option<Vec<T>>,
     pub watch: &'a mut dyn FnMut(usize, f64) -> Result<()>,
 }
 
@@ -66,7 +68,10 @@ pub(super) trait Inverse<T: Scalar>: Send + Sync {
         let preconditioner = preconditioner.as_deref_mut().map(|operator| operator as _);
         let Some(units) = job.units() else {
             let mut system = System { matrix: &mut product, preconditioner };
-            return job.gmres.solve(&mut system, (job.b, job.x), job.width, job.watch);
+            let (outcome, residual) =
+                job.gmres.solve(&mut system, (job.b, job.x), job.width, job.watch)?;
+            *job.residual = Some(residual);
+            return Ok(outcome);
         };
         // With U = diag(units), this solves U A x = U b, which M U⁻¹ preconditions.
         let mut b = job.b.to_vec();
@@ -80,7 +85,7 @@ pub(super) trait Inverse<T: Scalar>: Send + Sync {
             matrix: &mut ScaledAfter { operator: product, factors: units },
             preconditioner: Some(&mut ScaledBefore { operator: preconditioner, factors: before }),
         };
-        job.gmres.solve(&mut system, (&b, job.x), job.width, job.watch)
+        Ok(job.gmres.solve(&mut system, (&b, job.x), job.width, job.watch)?.0)
     }
 }
 

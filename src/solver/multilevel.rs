@@ -56,7 +56,7 @@ impl Plan {
         };
         let tightest = svd_tolerance.unwrap_or(1.0).min(fill_tolerance.unwrap_or(1.0));
         let mut precision = Precision::DOUBLE;
-        if tightest >= tuning.single_tolerance && seen.number() < tuning.stored_condition {
+        if tightest >= tuning.single_tolerance && can_be_stored_single(&seen) {
             precision =
                 Precision { single_levels: single_levels(matrix, &seen), single_storage: true };
         }
@@ -144,7 +144,12 @@ impl Plan {
         phases: &mut Vec<Phase>,
     ) -> Result<Eliminated<T>> {
         let symmetric = self.elimination.symmetric;
-        let truncation = Truncation { tolerance: self.svd_tolerance, shared: true, symmetric };
+        let truncation = Truncation {
+            tolerance: self.svd_tolerance,
+            shared: true,
+            symmetric,
+            for_factors: true,
+        };
         let smaller = resources.phase(phases, "recompression", || {
             matrix.truncated_above(self.floor, truncation, resources)
         })?;
@@ -153,6 +158,12 @@ impl Plan {
         })?;
         Ok(Eliminated { factors, is_direct: self.is_direct })
     }
+}
+
+fn can_be_stored_single(seen: &Conditioning) -> bool {
+    let typical = Conditioning { roughest: seen.rough, ..*seen };
+    typical.number() < TUNING.plan.stored_condition
+        && seen.number() < TUNING.plan.stored_worst_condition
 }
 
 /// The levels on which rounding to single precision stays far under what rough vectors see. The

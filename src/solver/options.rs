@@ -174,7 +174,7 @@ impl Options {
     /// The options for a matrix that the caller has compressed, and whose storage was so chosen.
     pub(super) fn for_matrix<T: crate::Scalar>(&self, matrix: &crate::H2Matrix<T>) -> Self {
         let mut options = self.clone();
-        options.compression.low_memory = matrix.recomputes();
+        options.compression.low_memory = matrix.is_low_memory();
         options
     }
 

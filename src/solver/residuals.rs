@@ -39,11 +39,14 @@ struct Draw {
 
 impl<T: Scalar> Solved<'_, T> {
     /// Reads the exact rows at `sample` and a few more, if there is one and the kernel is at hand.
-    pub fn residuals(&self, sample: Option<&[usize]>) -> Result<Residuals<T>> {
+    /// `b − Ã x` is computed unless it is `known`.
+    pub fn residuals(
+        &self,
+        known: Option<Vec<T>>,
+        sample: Option<&[usize]>,
+    ) -> Result<Residuals<T>> {
         let Self { matrix, adjoint, b, x, width, .. } = *self;
-        let mut r = zeroed(b.len(), "the solve")?;
-        Product::new(matrix, adjoint).apply(x, &mut r, width)?;
-        subtract_from(b, &mut r);
+        let r = known.map_or_else(|| self.residual(), Ok)?;
         let b_sizes = self.sizes(b, width, self.equation_units())?;
         let r_sizes = self.sizes(&r, width, self.equation_units())?;
         let lifts = self.lifts()?;
@@ -93,6 +96,13 @@ impl<T: Scalar> Solved<'_, T> {
         let errors = column_of(&errors, width, column);
         residuals.of_compression = Some(probe(self.stand_in(sample, &places, &errors), column));
         Ok(residuals)
+    }
+
+    fn residual(&self) -> Result<Vec<T>> {
+        let mut r = zeroed(self.b.len(), "the solve")?;
+        Product::new(self.matrix, self.adjoint).apply(self.x, &mut r, self.width)?;
+        subtract_from(self.b, &mut r);
+        Ok(r)
     }
 
     /// This rank's rows of a vector like `(Ã − A) x`, which has the given `errors` at `places`.

@@ -74,8 +74,11 @@ fn check_blocks<T: Scalar>(entries: &Entries<T>, tree: &Tree, resources: &Resour
         bounds.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
     // In three dimensions a block is only a few points across, so the worst one grows.
     let most = tuning.largest_block.min((resources.available() / (2 * size_of::<T>())).isqrt());
-    while smallest < tuning.suspect && cluster > 0 && length(tree.clusters[cluster].parent) <= most
-    {
+    while cluster > 0 {
+        let limit = if smallest < tuning.suspect { most } else { tuning.telling_block };
+        if length(tree.clusters[cluster].parent) > limit {
+            break;
+        }
         (smallest, cluster) = probe(tree.clusters[cluster].parent)?;
     }
     Ok(())

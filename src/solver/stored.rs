@@ -45,7 +45,7 @@ impl<T: Scalar> Solver<T> {
         factors: Option<Factors<Multilevel<T>>>,
     ) -> Result<Self> {
         options.check()?;
-        (options.compression.low_memory, options.has_backend) = (matrix.recomputes(), false);
+        (options.compression.low_memory, options.has_backend) = (matrix.is_low_memory(), false);
         let loading = std::mem::take(&mut matrix.phases);
         let mut prepared = match factors {
             Some(factors) => Prepared::restored(&matrix, options.method, factors)?,

@@ -87,9 +87,10 @@ pub(super) struct PlanTuning {
     /// A preconditioner takes the symmetric part of a matrix whose asymmetry is under this times δ_SVD.
     pub harmless_asymmetry: f64,
     /// Single precision serves a preconditioner down to this tolerance. Its factors are stored so up to
-    /// `stored_condition`.
+    /// `stored_condition` by the median leaf. A few close points may go up to `stored_worst_condition`.
     pub single_tolerance: f64,
     pub stored_condition: f64,
+    pub stored_worst_condition: f64,
     /// They are computed so on the levels whose condition number is under this. Beyond it, a smooth
     /// covariance takes twice the iterations. The worst leaf may go up to `single_leaf_condition`.
     pub single_condition: f64,
@@ -117,9 +118,13 @@ pub(super) struct PlanTuning {
 }
 
 pub(super) struct IlutTuning {
-    /// δ_ILUT that gives about 15 iterations, on each form.
+    /// δ_ILUT that gives about 15 iterations, on each form. The condensed one is never assembled with
+    /// a larger threshold, which would cost more iterations than the same in the factors.
     pub condensed_drop: f64,
     pub extended_drop: f64,
+    /// The same for Eigen on a layer potential. Half as many iterations again cost less than the factors
+    /// save, which take a third of the time.
+    pub layer_potential_drop: f64,
     /// The same on the condensed form for rows that cancel, from this asymmetry on.
     pub delicate_drop: f64,
     pub delicate_asymmetry: f64,
@@ -132,8 +137,10 @@ pub(super) struct IlutTuning {
 pub(super) struct SingularTuning {
     /// The eigenvalue that rounding in double precision hides, beside a diagonal of one.
     pub rounding: f64,
-    /// The sites of one principal block: enough to show a smooth kernel's decay, and still O(N) in all.
+    /// The sites of one principal block. They are few, since every site lies in one.
     pub block: usize,
+    /// The worst block is tried again with so many, which are enough to show a smooth kernel's decay.
+    pub telling_block: usize,
     /// A block with an eigenvalue under `suspect` is tried again with more sites, up to so many.
     pub largest_block: usize,
     pub suspect: f64,
@@ -184,6 +191,7 @@ pub(super) const TUNING: Tuning = Tuning {
         harmless_asymmetry: 2.0,
         single_tolerance: 1e-6,
         stored_condition: 1e8,
+        stored_worst_condition: 1e10,
         single_condition: 1e5,
         single_leaf_condition: 2e6,
         direct_error: 1e-3,
@@ -200,6 +208,7 @@ pub(super) const TUNING: Tuning = Tuning {
     ilut: IlutTuning {
         condensed_drop: 1e-2,
         extended_drop: 1e-3,
+        layer_potential_drop: 3e-2,
         delicate_drop: 1e-3,
         delicate_asymmetry: 0.1,
         single_tolerance: 1e-4,
@@ -207,7 +216,8 @@ pub(super) const TUNING: Tuning = Tuning {
     },
     singular: SingularTuning {
         rounding: 1e-15,
-        block: 256,
+        block: 64,
+        telling_block: 256,
         largest_block: 2600,
         suspect: 1e-7,
         confirmed_up_to: 8192,

@@ -63,7 +63,7 @@ impl<T: Scalar> Solver<T> {
                     .into(),
             );
         }
-        if self.matrix.recomputes()
+        if self.matrix.is_low_memory()
             && !self.options.compression.low_memory
             && self.options.method == Method::Auto
             && prepared.method != Method::Dense

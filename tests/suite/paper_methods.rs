@@ -53,7 +53,11 @@ fn assert_agree_with_dense_lu<T: Scalar, K: Kernel<T> + 'static>(
     let dense = Dense::from_kernel(size, &kernel());
     let (lu, b) = (dense.lu().unwrap(), random::<T>(3 * size, 1));
     let expected = [lu.solve(&b), dense.adjoint().lu().unwrap().solve(&b)];
-    for options in variants(24, 1e-7) {
+    for mut options in variants(24, 1e-7) {
+        if options.form == Some(Form::Condensed) && options.method != Method::Direct {
+            // The bound on the iterations is for this tolerance, whichever the kernel.
+            options.drop_tolerance = Some(1e-2);
+        }
         let solver = Solver::build(sites, kernel(), &options).unwrap();
         let most = match (options.method, options.form) {
             (Method::Direct, Some(Form::Condensed)) => 1,
@@ -168,6 +172,19 @@ fn the_library_for_ilut_is_the_one_that_was_asked_for_also_after_saving() {
     let eigen = bytes_of_an_entry(Some(IlutLibrary::Eigen));
     assert_eq!(bytes_of_an_entry(None), eigen);
     assert_ne!(bytes_of_an_entry(Some(IlutLibrary::SuperLu)), eigen);
+}
+
+#[test]
+fn a_layer_potential_trades_a_few_iterations_for_smaller_factors_by_default() {
+    let (mesh, b) = (Mesh::sphere(14).unwrap(), random::<f64>(3920, 1));
+    let [default, tighter] = [None, Some(1e-2)].map(|drop_tolerance| {
+        let mut options = Options::with_method(Method::SvdSe);
+        options.drop_tolerance = drop_tolerance;
+        Solver::build(&mesh, Laplace::new(&mesh).unwrap(), &options).unwrap().solve(&b).unwrap()
+    });
+    assert!(relative_error(&default.x, &tighter.x) < 1e-6);
+    assert!(default.report.iterations <= 20, "{}", default.report.iterations);
+    assert!(3 * default.report.factors.entries < 2 * tighter.report.factors.entries);
 }
 
 #[test]

@@ -215,3 +215,27 @@ fn a_nugget_lowered_after_compression_gives_a_good_answer_or_a_warning() {
         assert_eq!((error < 1e-3, !warns), (is_good, is_good), "{nugget}: {error}");
     }
 }
+
+#[test]
+fn large_blocks_in_double_precision_are_computed_in_each_product_without_a_warning() {
+    let size = 120_000;
+    let points = cloud(size, 2);
+    let model = Model { profile: Profile::Exponential, length: 0.1, nugget: 0.0 };
+    let matrix =
+        H2Matrix::for_solving(&points, model.kernel(&points), &Compression::default()).unwrap();
+    let is_wide = !h2se::libraries().contains(&("simd", "portable".into()));
+    assert_eq!(matrix.bytes() < 2500 * size, is_wide, "{} bytes", matrix.bytes());
+
+    let mut options = Options::default();
+    options.tolerance = 1e-6;
+    let b = random::<f64>(size, 6);
+    let solution = Solver::new(&matrix, &options).unwrap().solve(&b).unwrap();
+    assert_eq!(solution.report.warnings, Vec::<String>::new());
+    assert!(solution.report.iterations <= 12);
+    let rows = Vec::from_iter((0..size).step_by(997));
+    let exact = Vec::from_iter(rows.iter().map(|&i| {
+        let entries = points.iter().map(|&point| model.between(points[i], point));
+        entries.zip(&solution.x).map(|(entry, x)| entry * x).sum::<f64>()
+    }));
+    assert!(relative_error(&exact, &Vec::from_iter(rows.iter().map(|&i| b[i]))) < 3e-5);
+}

@@ -7,6 +7,7 @@
 
 use super::{Multilevel, Stage, Step, with_loans};
 use crate::Result;
+use crate::dense::simd::prefetch;
 use crate::dense::{
     Block, BlockScratch, Scalar, Store, advance, borrow, conjugate, scale_columns, segments,
 };
@@ -112,7 +113,7 @@ impl<T: Scalar> Pass<'_, T> {
         for (runs, loan) in with_loans(&stage.colours, &stage.loans) {
             self.run_colour(level, runs, loan, &|worker, run| {
                 for i in run {
-                    stage.steps[(i + 1).min(stage.steps.len() - 1)].prefetch(0, self.mode);
+                    stage.steps[(i + 1).min(stage.steps.len() - 1)].prefetch(true, self.mode);
                     worker.forward(&stage.steps[i], (i, parts), width, self.mode);
                 }
             });
@@ -126,7 +127,7 @@ impl<T: Scalar> Pass<'_, T> {
         for (runs, loan) in with_loans(&stage.colours, &stage.loans).rev() {
             self.run_colour(level, runs, loan, &|worker, run| {
                 for i in run.rev() {
-                    stage.steps[i.saturating_sub(1)].prefetch(2, self.mode);
+                    stage.steps[i.saturating_sub(1)].prefetch(false, self.mode);
                     worker.backward(&stage.steps[i], (i, parts), width, self.mode);
                 }
             });
@@ -224,11 +225,17 @@ impl<T: Scalar> Stage<T> {
 }
 
 impl<T: Scalar> Step<T> {
-    /// Asks for one of its blocks, if this rank has them.
-    fn prefetch(&self, block: usize, mode: Mode) {
-        if self.factors.len() > 0 {
-            self.blocks(mode)[block].prefetch();
-        }
+    /// Asks for its neighbours and the first block that a sweep reads, without waiting for either.
+    fn prefetch(&self, is_forward: bool, mode: Mode) {
+        prefetch(self.neighbours.as_ptr());
+        let length = self.factors.len();
+        let panels = length.min(self.turned.pow(2) + (self.size - self.kept).pow(2));
+        let start = match mode {
+            _ if is_forward => 0,
+            Mode::Plain => panels.midpoint(length),
+            Mode::Adjoint | Mode::Symmetric => panels,
+        };
+        self.factors.block(start, length - start, 1).prefetch();
     }
 
     /// `D⁻¹`, the panel of the forward sweep, and that of the backward one.

@@ -123,7 +123,7 @@ impl<T: Scalar> Inverse<T> for Iterated<T> {
     /// round ends by computing the latter, and the next one solves for what is left.
     fn iterate(&self, job: Job<T>) -> Result<Outcome> {
         let units = job.units();
-        let Job { matrix, adjoint, mut gmres, b, x, width, watch } = job;
+        let Job { matrix, adjoint, mut gmres, b, x, width, watch, .. } = job;
         let norms = |vectors: &[T], width: usize| {
             let mut vectors = vectors.to_vec();
             units.inspect(|units| scale_columns(&mut vectors, units));
@@ -161,7 +161,7 @@ impl<T: Scalar> Inverse<T> for Iterated<T> {
             let (correction, round) =
                 self.sparse.through(adjoint, (&r, width), |system, vectors| {
                     let watch = &mut |step, part: f64| watch(iterations + step, part * residual);
-                    gmres.solve(system, vectors, width, watch)
+                    Ok(gmres.solve(system, vectors, width, watch)?.0)
                 })?;
             x.iter_mut().zip(correction).for_each(|(x, correction)| *x += correction);
             let before = std::mem::replace(&mut residual, residual_of(x, &mut r)?);

@@ -70,8 +70,13 @@ pub(super) fn prepare<T: Scalar>(
 ) -> Result<Box<dyn Inverse<T>>> {
     let mut settings = Settings::new(options);
     let is_dropped = settings.form == Form::Condensed && settings.drop_tolerance > 0.0;
-    if is_dropped && options.drop_tolerance.is_none() && is_delicate(matrix)? {
-        settings.drop_tolerance = TUNING.ilut.delicate_drop;
+    if is_dropped && options.drop_tolerance.is_none() {
+        let is_eigen = backend.is_none() && options.ilut != Some(IlutLibrary::SuperLu);
+        if is_delicate(matrix)? {
+            settings.drop_tolerance = TUNING.ilut.delicate_drop;
+        } else if is_eigen && matrix.hints().layer_potential {
+            settings.drop_tolerance = TUNING.ilut.layer_potential_drop;
+        }
     }
     let Settings { method, resources, .. } = settings;
     if method == Method::SeBlock && backend.is_none() {
@@ -161,7 +166,8 @@ impl<'a> Settings<'a> {
     /// `svd-se` recompresses to save work, and the others where the form needs orthonormal bases.
     fn truncation(&self, compression_tolerance: f64) -> Option<Truncation> {
         let shared = self.form == Form::Condensed;
-        let to = |tolerance| Truncation { tolerance, shared, symmetric: false };
+        let for_factors = self.method != Method::SvdSe;
+        let to = |tolerance| Truncation { tolerance, shared, symmetric: false, for_factors };
         match self.method {
             Method::SvdSe => Some(to(self.svd_tolerance)),
             _ => shared.then_some(to(compression_tolerance)),
@@ -180,7 +186,13 @@ impl<'a> Settings<'a> {
         let bases = source.bases[0].bytes() + source.bases[1].bytes();
         let kept_bytes = if is_kept { source.couplings.bytes() + bases } else { 0 };
         if self.form == Form::Condensed {
-            let (mut form, sparse) = Condensed::new(source, self.drop_tolerance, self.resources)?;
+            let threshold = self.drop_tolerance.min(TUNING.ilut.condensed_drop);
+            let may_mirror = threshold > 0.0 && !T::IS_COMPLEX;
+            // No tighter factors follow a wrong guess, so a sample must speak for all rows.
+            let rows = if matrix.hints().uniform { h2::TUNING.check.rows } else { usize::MAX };
+            let is_hermitian = may_mirror && matrix.asymmetry(rows)? <= threshold;
+            let (mut form, sparse) =
+                Condensed::new(source, threshold, is_hermitian, self.resources)?;
             if !is_kept {
                 form.matrix = matrix.clone();
             }
