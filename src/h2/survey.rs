@@ -71,7 +71,13 @@ impl<T: Scalar> Survey<T> {
             let entries = with_ledger(entries, &tree, &partition, options)?;
             // A uniform kernel is scaled by its faces, and says whether it is symmetric.
             let is_known = entries.hints.uniform;
-            let blocks = if is_known { Vec::new() } else { diagonal_blocks(&tree, &entries)? };
+            let source = Source::Computed(entries.clone());
+            let mut near = near_blocks(&tree, &partition, is_symmetric, source);
+            // What is measured here need not be read again.
+            if !is_known && options.should_store(&near, &near, false) {
+                near.store(false, "near field", resources)?;
+            }
+            let blocks = if is_known { Vec::new() } else { diagonal_blocks(&tree, &near)? };
             let is_mirrored = is_symmetric || !is_known && blocks_are_symmetric(&tree, &blocks)?;
             let pays = partition.far.pair_count() > 0;
             let probes = checked_places(tree.size(), TUNING.check.columns, 5);
@@ -87,12 +93,7 @@ impl<T: Scalar> Survey<T> {
             if !is_known {
                 units = Units::measure(&tree, &entries, &blocks, is_symmetric)?;
             }
-            let source = Source::Computed(entries.clone());
-            let mut near = near_blocks(&tree, &partition, symmetry == Symmetry::Declared, source);
             if let Some(first) = units {
-                if options.should_store(&near, &near, false) {
-                    near.store(false, "near field", resources)?;
-                }
                 units = first.confirmed(&tree, &near, is_symmetric)?;
             }
 
@@ -176,11 +177,9 @@ pub(super) fn table_fits<T>(tree: &Tree, options: &Compression) -> Result<bool> 
 }
 
 /// The block of each of this rank's leaves with itself.
-fn diagonal_blocks<T: Scalar>(tree: &Tree, entries: &Entries<T>) -> Result<Vec<Matrix<T>>> {
-    parallel::try_map(tree.own(&tree.leaves()), |(): &mut (), leaf| {
-        let (sites, mut values) = (tree.sites(leaf), Vec::new());
-        entries.block(sites, sites, &mut values)?;
-        values.truncate(sites.len() * sites.len());
-        Ok(Matrix::from_vec(sites.len(), sites.len(), values))
+fn diagonal_blocks<T: Scalar>(tree: &Tree, near: &Blocks<T>) -> Result<Vec<Matrix<T>>> {
+    parallel::try_map(tree.own(&tree.leaves()), |scratch, leaf| {
+        let size = tree.places(leaf).len();
+        Ok(Matrix::from_vec(size, size, near.diagonal(leaf, scratch)?.to_vec()))
     })
 }
