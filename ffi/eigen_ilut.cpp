@@ -10,6 +10,8 @@
 #include <limits>
 #include <memory>
 #include <new>
+#include <numeric>
+#include <vector>
 
 namespace {
 
@@ -21,61 +23,110 @@ struct Factors {
     virtual uint64_t entries() const = 0;
 };
 
-// `Given` is the caller's type of number, and `Kept` that of the factors.
+// A matrix by rows, with the members that IncompleteLUT::factorize uses. It hands its arrays over where
+// a SparseMatrix would be copied twice to permute it.
+template <typename Kept> struct Unpermuted {
+    using Matrix = Eigen::SparseMatrix<Kept, Eigen::RowMajor, int>;
+    Matrix &matrix;
+    Eigen::Index size, entries;
+
+    Eigen::Index rows() const { return size; }
+    Eigen::Index cols() const { return size; }
+    Eigen::Index nonZeros() const { return entries; }
+    template <typename Permutation> Matrix &twistedBy(const Permutation &) const {
+        return matrix.markAsRValue();
+    }
+};
+
+// `Given` is the caller's type of number, and `Kept` that of the factors. Eigen works by rows and the
+// matrix comes by columns, so these are the factors of the transpose: A = (L U)ᵀ.
 template <typename Given, typename Kept>
 class Incomplete final : public Factors, Eigen::IncompleteLUT<Kept, int> {
   public:
     Status factor(int64_t size, const int64_t *offsets, const int64_t *rows, const double *values,
                   double drop_tolerance, int fill_factor) {
-        using Matrix = Eigen::SparseMatrix<Given, Eigen::ColMajor, int64_t>;
-        const Eigen::Map<const Matrix> given(size, size, offsets[size], offsets, rows,
-                                             reinterpret_cast<const Given *>(values));
-        Eigen::SparseMatrix<Kept, Eigen::ColMajor, int> matrix = given.template cast<Kept>();
-        size_ = size;
         // Eigen lets a row of L or U fill half the matrix at most. A nearly dense one gets more room
         // from an identity of its own size beside it.
-        if (offsets[size] / size * fill_factor >= size) {
-            matrix.conservativeResize(2 * size, 2 * size);
-            for (int64_t k = size; k < 2 * size; k++) matrix.insert(k, k) = 1;
-            fill_factor *= 2;
-        }
+        const int64_t given = offsets[size];
+        const int64_t added = given / size * fill_factor >= size ? size : 0;
+        typename Unpermuted<Kept>::Matrix matrix(size + added, size + added);
+        matrix.resizeNonZeros(given + added);
+        std::copy_n(offsets, size + 1, matrix.outerIndexPtr());
+        std::copy_n(rows, given, matrix.innerIndexPtr());
+        std::transform(reinterpret_cast<const Given *>(values),
+                       reinterpret_cast<const Given *>(values) + given, matrix.valuePtr(),
+                       [](Given value) { return static_cast<Kept>(value); });
+        std::iota(matrix.outerIndexPtr() + size, matrix.outerIndexPtr() + size + added + 1, given);
+        std::iota(matrix.innerIndexPtr() + given, matrix.innerIndexPtr() + given + added, size);
+        std::fill_n(matrix.valuePtr() + given, added, Kept(1));
+
         // This takes the place of analyzePattern, which would reorder.
-        this->m_P.setIdentity(matrix.rows());
-        this->m_Pinv = this->m_P;
         this->m_analysisIsOk = true;
         this->setDroptol(static_cast<typename Eigen::NumTraits<Kept>::Real>(drop_tolerance));
-        this->setFillfactor(fill_factor);
-        this->factorize(matrix);
+        this->setFillfactor(added ? 2 * fill_factor : fill_factor);
+        this->factorize(Unpermuted<Kept>{matrix, size + added, given + added});
         if (this->m_info != Eigen::Success) return SINGULAR;
-        this->m_lu.data().squeeze();
-        return this->m_lu.coeffs().allFinite() ? OK : SINGULAR;
+        auto &lu = this->m_lu;
+        lu.data().squeeze();
+        for (int row = 0; row < size; row++) {
+            const int *first = lu.innerIndexPtr() + lu.outerIndexPtr()[row];
+            const int *last = lu.innerIndexPtr() + lu.outerIndexPtr()[row + 1];
+            diagonals_.push_back(std::find(first, last, row) - lu.innerIndexPtr());
+        }
+        return lu.coeffs().allFinite() ? OK : SINGULAR;
     }
 
     void solve(bool adjoint, double *values) const override {
-        const auto &lu = this->m_lu;
-        Eigen::Map<Eigen::VectorX<Given>> x(reinterpret_cast<Given *>(values), size_);
+        Eigen::Map<Eigen::VectorX<Given>> x(reinterpret_cast<Given *>(values), diagonals_.size());
         // Near one in size, a vector is within the range of single precision.
         const double size = std::max(x.cwiseAbs().maxCoeff(), std::numeric_limits<double>::min());
-        Eigen::VectorX<Kept> y = Eigen::VectorX<Kept>::Zero(lu.rows());
-        y.head(size_) = (x * (1 / size)).template cast<Kept>();
+        Eigen::VectorX<Kept> y = (x * (1 / size)).template cast<Kept>();
         if (adjoint) {
             y = y.conjugate();
-            lu.transpose().template triangularView<Eigen::Lower>().solveInPlace(y);
-            lu.transpose().template triangularView<Eigen::UnitUpper>().solveInPlace(y);
+            solve_by_rows(y.data());
             y = y.conjugate();
         } else {
-            lu.template triangularView<Eigen::UnitLower>().solveInPlace(y);
-            lu.template triangularView<Eigen::Upper>().solveInPlace(y);
+            solve_by_columns(y.data());
         }
-        x = y.head(size_).template cast<Given>() * size;
+        x = y.template cast<Given>() * size;
     }
 
-    uint64_t entries() const override {
-        return this->m_lu.nonZeros() - (this->m_lu.rows() - size_);
-    }
+    uint64_t entries() const override { return this->m_lu.outerIndexPtr()[diagonals_.size()]; }
 
   private:
-    int64_t size_ = 0;
+    // y := (L U)⁻¹ y.
+    void solve_by_rows(Kept *y) const {
+        const int *starts = this->m_lu.outerIndexPtr(), *columns = this->m_lu.innerIndexPtr();
+        const Kept *values = this->m_lu.valuePtr();
+        const auto sum = [&](int first, int last) {
+            Kept result = 0;
+            for (int k = first; k < last; k++) result += values[k] * y[columns[k]];
+            return result;
+        };
+        const int size = diagonals_.size();
+        for (int i = 0; i < size; i++) y[i] -= sum(starts[i], diagonals_[i]);
+        for (int i = size - 1; i >= 0; i--) {
+            y[i] = (y[i] - sum(diagonals_[i] + 1, starts[i + 1])) / values[diagonals_[i]];
+        }
+    }
+
+    // y := (L U)⁻ᵀ y. Eigen's own solves would search each row for its diagonal, and take twice as long.
+    void solve_by_columns(Kept *y) const {
+        const int *starts = this->m_lu.outerIndexPtr(), *columns = this->m_lu.innerIndexPtr();
+        const Kept *values = this->m_lu.valuePtr();
+        const auto subtract = [&](Kept factor, int first, int last) {
+            for (int k = first; k < last; k++) y[columns[k]] -= values[k] * factor;
+        };
+        const int size = diagonals_.size();
+        for (int i = 0; i < size; i++) {
+            y[i] /= values[diagonals_[i]];
+            subtract(y[i], diagonals_[i] + 1, starts[i + 1]);
+        }
+        for (int i = size - 1; i >= 0; i--) subtract(y[i], starts[i], diagonals_[i]);
+    }
+
+    // Where each row of the factors has its diagonal, between its entries of L and of U.
+    std::vector<int> diagonals_;
 };
 
 template <typename Given, typename Kept, typename... Arguments>

@@ -6,9 +6,8 @@
 
 use super::simd::{Level, prefetch, vectorised};
 use super::tiles::{LOOK_AHEAD, Reals, Shape, add_dots, add_product};
-use super::{Field, Matrix, Scalar, as_reals, as_reals_mut, zeroed};
+use super::{Field, Matrix, Scalar, View, as_reals, as_reals_mut, largest_part, zeroed};
 use crate::Result;
-use std::ops::Range;
 
 /// Entries in the precision in which they are kept.
 #[derive(Clone, Debug)]
@@ -85,12 +84,12 @@ impl<T: Scalar> Store<T> {
 }
 
 impl<T: Scalar> StoreMut<'_, T> {
-    /// Rounds `values` into place, from `offset` on.
-    pub fn write(&mut self, offset: usize, values: &[T]) {
-        let range: Range<usize> = offset..offset + values.len();
+    /// Rounds the entries of `block` into place, from `offset` on.
+    pub fn write(&mut self, offset: usize, block: Block<T>) {
+        let range = offset..offset + block.len();
         match self {
-            Self::Single(to) => convert(values, &mut to[range]),
-            Self::Double(to) => to[range].copy_from_slice(values),
+            Self::Single(to) => block.copy_to(&mut to[range]),
+            Self::Double(to) => block.copy_to(&mut to[range]),
         }
     }
 }
@@ -150,6 +149,30 @@ impl<'a, T: Scalar> Block<'a, T> {
         Self { values: Values::Double(&values[..rows * columns]), rows, columns, transposed: false }
     }
 
+    /// As [`Block::new`], for `values` of the type `T` or `T::Single`.
+    pub fn of_either<F: Field>(values: &'a [F], rows: usize, columns: usize) -> Self {
+        let values = match &values[..rows * columns] {
+            values if size_of::<F>() == size_of::<T>() => {
+                Values::Double(bytemuck::cast_slice(values))
+            }
+            values => Values::Single(bytemuck::cast_slice(values)),
+        };
+        Self { values, rows, columns, transposed: false }
+    }
+
+    /// The number of entries.
+    pub fn len(&self) -> usize {
+        self.rows * self.columns
+    }
+
+    /// As [`largest_part`] of its entries.
+    pub fn largest_part(&self) -> f64 {
+        match self.values {
+            Values::Single(values) => largest_part(values),
+            Values::Double(values) => largest_part(values),
+        }
+    }
+
     /// The transpose, without conjugation, if `flip` is set.
     #[inline]
     pub fn transposed_if(self, flip: bool) -> Self {
@@ -193,6 +216,21 @@ impl<'a, T: Scalar> Block<'a, T> {
             Values::Single(from) => copy(from, self.rows, self.transposed, to),
             Values::Double(from) => copy(from, self.rows, self.transposed, to),
         }
+    }
+
+    /// The block as it lies, unless it is transposed or its entries are not of the type `F`.
+    pub fn view<F: Field>(&self) -> Option<View<'a, F>> {
+        let values = match self.values {
+            _ if self.transposed => return None,
+            Values::Single(values) if size_of::<F>() < size_of::<T>() => {
+                bytemuck::cast_slice(values)
+            }
+            Values::Double(values) if size_of::<F>() == size_of::<T>() => {
+                bytemuck::cast_slice(values)
+            }
+            _ => return None,
+        };
+        Some(View::new(values, self.rows, self.columns))
     }
 
     pub fn to_matrix<F: Field>(self) -> Matrix<F> {
@@ -312,7 +350,8 @@ mod tests {
         let sizes = [(1, 1), (3, 8), (8, 5), (17, 9), (25, 13), (33, 2), (47, 31), (70, 7), (0, 4)];
         for ((rows, columns), single) in sizes.into_iter().flat_map(|s| [(s, false), (s, true)]) {
             let mut store = Store::<T>::zeroed(rows * columns, single, "test").unwrap();
-            store.split([rows * columns])[0].write(0, &random.vector(rows * columns));
+            let values = random.vector(rows * columns);
+            store.split([rows * columns])[0].write(0, Block::new(&values, rows, columns));
             for (width, flip) in [1, 2, 7, 32, 41].into_iter().flat_map(|w| [(w, false), (w, true)])
             {
                 let block = store.block(0, rows, columns).transposed_if(flip);

@@ -131,23 +131,9 @@ impl<F: Field> Matrix<F> {
         }
     }
 
-    /// The top left part of this size, after growing by zeros to hold it.
-    #[inline]
-    pub fn corner_mut(&mut self, rows: usize, columns: usize) -> ViewMut<'_, F> {
-        if rows > self.rows || columns > self.columns {
-            let mut grown = Self::zeros(self.rows.max(rows), self.columns.max(columns));
-            grown.set_at(0, 0, self.view());
-            *self = grown;
-        }
-        self.part_mut(0..rows, 0..columns)
-    }
-
     /// Overwrites with `block`, whose first entry goes to (`row`, `column`).
     pub fn set_at(&mut self, row: usize, column: usize, block: View<F>) {
-        let mut part = self.part_mut(row..row + block.rows, column..column + block.columns);
-        for j in 0..block.columns {
-            part.column(j).copy_from_slice(block.column(j));
-        }
+        self.part_mut(row..row + block.rows, column..column + block.columns).copy_from(block);
     }
 
     /// As [`Matrix::add_at`], with the transpose of `block`.
@@ -193,6 +179,14 @@ impl<F: Field> Matrix<F> {
 
     pub fn cast<G: Field>(&self) -> Matrix<G> {
         Matrix::from_vec(self.rows, self.columns, self.values.iter().map(|v| v.cast()).collect())
+    }
+
+    /// As [`Matrix::cast`] between the two precisions of one kind of number, and free if they are the same.
+    pub fn into_precision<G: Field>(self) -> Matrix<G> {
+        match size_of::<F>() == size_of::<G>() {
+            true => Matrix::from_vec(self.rows, self.columns, bytemuck::cast_vec(self.values)),
+            false => self.cast(),
+        }
     }
 
     /// The matrices side by side. Each has `rows` rows.
@@ -260,6 +254,19 @@ impl<'a, F: Field> ViewMut<'a, F> {
     #[inline]
     pub fn column(&mut self, j: usize) -> &mut [F] {
         if self.rows == 0 { &mut [] } else { &mut self.values[j * self.stride..][..self.rows] }
+    }
+
+    pub fn view(&self) -> View<'_, F> {
+        View { rows: self.rows, columns: self.columns, stride: self.stride, values: self.values }
+    }
+
+    /// Overwrites all of it with a block of the same size.
+    pub fn copy_from(mut self, block: View<F>) {
+        assert_eq!((self.rows, self.columns), block.size());
+        if self.stride == self.rows && block.stride == block.rows {
+            return self.values.copy_from_slice(block.values);
+        }
+        (0..self.columns).for_each(|j| self.column(j).copy_from_slice(block.column(j)));
     }
 }
 

@@ -23,7 +23,7 @@ pub use scalar::Scalar;
 
 pub(crate) use arena::{grow, sparsely_used, zeroed};
 pub(crate) use blas::{gemm, product};
-pub(crate) use block::{Block, BlockScratch, Store, borrow, segments};
+pub(crate) use block::{Block, BlockScratch, Store, borrow, convert, segments};
 pub(crate) use lu::Lu;
 pub(crate) use matrix::{
     Matrix, View, ViewMut, advance, conjugate, largest_part, norm, scale_columns, scale_rows,

@@ -119,12 +119,21 @@ fn small_products_match_plain_sums_in_every_layout() {
     }
 }
 
+fn rank_updates_match_plain_sums<F: Field>() {
+    let a = random::<F>(20_000, 14);
+    let expected = lower(&plain(&a, true, &a));
+    assert_near(&lower(&gram(a.view(), true)), &expected);
+    assert_near(&lower(&gram(a.transposed().conjugated().view(), false)), &expected);
+}
+
 #[test]
 fn products_too_large_for_the_small_kernels_go_through_blas() {
     let _serial = BlasThreads::serial().unwrap();
     products_match_plain_sums::<f64>([165, 160, 170]);
-    let a = random::<Complex64>(20_000, 14);
-    assert_near(&lower(&gram(a.view(), true)), &lower(&plain(&a, true, &a)));
+    rank_updates_match_plain_sums::<f32>();
+    rank_updates_match_plain_sums::<f64>();
+    rank_updates_match_plain_sums::<Complex32>();
+    rank_updates_match_plain_sums::<Complex64>();
 }
 
 #[test]

@@ -3,14 +3,16 @@
 use super::Point;
 use crate::{Error, Result};
 use std::borrow::Cow;
+use std::sync::Arc;
 
 /// A surface made of triangles, quads and other polygons, in named groups.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mesh {
-    vertices: Vec<Point>,
+    /// Kernels keep a clone, which shares the long arrays.
+    vertices: Arc<Vec<Point>>,
     /// Face `i` has the vertices `corners[starts[i]..starts[i + 1]]`.
-    corners: Vec<usize>,
-    starts: Vec<usize>,
+    corners: Arc<Vec<usize>>,
+    starts: Arc<Vec<usize>>,
     /// For each face, an index into `group_names`; empty when the mesh has no groups.
     groups: Vec<usize>,
     group_names: Vec<String>,
@@ -41,7 +43,13 @@ impl Mesh {
         if corners.is_empty() {
             return Err(Error::InvalidInput("the mesh has no surface faces".into()));
         }
-        Ok(Self { vertices, corners, starts, groups: Vec::new(), group_names: Vec::new() })
+        Ok(Self {
+            vertices: vertices.into(),
+            corners: corners.into(),
+            starts: starts.into(),
+            groups: Vec::new(),
+            group_names: Vec::new(),
+        })
     }
 
     /// Puts face `i` in the group `names[groups[i]]`.
@@ -90,7 +98,7 @@ impl Mesh {
 
     /// Reverses a face. Its first corner stays first, so a warped quad keeps its diagonal.
     pub(super) fn reverse(&mut self, face: usize) {
-        self.corners[self.starts[face] + 1..self.starts[face + 1]].reverse();
+        Arc::make_mut(&mut self.corners)[self.starts[face] + 1..self.starts[face + 1]].reverse();
     }
 
     /// The mesh of the given faces, of which there is at least one, each with the corners that
@@ -103,7 +111,7 @@ impl Mesh {
         }
         let groups = faces.iter().filter_map(|&face| self.groups.get(face).copied()).collect();
         let (vertices, group_names) = (self.vertices.clone(), self.group_names.clone());
-        Self { vertices, corners, starts, groups, group_names }
+        Self { vertices, corners: corners.into(), starts: starts.into(), groups, group_names }
     }
 
     /// The mesh with each vertex moved onto the one that it is `welded` to.
@@ -112,7 +120,7 @@ impl Mesh {
         if places.clone().eq(self.vertices.iter().copied()) {
             return Cow::Borrowed(self);
         }
-        Cow::Owned(Self { vertices: places.collect(), ..self.clone() })
+        Cow::Owned(Self { vertices: Arc::new(places.collect()), ..self.clone() })
     }
 
     pub(crate) fn face(&self, face: usize) -> &[usize] {

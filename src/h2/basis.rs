@@ -5,8 +5,10 @@
 //! transfer is the identity on its first pivots, and that part is not stored.
 
 use super::Tree;
+use super::blocks::RowBuffers;
 use crate::dense::{Block, BlockScratch, Field, Matrix, Scalar, Store, borrow};
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The stored part of one transfer matrix.
 #[derive(Clone, Debug)]
@@ -20,7 +22,7 @@ pub(crate) struct Transfer<T: Scalar> {
 }
 
 impl<T: Scalar> Transfer<T> {
-    pub fn dense(matrix: Matrix<T>) -> Self {
+    pub fn dense<F: Field>(matrix: Matrix<F>) -> Self {
         let (candidates, rank) = (matrix.rows(), matrix.columns());
         Self { rank, candidates, pivots: None, coefficients: Store::from_vec(matrix.into_vec()) }
     }
@@ -156,7 +158,7 @@ pub(crate) struct Scratch<T> {
     pub block: BlockScratch,
     pub vectors: Vec<T>,
     pub entries: Vec<T>,
-    pub indices: Vec<usize>,
+    pub row: RowBuffers<T>,
 }
 
 impl<T> Default for Scratch<T> {
@@ -165,7 +167,7 @@ impl<T> Default for Scratch<T> {
             block: BlockScratch::default(),
             vectors: Vec::new(),
             entries: Vec::new(),
-            indices: Vec::new(),
+            row: RowBuffers::default(),
         }
     }
 }
@@ -177,7 +179,7 @@ pub(crate) struct Basis<T: Scalar> {
     /// Where each cluster's coefficients start in the vector of them all, and where they end.
     pub starts: Vec<usize>,
     /// For an interpolative basis, the caller's index of the site behind each coefficient.
-    pub skeleton: Vec<usize>,
+    pub skeleton: Arc<[usize]>,
 }
 
 impl<T: Scalar> Basis<T> {
@@ -187,7 +189,7 @@ impl<T: Scalar> Basis<T> {
             .iter()
             .enumerate()
             .for_each(|(t, transfer)| starts.push(starts[t] + transfer.rank));
-        Self { transfers, starts, skeleton }
+        Self { transfers, starts, skeleton: skeleton.into() }
     }
 
     #[inline]
@@ -202,6 +204,11 @@ impl<T: Scalar> Basis<T> {
             transfer.coefficients.block(0, transfer.coefficients.len(), 1).prefetch();
             transfer.pivots.iter().for_each(|pivots| crate::dense::simd::prefetch(pivots.as_ptr()));
         }
+    }
+
+    /// Whether its build found that single precision would do.
+    pub fn is_single(&self) -> bool {
+        self.transfers.iter().any(|transfer| matches!(transfer.coefficients, Store::Single(_)))
     }
 
     /// The sum of the ranks.

@@ -46,9 +46,9 @@ impl<'a, T: Scalar> Builder<'a, T> {
         let mut near = near_blocks(&survey.tree, &survey.partition, is_declared, source);
         match survey.near.take() {
             Some(surveyed) if !single => near = surveyed,
-            None if !options.should_store(&near, &near, single) => {}
+            None if !options.should_store(&mut near, None, single) => {}
             surveyed => resources.phase(&mut phases, "near field", || {
-                near.store_reusing(surveyed.as_ref(), single, "near field", resources)
+                near.store(surveyed.as_ref(), single, "near field", resources)
             })?,
         }
         Ok(Self {
@@ -188,7 +188,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
         let Survey { tree, partition, entries, symmetry, .. } = &mut self.survey;
         let resources = &self.options.resources;
         let is_symmetric = *symmetry != Symmetry::None;
-        let stores = matches!(self.near.source, Source::Stored(_));
+        let stores = self.near.is_stored();
         let mut interpolator = Interpolator {
             tree,
             partition,
@@ -208,9 +208,13 @@ impl<'a, T: Scalar> Builder<'a, T> {
         let source = Source::Computed(entries.clone());
         let mut couplings = coupling_blocks(tree, partition, &bases, is_symmetric, source);
         let single = self.approach.single;
-        if self.options.should_store(&couplings, &self.near, single) {
+        if single {
+            resources
+                .phase(&mut self.phases, "couplings", || couplings.try_multipoles(resources))?;
+        }
+        if self.options.should_store(&mut couplings, Some(&self.near), single) {
             let earlier = earlier.as_ref().map(|matrix| &*matrix.couplings);
-            let store = || couplings.store_reusing(earlier, single, "couplings", resources);
+            let store = || couplings.store(earlier, single, "couplings", resources);
             resources.phase(&mut self.phases, "couplings", store)?;
         }
         Ok(H2Matrix {
@@ -249,7 +253,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
             entries = entries.without_copies();
         }
         for blocks in [&mut matrix.near, &mut matrix.couplings] {
-            if let Source::Computed(_) = blocks.source {
+            if !blocks.is_stored() {
                 *blocks = Arc::new(blocks.computed_from(&entries));
             }
         }

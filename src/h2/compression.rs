@@ -28,6 +28,8 @@ pub struct Compression {
     pub(crate) admissibility: Admissibility,
     /// Falls back on computing blocks again where storing them would leave no room for factors.
     pub(crate) fit_memory: bool,
+    /// Whether the method needs only about ten products for each right-hand side.
+    pub(crate) has_few_products: bool,
     /// Tightens the tolerance as [`H2Matrix::for_solving`](super::H2Matrix::for_solving) does.
     pub(crate) for_solving: bool,
 }
@@ -40,6 +42,7 @@ impl Default for Compression {
             low_memory: false,
             checked_rows: None,
             fit_memory: false,
+            has_few_products: false,
             for_solving: false,
             resources: Resources::default(),
             admissibility: Admissibility::Strong,
@@ -53,16 +56,18 @@ impl Compression {
         Self { tolerance, ..Self::default() }
     }
 
+    /// Whether to store `blocks`. Near blocks take `None` for the `near` field beside them.
     pub(super) fn should_store<T: Scalar>(
         &self,
-        blocks: &Blocks<T>,
-        near: &Blocks<T>,
+        blocks: &mut Blocks<T>,
+        near: Option<&Blocks<T>>,
         single: bool,
     ) -> bool {
-        if !single && blocks.are_better_computed() {
+        if blocks.choose_computing(single, self.has_few_products) {
             return false;
         }
         // The bases, the factors and the iteration's vectors are still to come.
+        let near = near.unwrap_or(blocks);
         let near_entries = near.entry_count() * if near.symmetric { 2 } else { 1 };
         let to_come = 3 * near_entries * Store::<T>::entry_bytes(true);
         let bytes = blocks.entry_count() * Store::<T>::entry_bytes(single);

@@ -76,6 +76,12 @@ impl<T: Scalar> Entries<T> {
         self.count.load(Relaxed)
     }
 
+    /// Counts entries that the kernel has given by its multipoles.
+    pub fn count_in(&self, entries: usize) {
+        self.count.fetch_add(entries as u64, Relaxed);
+        self.requested.fetch_add(entries as u64, Relaxed);
+    }
+
     /// Whether the kernel is spared all further questions.
     pub fn is_tabled(&self) -> bool {
         self.table.is_some()

@@ -3,8 +3,7 @@
 //! The row of `t` gives `B[t, s] x[s]` for itself, and `B[t, s]ᵀ x[t]` for each later partner `s`. Those
 //! terms wait until `s` collects them in a fixed order, so the bits do not depend on the threads.
 
-use super::basis::Scratch;
-use super::blocks::Blocks;
+use super::blocks::{Blocks, RowBuffers};
 use crate::dense::{BlockScratch, Scalar, advance, grow, segments};
 use crate::{Result, parallel};
 use std::ops::Range;
@@ -69,7 +68,7 @@ fn write_row<T: Scalar>(
     t: usize,
     (x, width): (&[T], usize),
     terms: &mut [T],
-    (scratch, block_scratch, inputs): &mut (Scratch<T>, BlockScratch, Vec<T>),
+    (buffers, block_scratch, inputs): &mut (RowBuffers<T>, BlockScratch, Vec<T>),
 ) -> Result<()> {
     let axis = &blocks.axes[0];
     let part = |s: usize| &x[axis.starts[s] * width..axis.starts[s + 1] * width];
@@ -80,7 +79,7 @@ fn write_row<T: Scalar>(
     for partners in blocks.stored_partners(t).chunks(at_once.max(1)) {
         inputs.clear();
         partners.iter().for_each(|&s| inputs.extend_from_slice(part(s)));
-        let block = blocks.stored_row(t, partners, scratch)?;
+        let block = blocks.stored_row(t, partners, buffers)?;
         block.add_product(inputs, own, width, block_scratch);
         let outputs = &mut mirrored[advance(&mut start, inputs.len())];
         block.transposed_if(true).add_product(part(t), outputs, width, block_scratch);

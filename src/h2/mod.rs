@@ -63,7 +63,7 @@ pub(crate) use tree::Tree;
 pub(crate) use tuning::TUNING;
 pub(crate) use units::Units;
 
-use crate::dense::{Scalar, Store};
+use crate::dense::Scalar;
 use crate::kernel::{BuiltIn, Hints};
 use crate::runtime::Phase;
 use basis::Basis;
@@ -165,23 +165,18 @@ impl<T: Scalar> H2Matrix<T> {
 
     /// Whether some blocks are computed again in each product.
     pub(crate) fn recomputes(&self) -> bool {
-        [&self.near, &self.couplings]
-            .iter()
-            .any(|blocks| matches!(blocks.source, blocks::Source::Computed(_)))
+        !self.near.is_stored() || !self.couplings.is_stored()
     }
 
     /// Whether it does so to save memory, although that is slower.
     pub(crate) fn is_low_memory(&self) -> bool {
-        [&self.near, &self.couplings].iter().any(|blocks| {
-            matches!(blocks.source, blocks::Source::Computed(_)) && !blocks.are_better_computed()
-        })
+        self.near.is_low_memory() || self.couplings.is_low_memory()
     }
 
     /// Whether every entry is the kernel's own, unrounded.
     pub(crate) fn is_exact(&self) -> bool {
-        let is_rounded = matches!(self.near.source, blocks::Source::Stored(Store::Single(_)));
         let is_rough = self.entries.as_ref().is_some_and(|entries| entries.tolerance > 0.0);
-        self.partition.far.pair_count() == 0 && !is_rounded && !is_rough
+        self.partition.far.pair_count() == 0 && !self.near.is_single() && !is_rough
     }
 
     /// The entries of the near blocks and the couplings over N², with mirror images counted.

@@ -2,16 +2,16 @@
 //!
 //! It works on the scaled matrix, in O(N k²). With the weights `Y` of the module `weights`, the
 //! truncated SVD of `U Y` in the children's new bases gives each new transfer matrix, from the leaves
-//! up. The couplings are then projected. The near field is shared with the original.
+//! up. For factors, a QLP decomposition stands in for the SVD. The couplings are then projected. The near field is shared with the original.
 
 use super::basis::{Basis, Transfer, complete_level};
 use super::blocks::{Blocks, Source, coupling_blocks};
-use super::weights::PerCluster;
+use super::weights::{PerCluster, Weights};
 use super::{H2Matrix, TUNING, check_tolerance};
 use crate::Result;
 use crate::dense::{
-    BlasThreads, Matrix, Scalar, Skeleton, Store, ViewMut, Wide, advance, borrow, gemm,
-    largest_part, left_singular, nearly_left_singular, norm, product,
+    BlasThreads, Block, Field, Matrix, Scalar, Skeleton, Store, View, ViewMut, Wide, advance,
+    borrow, gemm, largest_part, left_singular, nearly_left_singular, norm, product,
 };
 use crate::parallel;
 use crate::precompiled::precompiled;
@@ -31,6 +31,24 @@ pub(crate) struct Truncation {
     /// Whether the result only serves a factorisation. Estimates of the singular values then do, which
     /// come with slightly larger bases, and couplings that were in single precision stay so.
     pub for_factors: bool,
+    /// Whether estimates of the far field's weights will do, as they do for incomplete factors.
+    pub rough_weights: bool,
+    /// Whether the factors are so rough that the couplings can be projected, and the bases kept, in single precision.
+    pub single_products: bool,
+}
+
+impl Truncation {
+    /// To a matrix that serves any purpose, with a basis for each side.
+    pub fn to(tolerance: f64) -> Self {
+        Self {
+            tolerance,
+            shared: false,
+            symmetric: false,
+            for_factors: false,
+            rough_weights: false,
+            single_products: false,
+        }
+    }
 }
 
 /// A cluster's new transfer matrix, and for each side that it serves the projection of the old
@@ -51,15 +69,7 @@ impl<T: Scalar> H2Matrix<T> {
     }
 
     fn recompress_and_measure(&self, tolerance: f64) -> Result<Self> {
-        let mut smaller = self.truncated(
-            Truncation {
-                tolerance: 0.3 * tolerance,
-                shared: false,
-                symmetric: false,
-                for_factors: false,
-            },
-            &Resources::default(),
-        )?;
+        let mut smaller = self.truncated(Truncation::to(0.3 * tolerance), &Resources::default())?;
         smaller.error = smaller.measure_error()?;
         let asked_tolerance = tolerance.max(self.asked_tolerance);
         Ok(Self { tolerance: tolerance.max(self.tolerance), asked_tolerance, ..smaller })
@@ -100,54 +110,73 @@ impl<T: Scalar> H2Matrix<T> {
         let conjugate_if = |matrix: &Matrix<T>| {
             if conjugate { matrix.clone().conjugated() } else { matrix.clone() }
         };
+        let is_rough =
+            truncation.single_products && self.couplings.is_single() && self.scaling.is_moderate();
         let bases = [
-            self.unscaled_basis(0, |t| rows[t].0.clone())?,
-            self.unscaled_basis(1, |t| conjugate_if(&columns[t].0))?,
+            self.unscaled_basis(0, is_rough, |t| rows[t].0.clone())?,
+            self.unscaled_basis(1, is_rough, |t| conjugate_if(&columns[t].0))?,
         ];
-        let mut right: PerCluster<T> =
-            parallel::map(columns, |(_, all)| all.last().map(conjugate_if).unwrap_or_default());
-        for depth in 0..self.tree.levels.len() {
-            let mail = self
-                .tree
-                .team()
-                .send(self.tree.share.far(depth), |t, parcel| parcel.put_matrices([&right[t]]));
-            mail.open(|t, message| right[t] = message.matrices().remove(0));
-        }
-
         let symmetric = symmetric || is_mirrored && !conjugate;
         let single = truncation.for_factors
             && truncation.tolerance >= TUNING.check.single_tolerance
             && self.couplings.is_single();
         let empty = Source::Stored(Store::Double(Vec::new()));
         let mut couplings = coupling_blocks(&self.tree, &self.partition, &bases, symmetric, empty);
-        couplings.source =
-            Source::Stored(self.projected(&couplings, (rows, &right), single, resources)?);
+        let project = if is_rough { Self::projected::<T::Single> } else { Self::projected::<T> };
+        let store = project(self, &couplings, (runs, conjugate), single, resources)?;
+        couplings.source = Source::Stored(store);
         let (couplings, conditioning) = (Arc::new(couplings), Default::default());
         Ok(Self { couplings, bases, error: None, conditioning, ..self.clone() })
     }
 
-    /// The couplings in the new bases, in the layout of `blocks`.
-    fn projected(
+    /// The couplings in the new bases of one or two `runs`, computed in the precision `F` and in the
+    /// layout of `blocks`.
+    fn projected<F: Field>(
         &self,
         blocks: &Blocks<T>,
-        (rows, right): (&[Truncated<T>], &[Matrix<T>]),
+        (runs, conjugate): (Vec<Vec<Truncated<T>>>, bool),
         single: bool,
         resources: &Resources,
     ) -> Result<Store<T>> {
+        // For each cluster, the projection of its rows and then that of its columns, unless they are one.
+        let mut projections = vec![Vec::new(); self.tree.clusters.len()];
+        for run in runs {
+            parallel::map(projections.iter_mut().zip(run), |(all, (_, own))| {
+                all.extend(own.into_iter().map(Matrix::into_precision::<F>));
+                if conjugate && let Some(columns) = all.pop() {
+                    all.push(columns.conjugated());
+                }
+            });
+        }
+        for depth in 0..self.tree.levels.len() {
+            let route = self.tree.share.far(depth);
+            let mail = self
+                .tree
+                .team()
+                .send(route, |t, parcel| parcel.put_matrices(projections[t].last()));
+            mail.open(|t, message| projections[t] = message.matrices());
+        }
         blocks.fill(single, "recompression", resources, |t, partners, scratch| {
-            let old = self.couplings.some_of_row(t, partners, false, scratch)?;
-            let reduced = product(&rows[t].1[0], &old);
-            let width = partners.iter().map(|&s| right[s].rows()).sum::<usize>();
-            let new = borrow(&mut scratch.entries, reduced.rows() * width);
+            let left = &projections[t][0];
+            let right = |&s: &usize| &projections[s][projections[s].len() - 1];
+            let old_width = partners.iter().map(|s| right(s).columns()).sum::<usize>();
+            let mut buffer = std::mem::take(&mut scratch.entries);
+            let old = room::<T, F>(&mut buffer, left.columns() * old_width);
+            self.couplings.write_row(t, partners, false, old, scratch)?;
+            let reduced = product(left, View::new(old, left.columns(), old_width));
+            scratch.entries = buffer;
+
+            let height = reduced.rows();
+            let width = partners.iter().map(|s| right(s).rows()).sum::<usize>();
+            let new = room::<T, F>(&mut scratch.entries, height * width);
             let (mut from, mut to) = (0, 0);
-            for projection in partners.iter().map(|&s| &right[s]) {
-                let block =
-                    reduced.part(0..reduced.rows(), advance(&mut from, projection.columns()));
-                let place = ViewMut::new(new, reduced.rows(), width)
-                    .part(0..reduced.rows(), advance(&mut to, projection.rows()));
+            for projection in partners.iter().map(right) {
+                let block = reduced.part(0..height, advance(&mut from, projection.columns()));
+                let place = ViewMut::new(new, height, width)
+                    .part(0..height, advance(&mut to, projection.rows()));
                 gemm(1.0, block, projection.view().t(), 0.0, place);
             }
-            Ok(new)
+            Ok(Block::of_either(new, height, width))
         })
     }
 
@@ -155,7 +184,7 @@ impl<T: Scalar> H2Matrix<T> {
     fn truncate(
         &self,
         sides: &[usize],
-        weights: &[PerCluster<T>],
+        weights: &[Weights<T>],
         truncation: Truncation,
         floor: f64,
     ) -> Result<Vec<Truncated<T>>> {
@@ -184,7 +213,7 @@ impl<T: Scalar> H2Matrix<T> {
         t: usize,
         children: &[&Truncated<T>],
         sides: &[usize],
-        weights: &[PerCluster<T>],
+        weights: &[Weights<T>],
         Truncation { tolerance, symmetric, for_factors, .. }: Truncation,
         floor: f64,
     ) -> Result<Truncated<T>> {
@@ -195,7 +224,7 @@ impl<T: Scalar> H2Matrix<T> {
             let parts: PerCluster<T> =
                 children.iter().map(|child| conjugate_if(child.1[k].clone())).collect();
             let basis = self.through_children(side, t, |child| &parts[child - first]);
-            let weight = &weights[side.min(weights.len() - 1)][t];
+            let weight = weights[side.min(weights.len() - 1)].of(t, &self.bases[side]).operand();
             fields.push(conjugate_if(product(&basis, weight)));
             old.push(conjugate_if(basis));
         }
@@ -218,6 +247,7 @@ impl<T: Scalar> H2Matrix<T> {
     fn unscaled_basis(
         &self,
         side: usize,
+        single: bool,
         scaled: impl Fn(usize) -> Matrix<T> + Sync,
     ) -> Result<Arc<Basis<T>>> {
         let (tree, mut transfers) = (&self.tree, Vec::new());
@@ -228,10 +258,18 @@ impl<T: Scalar> H2Matrix<T> {
                     let scales = self.scaling.0[side][tree.places(t)].iter();
                     transfer.scale_rows(&scales.map(|scale| 1.0 / scale).collect::<Vec<_>>());
                 }
-                Transfer::dense(transfer)
+                match single {
+                    true => Transfer::dense(transfer.cast::<T::Single>()),
+                    false => Transfer::dense(transfer),
+                }
             });
             transfers.extend(complete_level(tree, level, own)?);
         }
         Ok(Arc::new(Basis::new(transfers, Vec::new())))
     }
+}
+
+/// `length` numbers of the precision `F` in `buffer`.
+fn room<T: Scalar, F: Field>(buffer: &mut Vec<T>, length: usize) -> &mut [F] {
+    &mut bytemuck::cast_slice_mut(borrow(buffer, length))[..length]
 }

@@ -6,8 +6,8 @@ use super::blocks::{Blocks, Source};
 use super::entries::{Entries, SINGLE_RANGE};
 use super::{H2Matrix, Side, TUNING, Tree, Units};
 use crate::Result;
-use crate::dense::simd::MAX_LANES;
-use crate::dense::{Field, Matrix, Scalar, largest_part};
+use crate::dense::simd::{MAX_LANES, vectorised};
+use crate::dense::{Field, Matrix, Scalar, borrow, largest_part};
 use crate::krylov::Operator;
 use crate::parallel;
 
@@ -35,6 +35,12 @@ impl Scaling {
             [least, largest_part(scales)]
         });
         rows[0] * columns[0] > 1.0 / SINGLE_RANGE && rows[1] * columns[1] < 1e-6 * SINGLE_RANGE
+    }
+
+    /// Whether the scales themselves do.
+    pub(super) fn is_moderate(&self) -> bool {
+        let range = SINGLE_RANGE.sqrt();
+        self.0.iter().flatten().all(|scale| (1.0 / range..range).contains(scale))
     }
 
     /// The area of the largest face over that of the smallest; one on points.
@@ -201,54 +207,69 @@ impl<T: Scalar> H2Matrix<T> {
     }
 
     /// The near blocks of a leaf's row in the scaled matrix, side by side, with `d` added.
-    pub(crate) fn scaled_near_row(
+    pub(crate) fn scaled_near_row<F: Field>(
         &self,
         leaf: usize,
         scratch: &mut Scratch<T>,
-    ) -> Result<Matrix<T>> {
+    ) -> Result<Matrix<F>> {
         self.scaled_near_blocks(leaf, self.near.graph.of(leaf), false, scratch)
     }
 
     /// The same for the symmetric part of the scaled matrix, from the diagonal on. A block whose
     /// mirror image is another rank's stands for both.
-    pub(crate) fn symmetric_near_row(
+    pub(crate) fn symmetric_near_row<F: Field>(
         &self,
         leaf: usize,
         scratch: &mut Scratch<T>,
-    ) -> Result<Matrix<T>> {
+    ) -> Result<Matrix<F>> {
         let partners = self.near.graph.upper_if(true, leaf);
-        let mut row = self.scaled_near_blocks(leaf, partners, false, scratch)?;
+        let mut row: Matrix<F> = self.scaled_near_blocks(leaf, partners, false, scratch)?;
         if !self.near.symmetric {
             let held = partners.partition_point(|&s| self.near.holds(s));
-            let mirrored = self.scaled_near_blocks(leaf, &partners[..held], true, scratch)?;
+            let mirrored: Matrix<F> =
+                self.scaled_near_blocks(leaf, &partners[..held], true, scratch)?;
             for (entry, &other) in row.values_mut().iter_mut().zip(mirrored.values()) {
-                *entry = (*entry + other).times(0.5);
+                *entry = (*entry + other) * F::from_real(0.5);
             }
         }
         Ok(row)
     }
 
-    fn scaled_near_blocks(
+    /// The scaled blocks of a leaf with some of its partners, in the matrix or in its transpose.
+    pub(crate) fn scaled_near_blocks<F: Field>(
         &self,
         leaf: usize,
         partners: &[usize],
         transposed: bool,
         scratch: &mut Scratch<T>,
-    ) -> Result<Matrix<T>> {
-        let rows = &self.scaling.0[usize::from(transposed)];
-        let columns = &self.scaling.0[usize::from(!transposed)];
-        let mut row: Matrix<T> = self.near.some_of_row(leaf, partners, transposed, scratch)?;
+    ) -> Result<Matrix<F>> {
         let own = self.tree.places(leaf);
+        let rows = &self.scaling.0[usize::from(transposed)][own.clone()];
+        let columns = &self.scaling.0[usize::from(!transposed)];
+        let width = partners.iter().map(|&s| self.tree.places(s).len()).sum();
+        let mut row: Matrix<F> = Matrix::zeros(own.len(), width);
+        // Entries may be out of the range of single precision until they are scaled.
+        let mut buffer = std::mem::take(&mut scratch.entries);
+        let unscaled = borrow(&mut buffer, own.len() * width);
+        self.near.write_row(leaf, partners, transposed, unscaled, scratch)?;
         let places = partners.iter().flat_map(|&s| self.tree.places(s));
-        let mut scales = Vec::with_capacity(row.columns());
-        for (column, place) in row.values_mut().chunks_exact_mut(own.len()).zip(places) {
-            if own.contains(&place) {
-                column[place - own.start] += self.diagonal[place];
-            }
-            scales.push(columns[place]);
-        }
-        row.scale_rows(&rows[own]);
-        row.scale_columns(&scales);
+        let pairs =
+            unscaled.chunks_exact_mut(own.len()).zip(row.values_mut().chunks_exact_mut(own.len()));
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((from, to), place) in pairs.zip(places) {
+                    if own.contains(&place) {
+                        from[place - own.start] += self.diagonal[place];
+                    }
+                    let scale = columns[place];
+                    for ((to, from), &row) in to.iter_mut().zip(&*from).zip(rows) {
+                        *to = from.times(row).times(scale).cast();
+                    }
+                }
+            },
+        );
+        scratch.entries = buffer;
         Ok(row)
     }
 

@@ -74,8 +74,8 @@ impl<T: Scalar> Survey<T> {
             let source = Source::Computed(entries.clone());
             let mut near = near_blocks(&tree, &partition, is_symmetric, source);
             // What is measured here need not be read again.
-            if !is_known && options.should_store(&near, &near, false) {
-                near.store(false, "near field", resources)?;
+            if !is_known && options.should_store(&mut near, None, false) {
+                near.store(None, false, "near field", resources)?;
             }
             let blocks = if is_known { Vec::new() } else { diagonal_blocks(&tree, &near)? };
             let is_mirrored = is_symmetric || !is_known && blocks_are_symmetric(&tree, &blocks)?;
@@ -117,7 +117,7 @@ impl<T: Scalar> Survey<T> {
                 partition: Arc::new(partition),
                 entries,
                 symmetry,
-                near: Some(near).filter(|near| matches!(near.source, Source::Stored(_))),
+                near: near.is_stored().then_some(near),
                 units: units.map(Arc::new),
             })
         })

@@ -262,6 +262,9 @@ pub(crate) struct StorageTuning {
     /// Up to this size, blocks are stored however fast their kernel is. They may stay in a cache, and
     /// there is little memory to save.
     pub always_stored_bytes: usize,
+    /// The part of the couplings that multipoles must reach to do without a store. Each of the other
+    /// entries costs eight times as much.
+    pub fast_reach: f64,
 }
 
 pub(crate) struct ConditioningTuning {
@@ -328,7 +331,7 @@ pub(crate) const TUNING: Tuning = Tuning {
     basis: BasisTuning {
         cut: 0.45,
         graded: 64.0,
-        graded_caution: 0.75,
+        graded_caution: 0.6,
         levels: 11.0,
         care_power: 0.25,
         most_care: 4.0,
@@ -371,7 +374,7 @@ pub(crate) const TUNING: Tuning = Tuning {
         finer: 0.5,
         single_tolerance: 4e-7,
     },
-    storage: StorageTuning { always_stored_bytes: 256 << 20 },
+    storage: StorageTuning { always_stored_bytes: 128 << 20, fast_reach: 0.9 },
     conditioning: ConditioningTuning {
         leaves: 15,
         flat: 0.3,

@@ -3,11 +3,14 @@
 //!
 //! Two sweeps find it exactly, in O(N k²): upward, a square root `G` of each basis's Gram matrix,
 //! so that `U = Q Gᵀ` with orthonormal `Q`; then downward, `Y` from the couplings times those roots.
+//! Incomplete factors make do with the diagonal of each Gram matrix, which spares most of the arithmetic.
 //! At loose tolerances the far field's product with a few random vectors does as well.
 
+use super::basis::{Basis, Scratch};
 use super::{H2Matrix, TUNING, Truncation};
 use crate::dense::{
-    Block, Matrix, Random, Scalar, Skeleton, Wide, advance, gemm, norm, product, zeroed,
+    Matrix, Random, Scalar, Skeleton, View, ViewMut, Wide, advance, borrow, gemm, norm, product,
+    scale_columns, zeroed,
 };
 use crate::{Result, parallel};
 
@@ -20,6 +23,48 @@ const LIKE_AREAS: f64 = 10.0;
 /// One matrix for each cluster.
 pub(super) type PerCluster<T> = Vec<Matrix<T>>;
 
+/// The weights of one side.
+pub(super) enum Weights<T> {
+    Computed(PerCluster<T>),
+    /// The coefficients of so many interleaved vectors.
+    Sketched(Vec<T>, usize),
+}
+
+impl<T: Scalar> Weights<T> {
+    pub fn of(&self, cluster: usize, basis: &Basis<T>) -> Wide<'_, T> {
+        match *self {
+            Self::Computed(ref weights) => Wide::Plain(weights[cluster].view()),
+            Self::Sketched(ref coefficients, width) => {
+                let own = &coefficients[basis.starts[cluster] * width..];
+                Wide::Transposed(View::new(own, width, basis.rank(cluster)))
+            }
+        }
+    }
+}
+
+/// A root `Gᵀ` of a basis's Gram matrix, or the estimated norms of the basis's columns in its place.
+enum Root<T> {
+    Whole(Matrix<T>),
+    Diagonal(Vec<f64>),
+}
+
+impl<T: Scalar> Root<T> {
+    fn rows(&self) -> usize {
+        match self {
+            Self::Whole(root) => root.rows(),
+            Self::Diagonal(norms) => norms.len(),
+        }
+    }
+
+    /// That of the basis, in the Frobenius norm.
+    fn norm(&self) -> f64 {
+        match self {
+            Self::Whole(root) => norm(root.values()),
+            Self::Diagonal(norms) => norm(norms),
+        }
+    }
+}
+
 impl<T: Scalar> H2Matrix<T> {
     /// The weights for the rows, and for the columns unless the matrix is symmetric. Singular values
     /// under `floor` are of no interest.
@@ -27,29 +72,35 @@ impl<T: Scalar> H2Matrix<T> {
         &self,
         truncation: Truncation,
         floor: f64,
-    ) -> Result<Vec<PerCluster<T>>> {
-        let Truncation { tolerance, shared, .. } = truncation;
+    ) -> Result<Vec<Weights<T>>> {
+        let Truncation { tolerance, shared, rough_weights, .. } = truncation;
         let sides = if self.has_mirrored_far_field() { 0..1 } else { 0..2 };
         // A transposed block row is spread over the ranks, but a product with it is at hand.
         let wide = (!self.tree.team().is_alone())
             .then(|| (3 * self.max_rank() / 2 + 8).next_multiple_of(8));
         let narrow = SKETCHES.iter().find(|sketch| tolerance >= sketch.0).map(|sketch| sketch.1);
-        match narrow.or(wide) {
-            Some(width) if shared && narrow.is_some() && self.has_like_sides(truncation)? => {
-                let none =
-                    (0..self.tree.clusters.len()).map(|t| Matrix::zeros(self.bases[1].rank(t), 0));
-                Ok(vec![self.sketched_weights(0, width)?, none.collect()])
+        let is_loose = narrow.is_some() || rough_weights;
+        let rows_serve_both = shared && is_loose && self.has_like_sides(truncation)?;
+        let wanted = if rows_serve_both { 0..1 } else { sides.clone() };
+        let mut weights: Vec<Weights<T>> = match narrow.or(wide) {
+            Some(width) => {
+                wanted.map(|side| self.sketched_weights(side, width)).collect::<Result<_>>()?
             }
-            Some(width) => sides.map(|side| self.sketched_weights(side, width)).collect(),
             None => {
-                let roots: Vec<_> =
-                    sides.clone().map(|side| self.gram_roots(side, tolerance)).collect();
-                let other = |side: usize| &roots[roots.len() - 1 - side];
+                let roots = Vec::from_iter(sides.map(|side| match rough_weights {
+                    true => self.column_norms(side),
+                    false => self.gram_roots(side, tolerance),
+                }));
+                let other = |side: usize| &roots[roots.len() - 1 - side][..];
                 let weights =
                     |side: usize| self.weights(side, [&roots[side], other(side)], tolerance, floor);
-                sides.map(weights).collect()
+                wanted.map(weights).collect::<Result<_>>()?
             }
+        };
+        if rows_serve_both {
+            weights.push(Weights::Sketched(Vec::new(), 0));
         }
+        Ok(weights)
     }
 
     /// Whether a loose basis for the rows serves the columns too, although they differ. Faces of
@@ -92,7 +143,7 @@ impl<T: Scalar> H2Matrix<T> {
     }
 
     /// For each cluster, `Gᵀ` with `G Gᴴ = Uᵀ conj(U)`.
-    fn gram_roots(&self, side: usize, tolerance: f64) -> PerCluster<T> {
+    fn gram_roots(&self, side: usize, tolerance: f64) -> Vec<Root<T>> {
         let mut roots = vec![Matrix::default(); self.tree.clusters.len()];
         for level in self.tree.levels.iter().rev() {
             let (own, below) = roots[level.start..].split_at_mut(level.len());
@@ -103,59 +154,95 @@ impl<T: Scalar> H2Matrix<T> {
                     .transposed();
             });
         }
-        roots
+        roots.into_iter().map(Root::Whole).collect()
+    }
+
+    /// For each cluster, the norms that its basis's columns would have if its children's were orthogonal.
+    fn column_norms(&self, side: usize) -> Vec<Root<T>> {
+        let tree = &self.tree;
+        let mut norms: Vec<Vec<f64>> = vec![Vec::new(); tree.clusters.len()];
+        for level in tree.levels.iter().rev() {
+            let (own, below) = norms[level.start..].split_at_mut(level.len());
+            parallel::map(own.iter_mut().zip(level.clone()), |(norms, t)| {
+                let mut transfer: Matrix<T> = self.scaled_transfer(side, t);
+                if !tree.is_leaf(t) {
+                    let children = tree.children(t);
+                    transfer.scale_rows(
+                        &below[children.start - level.end..children.end - level.end].concat(),
+                    );
+                }
+                *norms = (0..transfer.columns()).map(|j| norm(transfer.column(j))).collect();
+            });
+        }
+        norms.into_iter().map(Root::Diagonal).collect()
     }
 
     /// For each cluster, the weight `Y` of its basis on one side, given its roots and the other side's.
     fn weights(
         &self,
         side: usize,
-        [own_roots, roots]: [&PerCluster<T>; 2],
+        [own_roots, roots]: [&[Root<T>]; 2],
         tolerance: f64,
         floor: f64,
-    ) -> Result<PerCluster<T>> {
+    ) -> Result<Weights<T>> {
         let (tree, basis) = (&self.tree, &self.bases[side]);
         let mut weights = vec![Matrix::default()];
         for pair in tree.levels.windows(2) {
-            let inherited = parallel::map(pair[0].clone(), |parent| {
-                product(&basis.transfers[parent].to_matrix(), &weights[parent])
-            });
-            weights.extend(parallel::try_map(pair[1].clone(), |scratch, t| {
-                let (partners, rows) = (self.partition.far.of(t), 0..basis.rank(t));
-                let couplings: Matrix<T> = self.couplings.row(t, side == 1, scratch)?;
-                let inherited = &inherited[tree.clusters[t].parent - pair[0].start];
-                let width =
-                    inherited.columns() + partners.iter().map(|&s| roots[s].rows()).sum::<usize>();
-                let mut field = Matrix::zeros(rows.len(), width);
-                field.set_at(
-                    0,
-                    0,
-                    inherited.part(basis.rows_in_parent(tree, t), 0..inherited.columns()),
-                );
-                let (mut from, mut to) = (0, inherited.columns());
-                for root in partners.iter().map(|&s| &roots[s]) {
-                    let block = couplings.part(rows.clone(), advance(&mut from, root.columns()));
-                    gemm(
-                        1.0,
-                        block,
-                        root.view().t(),
-                        0.0,
-                        field.part_mut(rows.clone(), advance(&mut to, root.rows())),
-                    );
-                }
-                // A relative error in each row of the field is about as much of the whole far field.
-                let size =
-                    norm(own_roots[t].values()) * norm(field.values()) / (rows.len() as f64).sqrt();
-                let cut = (0.1 * tolerance).max(floor / size.max(f64::MIN_POSITIVE));
-                Ok(Skeleton::by_rows(Wide::Plain(field.view()), cut, &[]).factor)
-            })?);
+            let by_parent = parallel::try_map(pair[0].clone(), |(scratch, buffer), parent| {
+                let inherited = product(&basis.transfers[parent].to_matrix(), &weights[parent]);
+                let weight = |t: usize| {
+                    let inherited =
+                        inherited.part(basis.rows_in_parent(tree, t), 0..inherited.columns());
+                    let field = self.far_field(side, t, (inherited, roots), buffer, scratch)?;
+                    // A relative error in each row of the field is about as much of the whole far field.
+                    let height = basis.rank(t);
+                    let size = own_roots[t].norm() * norm(field) / (height as f64).sqrt();
+                    let cut = (0.1 * tolerance).max(floor / size.max(f64::MIN_POSITIVE));
+                    let field = View::new(field, height, field.len() / height.max(1));
+                    Ok(Skeleton::by_rows(Wide::Plain(field), cut, &[]).factor)
+                };
+                tree.children(parent).map(weight).collect::<Result<Vec<_>>>()
+            })?;
+            weights.extend(by_parent.into_iter().flatten());
         }
-        Ok(weights)
+        Ok(Weights::Computed(weights))
+    }
+
+    /// By columns, what `t` has `inherited`, and then its couplings times its partners' `roots`.
+    fn far_field<'b>(
+        &self,
+        side: usize,
+        t: usize,
+        (inherited, roots): (View<T>, &[Root<T>]),
+        buffer: &'b mut Vec<T>,
+        scratch: &mut Scratch<T>,
+    ) -> Result<&'b [T]> {
+        let (partners, (height, mut start)) = (self.partition.far.of(t), inherited.size());
+        let other = &self.bases[1 - side];
+        let width = start + partners.iter().map(|&s| other.rank(s)).sum::<usize>();
+        let field = borrow(buffer, height * width);
+        ViewMut::new(field, height, start).copy_from(inherited);
+        self.couplings.write_row(t, partners, side == 1, &mut field[height * start..], scratch)?;
+        // A root is never tall, so the products stay behind the couplings that are still to come.
+        let mut end = start;
+        for &s in partners {
+            let from = height * advance(&mut start, other.rank(s)).start..height * start;
+            let to = height * advance(&mut end, roots[s].rows()).start..height * end;
+            match &roots[s] {
+                Root::Diagonal(norms) => scale_columns(&mut field[to], norms),
+                Root::Whole(root) => {
+                    let block =
+                        product(View::new(&field[from], height, root.columns()), root.view().t());
+                    field[to].copy_from_slice(block.values());
+                }
+            }
+        }
+        Ok(&field[..height * end])
     }
 
     /// Weights from the far field's product with random vectors: each cluster's coefficients on
     /// the way down are its whole far field applied to them.
-    fn sketched_weights(&self, side: usize, width: usize) -> Result<PerCluster<T>> {
+    fn sketched_weights(&self, side: usize, width: usize) -> Result<Weights<T>> {
         let own = self.tree.own_places();
         let mut x: Vec<T> = zeroed(own.len() * width, "recompression")?;
         // The random matrix times its adjoint is the identity on average.
@@ -168,14 +255,6 @@ impl<T: Scalar> H2Matrix<T> {
                 row.fill_with(|| random.next::<T>().times(scale * deviation));
             }
         });
-        let (coefficients, basis) =
-            (self.far_coefficients(side == 1, x, width)?, &self.bases[side]);
-        let weight = |t: usize| {
-            let rank = if self.tree.owns(t) { basis.rank(t) } else { 0 };
-            Block::new(&coefficients[basis.starts[t] * width..], width, rank)
-                .transposed_if(true)
-                .to_matrix()
-        };
-        Ok(parallel::map(0..self.tree.clusters.len(), weight))
+        Ok(Weights::Sketched(self.far_coefficients(side == 1, x, width)?, width))
     }
 }

@@ -1,7 +1,7 @@
 //! What the built-in kernels tell the rest of the crate, beyond their entries and their hints.
 
-use super::{Description, FloatingParts, Kernel};
-use crate::Scalar;
+use super::{Description, FloatingParts, Kernel, Multipoles};
+use crate::{Result, Scalar};
 use std::sync::Arc;
 
 /// The key to [`Kernel::built_in`].
@@ -16,6 +16,12 @@ pub trait BuiltIn<T: Scalar>: Kernel<T> {
     /// Whether computing an entry takes about as long as reading a double from main memory.
     fn is_as_fast_as_memory(&self) -> bool {
         false
+    }
+
+    /// A faster way to the far entries of a real kernel, if it has one that meets `tolerance`.
+    fn multipoles(&self, tolerance: f64) -> Result<Option<Multipoles>> {
+        let _ = tolerance;
+        Ok(None)
     }
 
     /// The kernel without a constant that it adds to its diagonal, and that constant.

@@ -141,6 +141,9 @@ impl<V: Lanes> End<V> {
         let turn = self.arm.cross(Triple::splat(sub(self.point, end.point)));
         let (product, inner) = (self.length * end.length, self.arm.dot(end.arm));
         let above = normals.dot(turn) * (self.length + end.length);
+        if !inner.any_less(zero) {
+            return above / (product * (product + inner));
+        }
         // Beside the edge R R' + r·r' cancels, and equals |r × r'|² / (R R' − r·r').
         let above = inner.if_less(zero, above * (product - inner), above);
         above / (product * inner.if_less(zero, turn.dot(turn), product + inner))

@@ -3,6 +3,7 @@
 //! An entry costs 1 to 3 ns by quadrature and about 8 ns in closed form, with AVX-512.
 
 use super::built_in::{BuiltIn, Inside};
+use super::multipoles::{self, Multipoles};
 use super::patch::{Node, Patch, Patches, Reach, Rules};
 use super::targets::{BATCH, Targets, Triple};
 use super::{Description, Geometry, Hints, Kernel, Request};
@@ -113,6 +114,11 @@ impl Kernel<f64> for Laplace {
 impl BuiltIn<f64> for Laplace {
     fn description(&self) -> Option<Description> {
         Some(Description::new("laplace", Geometry::Mesh(self.mesh.clone()), &[]))
+    }
+
+    fn multipoles(&self, tolerance: f64) -> Result<Option<Multipoles>> {
+        let make = || Multipoles::new(&self.centres, &self.patches, tolerance);
+        (tolerance >= multipoles::TIGHTEST).then(make).transpose()
     }
 }
 

@@ -14,6 +14,7 @@ mod helmholtz;
 mod hints;
 mod hypersingular;
 mod laplace;
+mod multipoles;
 mod patch;
 mod radial;
 mod targets;
@@ -30,6 +31,7 @@ pub use helmholtz::{Helmholtz, far_field, plane_wave};
 pub use hints::Hints;
 pub use hypersingular::Hypersingular;
 pub use laplace::Laplace;
+pub(crate) use multipoles::{FarBlock, Multipoles, Series};
 pub(crate) use radial::check_nugget;
 pub use radial::{Profile, Radial};
 

@@ -5,7 +5,7 @@
 use super::built_in::{BuiltIn, Inside};
 use super::targets::{BATCH, Targets, Triple};
 use super::{Description, Geometry, Hints, Kernel, Request};
-use crate::dense::simd::math::{LEAST_EXPONENT, exp};
+use crate::dense::simd::math::{LEAST_EXPONENT, ROUGH_EXP_ERROR, exp, rough_exp};
 use crate::dense::simd::{Lanes, Level, Task, prefetch};
 use crate::geometry::Point;
 use crate::{Error, Result};
@@ -122,7 +122,12 @@ impl Radial {
         // The product of two entries under 1e-19 is denormal in single precision, and slow. The
         // tolerance lets 1e12 such entries in a row go, beside a diagonal of one.
         let negligible = (1e-12 * tolerance).clamp(1e-300, 1e-19);
-        level.run(Fill { kernel: self, negligible, request: Request { rows, columns, block } });
+        let request = Request { rows, columns, block };
+        // Its error must stay far under the finest cut of a basis, or that would take it for rank.
+        match tolerance >= 40.0 * ROUGH_EXP_ERROR {
+            true => level.run(Fill::<true> { kernel: self, negligible, request }),
+            false => level.run(Fill::<false> { kernel: self, negligible, request }),
+        }
         if self.nugget != 0.0 {
             for (column, index) in block.chunks_exact_mut(rows.len().max(1)).zip(columns) {
                 let diagonal = column.iter_mut().zip(rows).filter(|(_, row)| *row == index);
@@ -207,31 +212,32 @@ impl BuiltIn<f64> for Radial {
     }
 }
 
-struct Fill<'a> {
+/// `ROUGH` allows [`rough_exp`].
+struct Fill<'a, const ROUGH: bool> {
     kernel: &'a Radial,
     negligible: f64,
     request: Request<'a, f64>,
 }
 
-impl Task for Fill<'_> {
+impl<const ROUGH: bool> Task for Fill<'_, ROUGH> {
     type Output = ();
 
     #[inline(always)]
     fn run<V: Lanes>(self) {
         match self.kernel.profile {
-            Profile::Gaussian => self.write::<V, false>(0.5, [0.0, 0.0]),
-            Profile::Exponential => self.write::<V, true>(1.0, [0.0, 0.0]),
-            Profile::Matern32 => self.write::<V, true>(3.0, [1.0, 0.0]),
-            Profile::Matern52 => self.write::<V, true>(5.0, [1.0, 1.0 / 3.0]),
+            Profile::Gaussian => self.write::<V, false>(0.5, &[]),
+            Profile::Exponential => self.write::<V, true>(1.0, &[]),
+            Profile::Matern32 => self.write::<V, true>(3.0, &[1.0]),
+            Profile::Matern52 => self.write::<V, true>(5.0, &[1.0, 1.0 / 3.0]),
         }
     }
 }
 
-impl Fill<'_> {
+impl<const ROUGH: bool> Fill<'_, ROUGH> {
     /// Writes `(1 + a s + b s²) exp(−s)`, where `s` is `factor d²` or, with `ROOT`, its square root.
-    /// `polynomial` holds `a` and `b`.
+    /// `polynomial` holds `a` and `b`, unless they are zero.
     #[inline(always)]
-    fn write<V: Lanes, const ROOT: bool>(self, factor: f64, polynomial: [f64; 2]) {
+    fn write<V: Lanes, const ROOT: bool>(self, factor: f64, polynomial: &[f64]) {
         let (Request { rows, columns, block }, points) = (self.request, &self.kernel.points);
         let factor = V::splat(factor / self.kernel.length_scale.powi(2));
         columns.iter().for_each(|&index| prefetch(&points[index]));
@@ -252,9 +258,10 @@ impl Fill<'_> {
             argument::<V, ROOT>(V::load(values) * factor).store(values);
         }
         for values in whole.chunks_exact_mut(V::WIDTH) {
-            entry(V::load(values), polynomial, self.negligible).store(values);
+            entry::<V, ROUGH>(V::load(values), polynomial, self.negligible).store(values);
         }
-        entry(argument::<V, ROOT>(V::load(rest) * factor), polynomial, self.negligible).store(rest);
+        let last = argument::<V, ROOT>(V::load(rest) * factor);
+        entry::<V, ROUGH>(last, polynomial, self.negligible).store(rest);
     }
 }
 
@@ -267,10 +274,14 @@ fn argument<V: Lanes, const ROOT: bool>(square: V) -> V {
 }
 
 #[inline(always)]
-fn entry<V: Lanes>(s: V, [a, b]: [f64; 2], negligible: f64) -> V {
+fn entry<V: Lanes, const ROUGH: bool>(s: V, polynomial: &[f64], negligible: f64) -> V {
     let (zero, one) = (V::splat(0.0), V::splat(1.0));
-    let polynomial = s.mul_add(V::splat(b), V::splat(a)).mul_add(s, one);
-    let value = polynomial * exp(zero - s);
+    let decay = if ROUGH { rough_exp(zero - s) } else { exp(zero - s) };
+    let value = match *polynomial {
+        [] => decay,
+        [a] => s.mul_add(V::splat(a), one) * decay,
+        [a, b, ..] => s.mul_add(V::splat(b), V::splat(a)).mul_add(s, one) * decay,
+    };
     value.if_less(V::splat(negligible), zero, value)
 }
 
@@ -304,13 +315,17 @@ mod tests {
         {
             let kernel = Radial::new(&points, profile, 7.0).unwrap();
             let [exact, rough] = [0.0, 1e-6].map(|within| first_column(&kernel, level, within));
-            assert_eq!(exact[0], 1.0);
+            assert_eq!([exact[0], rough[0]], [1.0; 2]);
             for ((&d, exact), rough) in distances.iter().zip(exact).zip(rough) {
                 let expected = by_definition(profile, d);
                 // The exponential amplifies the rounding of its argument.
                 let allowed = 2e-15 * expected * (1.0 - expected.max(1e-300).ln()) + 1e-300;
                 assert!((exact - expected).abs() <= allowed, "{level:?} {profile:?} at {d}");
-                assert_eq!(rough, if exact < 1e-19 { 0.0 } else { exact });
+                let kept = if exact < 1e-19 { 0.0 } else { exact };
+                assert!(
+                    (rough - kept).abs() <= ROUGH_EXP_ERROR * kept,
+                    "{level:?} {profile:?} at {d}"
+                );
             }
         }
     }

@@ -3,7 +3,7 @@
 //! Several right-hand sides run in step, each in its own Krylov space, so that the matrix and the
 //! preconditioner see them as one block. The preconditioned vectors are kept, which lets the
 //! preconditioner vary from step to step. Each cycle ends by recomputing the residual, and only
-//! that decides success.
+//! that decides the success of a solve.
 
 use super::cycle::Cycle;
 use super::vectors::{shared_norms, subtract_from};
@@ -25,6 +25,8 @@ pub(crate) struct Gmres {
     pub restart: usize,
     /// Gives up early, as stagnation, if the rate so far would need more iterations than this.
     pub patience: Option<usize>,
+    /// Takes the recurrence's word that the tolerance is met, which spares the last product.
+    pub is_trusting: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -63,14 +65,14 @@ pub(crate) fn largest(values: impl Iterator<Item = f64>) -> f64 {
 impl Gmres {
     /// Improves `x` toward the solution for the `width` interleaved right-hand sides `b`.
     /// `watch` hears of each iteration and its residual, and may end the solve with an error.
-    /// Returns `b − A x` too.
+    /// Returns `b − A x` too, if it has computed that.
     pub fn solve<T: Scalar>(
         &self,
         system: &mut System<T>,
         (b, x): (&[T], &mut [T]),
         width: usize,
         watch: &mut dyn FnMut(usize, f64) -> Result<()>,
-    ) -> Result<(Outcome, Vec<T>)> {
+    ) -> Result<(Outcome, Option<Vec<T>>)> {
         let team = system.matrix.team();
         let sizes: Vec<f64> = shared_norms(&team, b, width)?
             .into_iter()
@@ -104,7 +106,7 @@ impl Gmres {
             if let Some(reason) = reason {
                 return Ok((
                     Outcome { reason, iterations, residual, history },
-                    cycle.into_residual(),
+                    Some(cycle.into_residual()),
                 ));
             }
             (at_restart, trouble) = (residual, None);
@@ -120,6 +122,13 @@ impl Gmres {
                 }
             }
             cycle.finish(x);
+            let (iterations, residual) = (history.len() - 1, history[history.len() - 1]);
+            if self.is_trusting && residual <= self.tolerance {
+                return Ok((
+                    Outcome { reason: StopReason::Converged, iterations, residual, history },
+                    None,
+                ));
+            }
         }
     }
 
@@ -176,8 +185,13 @@ mod tests {
         }
     }
 
-    const GMRES: Gmres =
-        Gmres { tolerance: 1e-11, max_iterations: 200, restart: 7, patience: None };
+    const GMRES: Gmres = Gmres {
+        tolerance: 1e-11,
+        max_iterations: 200,
+        restart: 7,
+        patience: None,
+        is_trusting: false,
+    };
 
     fn run<T: Scalar>(
         gmres: Gmres,

@@ -82,8 +82,20 @@ pub(super) fn read<T: Scalar>(
     })?;
     let blocks = |tag, arrange: &dyn Fn(bool, Source<T>) -> Blocks<T>| {
         resources.advance(PHASE, 1 + usize::from(tag == COUPLINGS), 4)?;
-        file.read(tag, |from| read_blocks(from, arrange, entries.as_ref(), resources)).map(Arc::new)
+        file.read(tag, |from| read_blocks(from, arrange, entries.as_ref(), resources))
     };
+    let mut near =
+        blocks(NEAR, &|symmetric, source| near_blocks(&tree, &partition, symmetric, source))?;
+    let mut couplings = blocks(COUPLINGS, &|symmetric, source| {
+        coupling_blocks(&tree, &partition, &bases, symmetric, source)
+    })?;
+    // Blocks that were left out are computed as the build did.
+    let single = bases[0].is_single();
+    if single {
+        couplings.try_multipoles(resources)?;
+    }
+    near.choose_computing(single, true);
+    couplings.choose_computing(single, true);
     Ok(H2Matrix {
         checked_rows: None,
         findings: learnt.findings,
@@ -91,10 +103,8 @@ pub(super) fn read<T: Scalar>(
         fields: learnt.fields.map(Arc::new),
         asked_tolerance: learnt.asked_tolerance.unwrap_or(summary.options.compression.tolerance),
         conditioning: Default::default(),
-        near: blocks(NEAR, &|symmetric, source| near_blocks(&tree, &partition, symmetric, source))?,
-        couplings: blocks(COUPLINGS, &|symmetric, source| {
-            coupling_blocks(&tree, &partition, &bases, symmetric, source)
-        })?,
+        near: Arc::new(near),
+        couplings: Arc::new(couplings),
         tree: Arc::new(tree),
         partition: Arc::new(partition),
         bases,

@@ -5,9 +5,9 @@
 
 use super::assembly::{Columns, PHASE};
 use super::rotation::{Rotation, Turn};
-use super::{conjugate_if, near_row};
+use super::{Dropping, conjugate_if};
 use crate::Result;
-use crate::dense::{Matrix, Scalar, Store, advance, gemm, largest_part, product};
+use crate::dense::{Field, Matrix, Scalar, advance, gemm, largest_part, product};
 use crate::h2::H2Matrix;
 use crate::h2::basis::Scratch;
 use crate::runtime::Resources;
@@ -16,24 +16,18 @@ use rayon::prelude::*;
 use std::f64::consts::SQRT_2;
 use std::ops::Range;
 
-/// From this threshold up, rounding to single precision is far under what is dropped.
-const SINGLE_THRESHOLD: f64 = 1e-3;
-
-/// The diagonal of `W`, and `T`. The arguments are those of [`Condensed::new`](super::Condensed::new).
-pub(super) fn condense<T: Scalar>(
+/// The diagonal of `W`, and `T`, computed in the precision `F` of the rotation.
+pub(super) fn condense<T: Scalar, F: Field>(
     matrix: &H2Matrix<T>,
     rotation: &Rotation<T>,
-    threshold: f64,
-    is_hermitian: bool,
+    Dropping { threshold, is_hermitian, .. }: Dropping,
     resources: &Resources,
 ) -> Result<(Vec<f64>, Csc<T>)> {
-    let kept = vec![Store::Double(Vec::new()); rotation.turns.len()];
-    let scales = vec![1.0; matrix.size()];
-    let mut levels = Levels {
+    let mut levels = Levels::<T, F> {
         matrix,
         rotation,
-        kept,
-        scales,
+        kept: vec![Matrix::default(); rotation.turns.len()],
+        scales: vec![1.0; matrix.size()],
         largest_scales: Vec::new(),
         threshold,
         is_hermitian,
@@ -54,11 +48,11 @@ pub(super) fn condense<T: Scalar>(
 }
 
 /// The work of both passes.
-struct Levels<'a, T: Scalar> {
+struct Levels<'a, T: Scalar, F> {
     matrix: &'a H2Matrix<T>,
     rotation: &'a Rotation<T>,
     /// For each cluster `t` and each `s` near it, `U[t]ᴴ M[t, s] U[s]`, side by side.
-    kept: Vec<Store<T>>,
+    kept: Vec<Matrix<F>>,
     scales: Vec<f64>,
     /// For each cluster, the largest of the scales of its details and its ancestors'.
     largest_scales: Vec<f64>,
@@ -66,24 +60,20 @@ struct Levels<'a, T: Scalar> {
     is_hermitian: bool,
 }
 
-impl<T: Scalar> Levels<'_, T> {
+impl<T: Scalar, F: Field> Levels<'_, T, F> {
     /// The near blocks in row `t` of `M` or of `Mᴴ`, side by side.
-    fn row(&self, t: usize, adjoint: bool, scratch: &mut Scratch<T>) -> Result<Matrix<T>> {
+    fn row(&self, t: usize, adjoint: bool, scratch: &mut Scratch<T>) -> Result<Matrix<F>> {
         let (matrix, tree, near) = (self.matrix, &self.matrix.tree, &self.matrix.partition.near);
         if tree.is_leaf(t) {
-            let [own, other] = [adjoint, !adjoint].map(|side| &matrix.scaling.0[usize::from(side)]);
-            let mut row = near_row(matrix, t, adjoint, scratch)?;
-            let places = near.of(t).iter().flat_map(|&s| tree.places(s));
-            row.scale_rows(&own[tree.places(t)]);
-            row.scale_columns(&places.map(|place| other[place]).collect::<Vec<_>>());
+            let mut row = matrix.scaled_near_blocks(t, near.of(t), adjoint, scratch)?;
             conjugate_if(adjoint, row.values_mut());
             return Ok(row);
         }
         let (basis, turns) = (&matrix.bases[0], &self.rotation.turns);
-        let width = near.of(t).iter().map(|&s| turns[s].candidates()).sum();
-        let mut row = Matrix::zeros(turns[t].candidates(), width);
+        let width = near.of(t).iter().map(|&s| turns[s].candidates).sum();
+        let mut row = Matrix::zeros(turns[t].candidates, width);
         for child in tree.children(t) {
-            let mut far: Matrix<T> = matrix.couplings.row(child, adjoint, scratch)?;
+            let mut far: Matrix<F> = matrix.couplings.row(child, adjoint, scratch)?;
             conjugate_if(adjoint, far.values_mut());
             let (top, mut from, mut to) = (basis.rows_in_parent(tree, child).start, 0, 0);
             for s in near.of(t).iter().flat_map(|&uncle| tree.children(uncle)) {
@@ -95,11 +85,11 @@ impl<T: Scalar> Levels<'_, T> {
                     continue;
                 };
                 let before: usize = near.of(p)[..k].iter().map(|&s| basis.rank(s)).sum();
-                let block =
-                    self.kept[p].block(basis.rank(p) * before, basis.rank(p), basis.rank(q));
-                let mut block: Matrix<T> = block.transposed_if(adjoint).to_matrix();
-                conjugate_if(adjoint, block.values_mut());
-                row.set_at(top, left, block.view());
+                let block = self.kept[p].part(0..basis.rank(p), before..before + basis.rank(q));
+                match adjoint {
+                    true => row.add_transposed_at(top, left, block.to_matrix().conjugated().view()),
+                    false => row.set_at(top, left, block),
+                }
             }
         }
         Ok(row)
@@ -125,13 +115,17 @@ impl<T: Scalar> Levels<'_, T> {
         Ok(())
     }
 
-    fn project_row(&self, t: usize, scratch: &mut Scratch<T>) -> Result<(Store<T>, Vec<f64>)> {
+    fn project_row(&self, t: usize, scratch: &mut Scratch<T>) -> Result<(Matrix<F>, Vec<f64>)> {
         let (turns, row) = (&self.rotation.turns, self.row(t, false, scratch)?);
         let along = product(turns[t].basis().h(), &row);
-        let (mut kept, mut own, mut from) = (Vec::new(), Matrix::default(), 0);
-        for &s in self.matrix.partition.near.of(t) {
-            let columns = advance(&mut from, turns[s].candidates());
-            kept.push(product(along.part(0..along.rows(), columns.clone()), turns[s].basis()));
+        let near = self.matrix.partition.near.of(t);
+        let all = 0..along.rows();
+        let mut kept = Matrix::zeros(all.len(), near.iter().map(|&s| turns[s].rank).sum());
+        let (mut own, mut from, mut to) = (Matrix::default(), 0, 0);
+        for &s in near {
+            let columns = advance(&mut from, turns[s].candidates);
+            let place = kept.part_mut(all.clone(), advance(&mut to, turns[s].rank));
+            gemm(1.0, along.part(all.clone(), columns.clone()), turns[s].basis(), 0.0, place);
             if s == t {
                 let across = product(row.part(0..row.rows(), columns), turns[t].complement());
                 own = product(turns[t].complement().h(), &across);
@@ -142,8 +136,7 @@ impl<T: Scalar> Levels<'_, T> {
             let size = own[(j, j)].modulus().max(0.1 * largest_part(own.column(j)));
             if size.is_normal() { size.sqrt().recip() } else { 1.0 }
         });
-        let single = self.threshold >= SINGLE_THRESHOLD && self.matrix.couplings.is_single();
-        Ok((Store::joined(&Vec::from_iter(&kept), single), scales.collect()))
+        Ok((kept, scales.collect()))
     }
 
     /// The columns of a cluster's details in `T`, from its own level down to the root's. With
@@ -160,8 +153,8 @@ impl<T: Scalar> Levels<'_, T> {
         row.scale_rows(&scales[own.clone()]);
         let mut start = 0;
         let turn = |&s: &usize| {
-            let onto = if adjoint { turns[s].basis() } else { turns[s].unitary.view() };
-            (s, product(row.part(all.clone(), advance(&mut start, turns[s].candidates())), onto))
+            let onto = if adjoint { turns[s].basis() } else { turns[s].unitary() };
+            (s, product(row.part(all.clone(), advance(&mut start, turns[s].candidates)), onto))
         };
         let mut turned = Vec::from_iter(self.matrix.partition.near.of(t).iter().map(turn));
         let mut blocks = Vec::new();
@@ -198,14 +191,14 @@ impl<T: Scalar> Levels<'_, T> {
     }
 
     /// Whether rows in the rotated candidates of `s` may exceed the threshold on its details.
-    fn may_have_entries(&self, s: usize, block: &Matrix<T>) -> bool {
+    fn may_have_entries(&self, s: usize, block: &Matrix<F>) -> bool {
         let Turn { rank, details, .. } = &self.rotation.turns[s];
         let largest = SQRT_2 * largest_part(&block.values()[rank * block.rows()..]);
         largest * largest_part(&self.scales[details.clone()]) > self.threshold
     }
 
     /// The `columns` of `T`, from their adjoints in the rotated candidates of some clusters.
-    fn entries(&self, columns: Range<usize>, blocks: &[(usize, Matrix<T>)]) -> Columns<T> {
+    fn entries(&self, columns: Range<usize>, blocks: &[(usize, Matrix<F>)]) -> Columns<T> {
         let least = self.threshold * self.threshold;
         let height = blocks.iter().map(|(_, block)| block.columns()).sum();
         let (mut rows, mut values) = (vec![0; height], vec![T::zero(); height]);
@@ -219,7 +212,7 @@ impl<T: Scalar> Levels<'_, T> {
                     details.clone().zip(&self.scales[details.clone()]).zip(given)
                 {
                     // Every entry is written and few are counted, since no branch could be predicted.
-                    let value = given[j].conjugate().times(*scale);
+                    let value = given[j].conjugate().cast::<T>().times(*scale);
                     (rows[count], values[count]) = (row as i64, value);
                     let is_dropped = (value.modulus_squared() <= least) & (row != column);
                     count += usize::from(!is_dropped);
@@ -234,9 +227,9 @@ impl<T: Scalar> Levels<'_, T> {
 
     /// From rows in the rotated candidates of some clusters, the same in those of their parents. A part
     /// that is too small to give any entry above the threshold goes no further.
-    fn climb(&self, turned: &[(usize, Matrix<T>)]) -> Vec<(usize, Matrix<T>)> {
+    fn climb(&self, turned: &[(usize, Matrix<F>)]) -> Vec<(usize, Matrix<F>)> {
         let (tree, turns) = (&self.matrix.tree, &self.rotation.turns);
-        let mut above: Vec<(usize, Matrix<T>)> = Vec::new();
+        let mut above: Vec<(usize, Matrix<F>)> = Vec::new();
         for (s, block) in turned.iter().filter(|(s, _)| *s > 0) {
             let (parent, rank) = (tree.clusters[*s].parent, turns[*s].rank);
             let mut squares = vec![0.0; block.rows()];
@@ -246,7 +239,7 @@ impl<T: Scalar> Levels<'_, T> {
             if largest_part(&squares).sqrt() * self.largest_scales[parent] <= self.threshold {
                 continue;
             }
-            let (unitary, all) = (&turns[parent].unitary, 0..turns[parent].candidates());
+            let (unitary, all) = (turns[parent].unitary(), 0..turns[parent].candidates);
             if above.last().is_none_or(|(last, _)| *last != parent) {
                 above.push((parent, Matrix::zeros(block.rows(), all.len())));
             }

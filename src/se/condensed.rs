@@ -10,7 +10,7 @@ use super::condensation::condense;
 use super::rotation::Rotation;
 use super::{SparseForm, scale, scaled};
 use crate::Result;
-use crate::dense::{BlasThreads, Scalar};
+use crate::dense::{BlasThreads, Field, Scalar};
 use crate::h2::{H2Matrix, Product};
 use crate::krylov::Operator;
 use crate::runtime::Resources;
@@ -24,14 +24,34 @@ pub(crate) struct Condensed<T: Scalar> {
     scales: Vec<f64>,
 }
 
+/// What `T` may lose.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Dropping {
+    /// The size up to which entries off its diagonal are left out.
+    pub threshold: f64,
+    /// Whether the scaled matrix is Hermitian, or so nearly that the threshold hides it. The entries
+    /// between levels are then computed once.
+    pub is_hermitian: bool,
+    /// Whether the threshold hides rounding to single precision too, in `T` and in `Q`.
+    pub single: bool,
+}
+
 impl<T: Scalar> Condensed<T> {
-    /// The form of a matrix whose scaled bases are orthonormal and shared, and `T` without the
-    /// entries up to `threshold` off its diagonal. If the scaled matrix `is_hermitian`, or so nearly that
-    /// the threshold hides it, the entries between levels are computed once.
+    /// The form of a matrix whose scaled bases are orthonormal and shared, and `T`.
     pub fn new(
         matrix: &H2Matrix<T>,
-        threshold: f64,
-        is_hermitian: bool,
+        dropping: Dropping,
+        resources: &Resources,
+    ) -> Result<(Self, Csc<T>)> {
+        match dropping.single {
+            true => Self::in_precision::<T::Single>(matrix, dropping, resources),
+            false => Self::in_precision::<T>(matrix, dropping, resources),
+        }
+    }
+
+    fn in_precision<F: Field>(
+        matrix: &H2Matrix<T>,
+        dropping: Dropping,
         resources: &Resources,
     ) -> Result<(Self, Csc<T>)> {
         let _serial = BlasThreads::serial()?;
@@ -40,11 +60,11 @@ impl<T: Scalar> Condensed<T> {
             let width: usize = near.of(t).iter().map(|&s| basis.rank(s)).sum();
             transfer.candidates.pow(2) + transfer.rank * width
         });
-        let bytes = dense_entries.sum::<usize>() * size_of::<T>();
+        let bytes = dense_entries.sum::<usize>() * size_of::<F>();
         resources.reserve(PHASE, bytes, ADVICE)?;
 
-        let rotation = Rotation::new(matrix);
-        let (scales, sparse) = condense(matrix, &rotation, threshold, is_hermitian, resources)?;
+        let rotation = Rotation::new::<F>(matrix);
+        let (scales, sparse) = condense::<T, F>(matrix, &rotation, dropping, resources)?;
         Ok((Self { matrix: matrix.clone(), rotation, scales }, sparse))
     }
 }
@@ -99,13 +119,13 @@ mod tests {
         let (mesh, resources) = (Mesh::sphere(11).unwrap(), Resources::default());
         let kernel = Laplace::new(&mesh).unwrap();
         let matrix = H2Matrix::new(&mesh, kernel, &Compression::default()).unwrap();
-        let truncation =
-            Truncation { tolerance: 1e-3, shared: true, symmetric: false, for_factors: true };
+        let truncation = Truncation { shared: true, for_factors: true, ..Truncation::to(1e-3) };
         let matrix = matrix.truncated(truncation, &resources).unwrap();
         let threshold = 1e-2;
-        let form = |least, mirrors| Condensed::new(&matrix, least, mirrors, &resources).unwrap().1;
-        let whole = form(0.0, false);
-        let dropped = [false, true].map(|mirrors| form(threshold, mirrors));
+        let form = |dropping| Condensed::new(&matrix, dropping, &resources).unwrap().1;
+        let whole = form(Dropping::default());
+        let dropped = [false, true]
+            .map(|is_hermitian| form(Dropping { threshold, is_hermitian, single: false }));
         for (dropped, j) in dropped.iter().flat_map(|form| (0..form.size()).map(move |j| (form, j)))
         {
             assert!(4 * dropped.values().len() < whole.values().len());

@@ -13,11 +13,11 @@ mod plan;
 mod rotation;
 mod sweeps;
 
-pub(crate) use condensed::Condensed;
+pub(crate) use condensed::{Condensed, Dropping};
 pub(crate) use extended::{Extended, Layout};
 
 use crate::Result;
-use crate::dense::{Matrix, Scalar};
+use crate::dense::{Field, Matrix, Scalar};
 use crate::h2::H2Matrix;
 use crate::h2::basis::Scratch;
 use crate::sparse::LogDeterminant;
@@ -60,7 +60,7 @@ fn scale<T: Scalar>(x: &mut [T], factors: &[f64], width: usize) {
     }
 }
 
-fn conjugate_if<T: Scalar>(condition: bool, x: &mut [T]) {
+fn conjugate_if<F: Field>(condition: bool, x: &mut [F]) {
     if condition {
         crate::dense::conjugate(x);
     }

@@ -5,7 +5,7 @@
 //! details of all the clusters, from the leaves' to the root's, are as many as the sites.
 
 use crate::dense::{
-    Block, BlockScratch, Matrix, Scalar, View, advance, complete_basis, conjugate, segments,
+    Block, BlockScratch, Field, Scalar, Store, View, advance, complete_basis, conjugate, segments,
 };
 use crate::h2::partition::Graph;
 use crate::h2::{H2Matrix, Tree};
@@ -14,9 +14,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 /// One cluster's part of `Q`.
-pub(super) struct Turn<T> {
-    /// `[U, U⊥]`.
-    pub unitary: Matrix<T>,
+pub(super) struct Turn<T: Scalar> {
+    /// `[U, U⊥]`, packed by columns.
+    unitary: Store<T>,
+    /// Its rows.
+    pub candidates: usize,
     /// The columns of `U`.
     pub rank: usize,
     /// The places of its details among all.
@@ -24,29 +26,33 @@ pub(super) struct Turn<T> {
 }
 
 impl<T: Scalar> Turn<T> {
-    pub fn candidates(&self) -> usize {
-        self.unitary.rows()
+    /// Some columns of `[U, U⊥]`.
+    fn columns(&self, columns: Range<usize>) -> Block<'_, T> {
+        self.unitary.block(columns.start * self.candidates, self.candidates, columns.len())
+    }
+
+    /// `[U, U⊥]`, in the precision `F` of [`Rotation::new`].
+    pub fn unitary<F: Field>(&self) -> View<'_, F> {
+        self.columns(0..self.candidates).view().expect("the rotation has this precision")
     }
 
     /// `U`.
-    pub fn basis(&self) -> View<'_, T> {
-        self.unitary.part(0..self.candidates(), 0..self.rank)
+    pub fn basis<F: Field>(&self) -> View<'_, F> {
+        self.unitary().part(0..self.candidates, 0..self.rank)
     }
 
     /// `U⊥`.
-    pub fn complement(&self) -> View<'_, T> {
-        self.unitary.part(0..self.candidates(), self.rank..self.candidates())
+    pub fn complement<F: Field>(&self) -> View<'_, F> {
+        self.unitary().part(0..self.candidates, self.rank..self.candidates)
     }
 
     /// `U` and `U⊥`, for products with vectors.
     fn blocks(&self) -> [Block<'_, T>; 2] {
-        let rows = self.candidates();
-        let (basis, complement) = self.unitary.values().split_at(rows * self.rank);
-        [Block::new(basis, rows, self.rank), Block::new(complement, rows, self.details.len())]
+        [self.columns(0..self.rank), self.columns(self.rank..self.candidates)]
     }
 }
 
-pub(super) struct Rotation<T> {
+pub(super) struct Rotation<T: Scalar> {
     tree: Arc<Tree>,
     /// The clusters in the order of their details.
     pub order: Vec<usize>,
@@ -54,10 +60,11 @@ pub(super) struct Rotation<T> {
 }
 
 impl<T: Scalar> Rotation<T> {
-    /// For a matrix whose scaled bases are orthonormal.
-    pub fn new(matrix: &H2Matrix<T>) -> Self {
+    /// In the precision `F`, for a matrix whose scaled bases are orthonormal.
+    pub fn new<F: Field>(matrix: &H2Matrix<T>) -> Self {
         let turn = |t| Turn {
-            unitary: complete_basis(&matrix.scaled_transfer(0, t)),
+            unitary: Store::from_vec(complete_basis(&matrix.scaled_transfer::<F>(0, t)).into_vec()),
+            candidates: matrix.bases[0].transfers[t].candidates,
             rank: matrix.bases[0].rank(t),
             details: 0..0,
         };
@@ -65,13 +72,13 @@ impl<T: Scalar> Rotation<T> {
         let mut start = 0;
         let order = colour_order(&matrix.tree, &matrix.partition.near);
         for &t in &order {
-            turns[t].details = advance(&mut start, turns[t].candidates() - turns[t].rank);
+            turns[t].details = advance(&mut start, turns[t].candidates - turns[t].rank);
         }
         Self { tree: matrix.tree.clone(), order, turns }
     }
 
     pub fn bytes(&self) -> usize {
-        self.turns.iter().map(|turn| size_of_val(turn) + size_of_val(turn.unitary.values())).sum()
+        self.turns.iter().map(|turn| size_of_val(turn) + turn.unitary.bytes()).sum()
     }
 
     /// `Qᴴ x`, for interleaved vectors.
@@ -98,7 +105,7 @@ impl<T: Scalar> Rotation<T> {
         let mut kept = Vec::new();
         for level in &self.tree.levels {
             let turns = &self.turns[level.clone()];
-            let mut x = vec![T::zero(); turns.iter().map(|turn| turn.candidates() * width).sum()];
+            let mut x = vec![T::zero(); turns.iter().map(|turn| turn.candidates * width).sum()];
             let vectors = [&mut x[..], &mut kept, &mut details];
             self.for_each_turn(level.clone(), vectors, width, |turn, [x, a, b], scratch| {
                 for (block, y) in turn.blocks().into_iter().zip([a, b]) {
@@ -123,7 +130,7 @@ impl<T: Scalar> Rotation<T> {
         let order = &self.order[first..][..level.len()];
         let details = &mut details[self.turns[order[0]].details.start * width..];
         let details = segments(details, order.iter().map(|&t| self.turns[t].details.len() * width));
-        let candidates = segments(candidates, turns.iter().map(|turn| turn.candidates() * width));
+        let candidates = segments(candidates, turns.iter().map(|turn| turn.candidates * width));
         let kept = segments(kept, turns.iter().map(|turn| turn.rank * width));
         let mut parts: Vec<_> = candidates.zip(kept).map(|(x, a)| [x, a, &mut []]).collect();
         order.iter().zip(details).for_each(|(&t, part)| parts[t - level.start][2] = part);

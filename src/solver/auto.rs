@@ -98,6 +98,7 @@ impl<T: Scalar> Prepared<T> {
             tolerance: (factor * matrix.tolerance).max(tightest),
             admissibility: Admissibility::Strong,
             fit_memory: true,
+            has_few_products: true,
             ..options.compression.clone()
         });
         so_far.refactorisations += 1;

@@ -153,6 +153,7 @@ impl<T: Scalar> Block<'_, T> {
                 max_iterations: options.max_iterations - done,
                 restart: self.restart(prepared)?,
                 patience: prepared.fallback.map(|_| TUNING.iteration.patience),
+                is_trusting: false,
             };
             let watch = &mut |step, residual: f64| {
                 let fraction = Some((residual.ln() / target.ln()).clamp(0.0, 1.0));
@@ -163,18 +164,8 @@ impl<T: Scalar> Block<'_, T> {
                 })
             };
             let Self { b, width, adjoint, .. } = *self;
-            let mut residual = None;
-            let job = Job {
-                matrix: &prepared.matrix,
-                adjoint,
-                gmres,
-                b,
-                x: self.x,
-                width,
-                residual: &mut residual,
-                watch,
-            };
-            let outcome =
+            let job = Job { matrix: &prepared.matrix, adjoint, gmres, b, x: self.x, width, watch };
+            let (outcome, residual) =
                 resources.phase(self.phases, "iteration", || prepared.inverse.iterate(job))?;
             history.extend(outcome.history);
             let is_final = outcome.residual <= options.tolerance

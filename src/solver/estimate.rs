@@ -96,10 +96,9 @@ impl<T: Scalar> Solved<'_, T> {
         }
         let tolerance = TUNING.accuracy.probe_residual / (matrix.size() as f64).sqrt();
         let max_iterations = iterations.max(patience);
-        let gmres = Gmres { tolerance, max_iterations, restart, patience: None };
+        let gmres = Gmres { tolerance, max_iterations, restart, patience: None, is_trusting: true };
         let watch = &mut |_, _| Ok(());
-        let residual = &mut None;
-        inverse.iterate(Job { matrix, adjoint, gmres, b, x: &mut x, width: 1, residual, watch })?;
+        inverse.iterate(Job { matrix, adjoint, gmres, b, x: &mut x, width: 1, watch })?;
         Ok(x)
     }
 }

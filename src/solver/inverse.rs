@@ -17,8 +17,6 @@ pub(super) struct Job<'a, T: Scalar> {
     /// Zero, or what an earlier attempt reached.
     pub x: &'a mut [T],
     pub width: usize,
-    /// Where to leave the last `b − A x`, if the iteration has it anyway.
-    pub residual: &'a mut Option<Vec<T>>,
     pub watch: &'a mut dyn FnMut(usize, f64) -> Result<()>,
 }
 
@@ -58,7 +56,8 @@ pub(super) trait Inverse<T: Scalar>: Send + Sync {
     }
 
     /// Runs GMRES on the equilibrated matrix. A direct method starts it from its own solution.
-    fn iterate(&self, job: Job<T>) -> Result<Outcome> {
+    /// Returns the last `b − A x` too, if the iteration has it anyway.
+    fn iterate(&self, job: Job<T>) -> Result<(Outcome, Option<Vec<T>>)> {
         let mut preconditioner = self.operator(job.adjoint)?;
         let is_fresh = job.matrix.tree.team().all(job.x.iter().all(T::is_zero))?;
         if let Some(inverse) = preconditioner.as_mut().filter(|_| self.is_direct() && is_fresh) {
@@ -68,10 +67,7 @@ pub(super) trait Inverse<T: Scalar>: Send + Sync {
         let preconditioner = preconditioner.as_deref_mut().map(|operator| operator as _);
         let Some(units) = job.units() else {
             let mut system = System { matrix: &mut product, preconditioner };
-            let (outcome, residual) =
-                job.gmres.solve(&mut system, (job.b, job.x), job.width, job.watch)?;
-            *job.residual = Some(residual);
-            return Ok(outcome);
+            return job.gmres.solve(&mut system, (job.b, job.x), job.width, job.watch);
         };
         // With U = diag(units), this solves U A x = U b, which M U⁻¹ preconditions.
         let mut b = job.b.to_vec();
@@ -85,7 +81,7 @@ pub(super) trait Inverse<T: Scalar>: Send + Sync {
             matrix: &mut ScaledAfter { operator: product, factors: units },
             preconditioner: Some(&mut ScaledBefore { operator: preconditioner, factors: before }),
         };
-        Ok(job.gmres.solve(&mut system, (&b, job.x), job.width, job.watch)?.0)
+        Ok((job.gmres.solve(&mut system, (&b, job.x), job.width, job.watch)?.0, None))
     }
 }
 

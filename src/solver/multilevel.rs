@@ -149,6 +149,9 @@ impl Plan {
             shared: true,
             symmetric,
             for_factors: true,
+            // Their larger bases would cost the elimination what they save.
+            rough_weights: false,
+            single_products: !self.is_direct && self.svd_tolerance >= TUNING.plan.single_products,
         };
         let smaller = resources.phase(phases, "recompression", || {
             matrix.truncated_above(self.floor, truncation, resources)

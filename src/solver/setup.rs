@@ -57,10 +57,14 @@ pub(super) fn compression_for<T>(size: usize, options: &Options) -> Result<Compr
             compression.resources.team = Team::default();
             Ok(compression)
         }
-        Method::Auto => Ok(Compression { fit_memory: true, ..options.compression.clone() }),
-        Method::Multilevel | Method::MultilevelDirect | Method::Gmres => {
-            Ok(options.compression.clone())
+        method @ (Method::Auto | Method::Multilevel | Method::MultilevelDirect) => {
+            Ok(Compression {
+                fit_memory: method == Method::Auto,
+                has_few_products: true,
+                ..options.compression.clone()
+            })
         }
+        Method::Gmres => Ok(options.compression.clone()),
         _ => Ok(paper::compression_for(options)),
     }
 }

@@ -91,6 +91,8 @@ pub(super) struct PlanTuning {
     pub single_tolerance: f64,
     pub stored_condition: f64,
     pub stored_worst_condition: f64,
+    /// From this δ_SVD up, its couplings are projected in single precision.
+    pub single_products: f64,
     /// They are computed so on the levels whose condition number is under this. Beyond it, a smooth
     /// covariance takes twice the iterations. The worst leaf may go up to `single_leaf_condition`.
     pub single_condition: f64,
@@ -130,6 +132,9 @@ pub(super) struct IlutTuning {
     pub delicate_asymmetry: f64,
     /// From this δ_ILUT up, rounding to single precision is far under what is dropped.
     pub single_tolerance: f64,
+    /// The condensed form is computed in it if the rounding, times the condition number, is under this part
+    /// of what the form drops.
+    pub single_rounding: f64,
     /// Factors without pivoting that leave an error of this size in a random vector have met small pivots.
     pub unstable: f64,
 }
@@ -192,6 +197,7 @@ pub(super) const TUNING: Tuning = Tuning {
         single_tolerance: 1e-6,
         stored_condition: 1e8,
         stored_worst_condition: 1e10,
+        single_products: 1e-4,
         single_condition: 1e5,
         single_leaf_condition: 2e6,
         direct_error: 1e-3,
@@ -212,6 +218,7 @@ pub(super) const TUNING: Tuning = Tuning {
         delicate_drop: 1e-3,
         delicate_asymmetry: 0.1,
         single_tolerance: 1e-4,
+        single_rounding: 0.1,
         unstable: 0.5,
     },
     singular: SingularTuning {

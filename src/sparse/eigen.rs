@@ -48,8 +48,8 @@ impl<T: Scalar> Backend<T> for EigenIlut {
             let cause = "the matrix is too large for its 32-bit indices".into();
             return Err(Error::Backend { library: "Eigen", cause });
         }
-        // Eigen holds two copies of the matrix, and sets room aside for the longest rows.
-        let affordable = (self.max_bytes / (given * entry_bytes)).saturating_sub(2);
+        // Eigen holds a copy of the matrix, and sets room aside for the longest rows.
+        let affordable = (self.max_bytes / (given * entry_bytes)).saturating_sub(1);
         if affordable < Self::LEAST_FILL {
             return Err(out_of_memory());
         }
@@ -71,9 +71,9 @@ impl<T: Scalar> Backend<T> for EigenIlut {
                 &mut entries,
             )
         })?;
-        let bytes = entries * entry_bytes as u64 + (3 * size_of::<c_int>() * matrix.size()) as u64;
+        let bytes = entries * entry_bytes as u64 + (2 * size_of::<c_int>() * matrix.size()) as u64;
         let mut stats = FactorStats::new(entries, bytes);
-        stats.peak_bytes = 2 * bytes + (2 * given * entry_bytes) as u64;
+        stats.peak_bytes = 2 * bytes + (given * entry_bytes) as u64;
         Ok(Box::new(IncompleteLu { handle, size: matrix.size(), stats, scalar: PhantomData }))
     }
 }

@@ -1,6 +1,6 @@
 //! Elementary functions on vectors, without branches, to a few units in the last place.
 //!
-//! Each reduces its argument and sums a Taylor series.
+//! Each reduces its argument and sums a series.
 
 use super::Lanes;
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI, SQRT_2};
@@ -80,6 +80,33 @@ pub(crate) fn exp<V: Lanes>(x: V) -> V {
         odd = odd.mul_add(square, V::splat(INVERSE_FACTORIALS[2 * k + 1]));
     }
     odd.mul_add(rest, even) * power.power_of_two()
+}
+
+/// The relative error of [`rough_exp`].
+pub(crate) const ROUGH_EXP_ERROR: f64 = 2.5e-12;
+
+/// As [`exp`], in two thirds of the time.
+#[inline(always)]
+pub(crate) fn rough_exp<V: Lanes>(x: V) -> V {
+    // The polynomial that meets (2ᵗ − 1) / t in Chebyshev's points, for |t| ≤ 1/2.
+    const TERMS: [f64; 8] = [
+        0.693_147_180_556_832_6,
+        0.240_226_506_958_885_73,
+        5.550_410_906_325_537e-2,
+        9.618_129_135_215_788e-3,
+        1.333_347_847_396_432_9e-3,
+        1.540_347_520_311_339_5e-4,
+        1.530_370_064_765_207_8e-5,
+        1.325_080_149_823_597_4e-6,
+    ];
+    let scaled = x * V::splat(LOG2_E);
+    let power = scaled.round();
+    let rest = scaled - power;
+    let mut sum = V::splat(TERMS[7]);
+    for k in (0..7).rev() {
+        sum = sum.mul_add(rest, V::splat(TERMS[k]));
+    }
+    sum.mul_add(rest, V::splat(1.0)) * power.power_of_two()
 }
 
 /// The sine and the cosine of `2π turns`, to an absolute 1e-15. In turns the reduction is exact.

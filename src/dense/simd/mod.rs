@@ -6,8 +6,11 @@
 
 pub(crate) mod math;
 mod portable;
+mod singles;
 #[cfg(target_arch = "x86_64")]
 mod x86;
+
+pub(crate) use singles::{Singles, Stack};
 
 use std::ops::{Add, Div, Mul, Sub};
 use std::sync::OnceLock;
@@ -19,6 +22,9 @@ pub(crate) const MAX_LANES: usize = 8;
 pub(crate) trait Lanes:
     Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
 {
+    /// The vector of singles in the same register.
+    type Singles: Singles;
+
     const WIDTH: usize;
     /// The number of vector registers.
     const REGISTERS: usize;
@@ -39,6 +45,9 @@ pub(crate) trait Lanes:
     /// # Safety
     /// `count` must not exceed `WIDTH`, and `to` must have room for that many values.
     unsafe fn write(self, to: *mut f64, count: usize);
+
+    /// The lower half of the singles, and the upper half.
+    fn widen(singles: Self::Singles) -> [Self; 2];
 
     /// `self * factor + term`.
     fn mul_add(self, factor: Self, term: Self) -> Self;
@@ -135,6 +144,11 @@ impl Level {
     #[inline]
     pub fn is_wide(self) -> bool {
         self.0 != Set::Portable
+    }
+
+    /// Whether it has vectors of eight.
+    pub fn is_widest(self) -> bool {
+        self.name() == "avx512"
     }
 
     pub fn name(self) -> &'static str {

@@ -1,6 +1,6 @@
 //! Vectors in plain arithmetic, for any processor and as the reference for the others.
 
-use super::Lanes;
+use super::{Lanes, Singles};
 use std::array::from_fn;
 
 #[derive(Clone, Copy)]
@@ -13,9 +13,19 @@ impl Pair {
     }
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct FourSingles([f32; 4]);
+
+impl FourSingles {
+    #[inline(always)]
+    fn zip(self, other: Self, combine: impl Fn(f32, f32) -> f32) -> Self {
+        Self(from_fn(|lane| combine(self.0[lane], other.0[lane])))
+    }
+}
+
 macro_rules! operators {
-    ($($name:ident $method:ident),*) => {$(
-        impl std::ops::$name for Pair {
+    ($vector:ident: $($name:ident $method:ident),*) => {$(
+        impl std::ops::$name for $vector {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
@@ -24,9 +34,37 @@ macro_rules! operators {
         }
     )*};
 }
-operators!(Add add, Sub sub, Mul mul, Div div);
+operators!(Pair: Add add, Sub sub, Mul mul, Div div);
+operators!(FourSingles: Add add, Sub sub, Mul mul);
+
+impl Singles for FourSingles {
+    const WIDTH: usize = 4;
+
+    #[inline(always)]
+    fn splat(value: f32) -> Self {
+        Self([value; 4])
+    }
+    #[inline(always)]
+    fn load(from: &[f32]) -> Self {
+        Self(from_fn(|lane| from[lane]))
+    }
+    #[inline(always)]
+    fn store(self, to: &mut [f32]) {
+        to.iter_mut().zip(self.0).for_each(|(to, value)| *to = value);
+    }
+    #[inline(always)]
+    fn mul_add(self, factor: Self, term: Self) -> Self {
+        self * factor + term
+    }
+    #[inline(always)]
+    fn double_inverse_sqrt(self) -> Self {
+        Self(self.0.map(|value| 2.0 / value.sqrt()))
+    }
+}
 
 impl Lanes for Pair {
+    type Singles = FourSingles;
+
     const WIDTH: usize = 2;
     const REGISTERS: usize = 16;
 
@@ -54,6 +92,10 @@ impl Lanes for Pair {
     #[inline(always)]
     fn mul_add(self, factor: Self, term: Self) -> Self {
         self * factor + term
+    }
+    #[inline(always)]
+    fn widen(FourSingles([a, b, c, d]): FourSingles) -> [Self; 2] {
+        [Self([a.into(), b.into()]), Self([c.into(), d.into()])]
     }
     #[inline(always)]
     fn sqrt(self) -> Self {

@@ -1,9 +1,9 @@
 //! Vectors for AVX2 and AVX-512.
 //!
-//! The two types are private, and only the two `run_` functions name them. So their methods run
+//! The types are private, and only the two `run_` functions name them. So their methods run
 //! only where the features are present, which is what makes each intrinsic below sound.
 
-use super::{Lanes, Task};
+use super::{Lanes, Singles, Task};
 use std::arch::x86_64::*;
 
 #[target_feature(enable = "avx2,fma")]
@@ -21,6 +21,12 @@ struct Four(__m256d);
 
 #[derive(Clone, Copy)]
 struct Eight(__m512d);
+
+#[derive(Clone, Copy)]
+struct EightSingles(__m256);
+
+#[derive(Clone, Copy)]
+struct SixteenSingles(__m512);
 
 /// Defines inlined methods whose bodies are intrinsics.
 macro_rules! intrinsics {
@@ -43,6 +49,8 @@ macro_rules! operators {
 }
 operators!(Four: Add add _mm256_add_pd, Sub sub _mm256_sub_pd, Mul mul _mm256_mul_pd, Div div _mm256_div_pd);
 operators!(Eight: Add add _mm512_add_pd, Sub sub _mm512_sub_pd, Mul mul _mm512_mul_pd, Div div _mm512_div_pd);
+operators!(EightSingles: Add add _mm256_add_ps, Sub sub _mm256_sub_ps, Mul mul _mm256_mul_ps);
+operators!(SixteenSingles: Add add _mm512_add_ps, Sub sub _mm512_sub_ps, Mul mul _mm512_mul_ps);
 
 /// A small integer added to this number lands in the low bits of the mantissa.
 const TWO_TO_52: f64 = (1u64 << 52) as f64;
@@ -56,6 +64,8 @@ impl Four {
 }
 
 impl Lanes for Four {
+    type Singles = EightSingles;
+
     const WIDTH: usize = 4;
     const REGISTERS: usize = 16;
 
@@ -72,6 +82,9 @@ impl Lanes for Four {
             if count == 4 { _mm256_storeu_pd(to, self.0) } else { _mm256_maskstore_pd(to, Self::mask(count), self.0) }
         }
         fn mul_add(self, factor: Self, term: Self) -> Self { Self(_mm256_fmadd_pd(self.0, factor.0, term.0)) }
+        fn widen(singles: EightSingles) -> [Self; 2] {
+            [Self(_mm256_cvtps_pd(_mm256_castps256_ps128(singles.0))), Self(_mm256_cvtps_pd(_mm256_extractf128_ps(singles.0, 1)))]
+        }
         fn sqrt(self) -> Self { Self(_mm256_sqrt_pd(self.0)) }
         fn inverse_sqrt(self) -> Self { Self(_mm256_div_pd(_mm256_set1_pd(1.0), self.sqrt().0)) }
         fn rough_quotient(self, divisor: Self) -> Self { Self(_mm256_div_pd(self.0, divisor.0)) }
@@ -106,6 +119,8 @@ impl Eight {
 }
 
 impl Lanes for Eight {
+    type Singles = SixteenSingles;
+
     const WIDTH: usize = 8;
     const REGISTERS: usize = 32;
 
@@ -117,6 +132,9 @@ impl Lanes for Eight {
         }
         unsafe fn write(self, to: *mut f64, count: usize) -> () { _mm512_mask_storeu_pd(to, Self::mask(count), self.0) }
         fn mul_add(self, factor: Self, term: Self) -> Self { Self(_mm512_fmadd_pd(self.0, factor.0, term.0)) }
+        fn widen(singles: SixteenSingles) -> [Self; 2] {
+            [Self(_mm512_cvtps_pd(_mm512_castps512_ps256(singles.0))), Self(_mm512_cvtps_pd(_mm512_extractf32x8_ps(singles.0, 1)))]
+        }
         fn sqrt(self) -> Self { Self(_mm512_sqrt_pd(self.0)) }
         fn inverse_sqrt(self) -> Self {
             // With e = 1 - x y², the root is y (1 + e/2 + 3e²/8 + 5e³/16), and |e| < 2⁻¹³.
@@ -141,5 +159,41 @@ impl Lanes for Eight {
         }
         fn any_less(self, bound: Self) -> bool { _mm512_cmp_pd_mask(self.0, bound.0, _CMP_LT_OQ) != 0 }
         fn sum(self) -> f64 { _mm512_reduce_add_pd(self.0) }
+    }
+}
+
+impl Singles for EightSingles {
+    const WIDTH: usize = 8;
+
+    intrinsics! {
+        fn splat(value: f32) -> Self { Self(_mm256_set1_ps(value)) }
+        fn load(from: &[f32]) -> Self { Self(_mm256_loadu_ps(from[..8].as_ptr())) }
+        fn store(self, to: &mut [f32]) -> () {
+            let lanes = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
+            match to.len() {
+                8.. => _mm256_storeu_ps(to.as_mut_ptr(), self.0),
+                count => _mm256_maskstore_ps(to.as_mut_ptr(), _mm256_cmpgt_epi32(_mm256_set1_epi32(count as i32), lanes), self.0),
+            }
+        }
+        fn mul_add(self, factor: Self, term: Self) -> Self { Self(_mm256_fmadd_ps(self.0, factor.0, term.0)) }
+        fn double_inverse_sqrt(self) -> Self { Self(_mm256_div_ps(_mm256_set1_ps(2.0), _mm256_sqrt_ps(self.0))) }
+    }
+}
+
+impl Singles for SixteenSingles {
+    const WIDTH: usize = 16;
+
+    intrinsics! {
+        fn splat(value: f32) -> Self { Self(_mm512_set1_ps(value)) }
+        fn load(from: &[f32]) -> Self { Self(_mm512_loadu_ps(from[..16].as_ptr())) }
+        fn store(self, to: &mut [f32]) -> () {
+            _mm512_mask_storeu_ps(to.as_mut_ptr(), ((1u32 << to.len().min(16)) - 1) as __mmask16, self.0)
+        }
+        fn mul_add(self, factor: Self, term: Self) -> Self { Self(_mm512_fmadd_ps(self.0, factor.0, term.0)) }
+        fn double_inverse_sqrt(self) -> Self {
+            let y = Self(_mm512_rsqrt14_ps(self.0));
+            let e = Self(_mm512_fnmadd_ps((self * y).0, y.0, _mm512_set1_ps(1.0)));
+            y.mul_add(e, y + y)
+        }
     }
 }

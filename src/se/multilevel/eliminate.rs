@@ -4,10 +4,13 @@
 
 use super::level::Level;
 use super::pivot::{Panels, Verdict, fill_directions};
+use super::row::Shape;
 use super::schedule::Order;
 use super::{Stage, Step, with_loans};
 use crate::Result;
-use crate::dense::{Field, Matrix, Scalar, Store, View, advance, gemm, product, span_first};
+use crate::dense::{
+    Field, Matrix, Scalar, Store, View, ViewMut, advance, gemm, product, span_first,
+};
 use crate::parallel;
 use crate::runtime::Resources;
 use crate::sparse::LogDeterminant;
@@ -23,6 +26,14 @@ struct Neighbour {
     start: usize,
     size: usize,
     fill: usize,
+}
+
+/// A block that an update changes.
+struct Target {
+    slot: usize,
+    /// Where its columns start in the panels, and how much of it changes.
+    start: usize,
+    shape: Shape,
 }
 
 impl<T: Scalar, F: Field> Level<'_, T, F> {
@@ -67,7 +78,7 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         let mut turn = None;
         if let Some(tolerance) = self.fill_tolerance {
             let pivot =
-                self.row(i).blocks[self.slot(i, i)].part(rank..size, rank..size).to_matrix();
+                self.row(i).blocks.block(self.slot(i, i)).part(rank..size, rank..size).to_matrix();
             self.keep(
                 i,
                 &fill_directions(pivot, &self.fill_beyond_basis(i), tolerance),
@@ -132,12 +143,14 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         let width = neighbours.iter().map(|neighbour| neighbour.size).sum();
         let own = self.row(i);
         let going = own.kept..own.size;
-        let pivot = own.blocks[self.slot(i, i)].part(going.clone(), going.clone()).to_matrix();
+        let pivot =
+            own.blocks.block(self.slot(i, i)).part(going.clone(), going.clone()).to_matrix();
         let mut column = Matrix::zeros(width, going.len());
         let mut row = (!self.symmetric).then(|| Matrix::zeros(going.len(), width));
         let is_mirrored = |n: &&Neighbour| self.symmetric && n.cluster > i;
-        let in_row =
-            |n: &Neighbour| own.blocks[self.slot(i, n.cluster)].part(going.clone(), 0..n.size);
+        let in_row = |n: &Neighbour| {
+            own.blocks.block(self.slot(i, n.cluster)).part(going.clone(), 0..n.size)
+        };
         if let Some(row) = &mut row {
             neighbours.iter().for_each(|n| row.set_at(0, n.start, in_row(n)));
         }
@@ -146,7 +159,8 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         }
         drop(own);
         for n in neighbours.iter().filter(|n| !is_mirrored(n)) {
-            let block = &self.row(n.cluster).blocks[self.slot(n.cluster, i)];
+            let other = self.row(n.cluster);
+            let block = other.blocks.block(self.slot(n.cluster, i));
             column.set_at(n.start, 0, block.part(0..n.size, going.clone()));
         }
         Panels { pivot, row, column }
@@ -158,21 +172,26 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
             let row = self.row(i);
             row.kept..row.size
         };
+        let is_fill = |&(_, &j): &(usize, &usize)| self.near.find(i, j).is_none();
         let mut values: Vec<T> = Vec::new();
-        for (slot, &j) in
-            self.reach.of(i).iter().enumerate().filter(|&(_, &j)| self.near.find(i, j).is_none())
-        {
-            {
-                let block = &self.row(i).blocks[slot];
-                for k in 0..if block.rows() == beyond.end { block.columns() } else { 0 } {
-                    values.extend(
-                        block.column(k)[beyond.clone()].iter().map(|value| value.cast::<T>()),
-                    );
+        for (slot, &j) in self.reach.of(i).iter().enumerate().filter(is_fill) {
+            let own = self.row(i);
+            let block = own.blocks.block(slot);
+            if block.size().0 == beyond.end {
+                for column in (0..block.size().1).map(|k| block.column(k)) {
+                    values.extend(column[beyond.clone()].iter().map(|value| value.cast::<T>()));
                 }
             }
-            let block = &self.row(j).blocks[self.slot(j, i)];
-            for k in 0..if block.columns() == beyond.end { block.rows() } else { 0 } {
-                values.extend(beyond.clone().map(|p| block[(k, p)].conjugate().cast::<T>()));
+            drop(own);
+            let other = self.row(j);
+            let block = other.blocks.block(self.slot(j, i));
+            if block.size().1 == beyond.end {
+                let start = values.len();
+                values.resize(start + beyond.len() * block.size().0, T::zero());
+                for (p, column) in beyond.clone().map(|p| block.column(p)).enumerate() {
+                    let row = values[start..].iter_mut().skip(p).step_by(beyond.len());
+                    row.zip(column).for_each(|(to, from)| *to = from.conjugate().cast());
+                }
             }
         }
         let fill = Matrix::from_vec(beyond.len(), values.len() / beyond.len(), values);
@@ -189,27 +208,36 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
             return;
         }
         let q = span_first(directions);
-        for block in own.blocks.iter_mut().filter(|block| block.rows() == mixed.end) {
-            let rotated = product(q.view().h(), block.part(mixed.clone(), 0..block.columns()));
-            block.set_at(mixed.start, 0, rotated.view());
+        for slot in 0..self.reach.of(i).len() {
+            let (rows, columns) = own.blocks.shape(slot);
+            if rows == mixed.end {
+                let rotated =
+                    product(q.view().h(), own.blocks.block(slot).part(mixed.clone(), 0..columns));
+                own.blocks
+                    .block_mut(slot)
+                    .part(mixed.clone(), 0..columns)
+                    .copy_from(rotated.view());
+            }
         }
         drop(own);
-        let rotate_columns = |block: &mut Matrix<F>, first: usize| {
-            let rotated = product(block.part(0..block.rows(), first..first + q.rows()), &q);
-            block.set_at(0, first, rotated.view());
+        let rotate_last_columns = |block: ViewMut<F>| {
+            let (rows, columns) = block.view().size();
+            let last = block.part(0..rows, columns - mixed.len()..columns);
+            let rotated = product(last.view(), &q);
+            last.copy_from(rotated.view());
         };
         for &j in self.touched().of(i) {
-            let block = &mut self.row(j).blocks[self.slot(j, i)];
-            if block.columns() == mixed.end {
-                rotate_columns(block, mixed.start);
+            let (mut other, slot) = (self.row(j), self.slot(j, i));
+            if other.blocks.shape(slot).1 == mixed.end {
+                rotate_last_columns(other.blocks.block_mut(slot));
             }
         }
         match turn {
             None if mixed.start == rank => *turn = Some(q),
-            _ => rotate_columns(
-                turn.get_or_insert_with(|| Matrix::identity(mixed.end - rank)),
-                mixed.start - rank,
-            ),
+            _ => {
+                let turn = turn.get_or_insert_with(|| Matrix::identity(mixed.end - rank));
+                rotate_last_columns(turn.view_mut());
+            }
         }
     }
 
@@ -217,50 +245,61 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
     fn shrink(&self, i: usize, kept: usize, neighbours: &[Neighbour]) {
         let mut own = self.row(i);
         own.size = kept;
-        let blocks = own.blocks.iter_mut().zip(self.reach.of(i));
-        for (block, j) in blocks.filter(|(block, _)| block.rows() > kept) {
-            let near = neighbours.binary_search_by_key(j, |neighbour| neighbour.cluster);
-            *block = block
-                .part(0..kept, 0..near.map_or(block.columns(), |k| neighbours[k].size))
-                .to_matrix();
-        }
+        let reach = self.reach.of(i);
+        own.blocks.reshape(|slot, (rows, columns)| {
+            let near = neighbours.binary_search_by_key(&reach[slot], |neighbour| neighbour.cluster);
+            (rows.min(kept), near.map_or(columns, |k| columns.min(neighbours[k].size)))
+        });
         drop(own);
-        // With fixed bases nothing reads the stale columns, and a row that is freed whole leaves
-        // room that its own factors can take.
-        for &j in self.reach.of(i).iter().filter(|_| self.fill_tolerance.is_some()) {
-            let block = &mut self.row(j).blocks[self.slot(j, i)];
-            if block.columns() > kept {
-                *block = block.part(0..block.rows(), 0..kept).to_matrix();
-            }
+        for &j in self.touched().of(i) {
+            self.row(j).blocks.narrow(self.slot(j, i), kept);
         }
     }
 
     /// Adds `−C D⁻¹ R` to the blocks between the neighbours.
     fn update(&self, neighbours: &[Neighbour], column: View<F>, multipliers: View<F>) {
         let (width, depth) = column.size();
-        let update_row = |j: &Neighbour| {
-            let (reach, near) = (self.reach.of(j.cluster), self.near.of(j.cluster));
-            let mut target = self.row(j.cluster);
-            let (mut slot, mut near_slot) = (0, 0);
-            for k in neighbours.iter().filter(|k| !self.symmetric || k.cluster >= j.cluster) {
-                // All three lists ascend.
-                slot += reach[slot..].iter().take_while(|&&other| other < k.cluster).count();
-                near_slot +=
-                    near[near_slot..].iter().take_while(|&&other| other < k.cluster).count();
-                let is_near = near.get(near_slot) == Some(&k.cluster);
-                let (rows, columns) = if is_near { (j.size, k.size) } else { (j.fill, k.fill) };
+        let update_row = |targets: &mut Vec<Target>, j: &Neighbour| {
+            self.find_targets(j, neighbours, targets);
+            let blocks = &mut self.row(j.cluster).blocks;
+            let grown = |(rows, columns): Shape, target: &Target| {
+                (rows.max(target.shape.0), columns.max(target.shape.1))
+            };
+            if targets.iter().any(|t| grown(blocks.shape(t.slot), t) != blocks.shape(t.slot)) {
+                let mut targets = targets.iter().peekable();
+                blocks.reshape(|slot, shape| {
+                    targets.next_if(|target| target.slot == slot).map_or(shape, |t| grown(shape, t))
+                });
+            }
+            for &Target { slot, start, shape: (rows, columns) } in targets.iter() {
                 let left = column.part(j.start..j.start + rows, 0..depth);
                 let right = match self.symmetric {
-                    true => multipliers.part(k.start..k.start + columns, 0..depth).t(),
-                    false => multipliers.part(0..depth, k.start..k.start + columns).into(),
+                    true => multipliers.part(start..start + columns, 0..depth).t(),
+                    false => multipliers.part(0..depth, start..start + columns).into(),
                 };
-                gemm(1.0, left, right, 1.0, target.blocks[slot].corner_mut(rows, columns));
+                gemm(1.0, left, right, 1.0, blocks.block_mut(slot).part(0..rows, 0..columns));
             }
         };
         if width * width * depth < WORTH_SHARING {
-            neighbours.iter().for_each(update_row);
+            let mut targets = Vec::with_capacity(neighbours.len());
+            neighbours.iter().for_each(|j| update_row(&mut targets, j));
         } else {
-            parallel::map(neighbours, update_row);
+            parallel::map_with(neighbours, update_row);
+        }
+    }
+
+    /// The blocks in the row of `j` that an update changes.
+    fn find_targets(&self, j: &Neighbour, neighbours: &[Neighbour], targets: &mut Vec<Target>) {
+        let (reach, near) = (self.reach.of(j.cluster), self.near.of(j.cluster));
+        let (mut slot, mut near_slot) = (0, 0);
+        targets.clear();
+        for k in neighbours.iter().filter(|k| !self.symmetric || k.cluster >= j.cluster) {
+            // All three lists ascend.
+            slot += reach[slot..].iter().take_while(|&&other| other < k.cluster).count();
+            near_slot += near[near_slot..].iter().take_while(|&&other| other < k.cluster).count();
+            let is_near = near.get(near_slot) == Some(&k.cluster);
+            let shape = if is_near { (j.size, k.size) } else { (j.fill, k.fill) };
+            targets.push(Target { slot, start: k.start, shape });
         }
     }
 }

@@ -3,9 +3,10 @@
 //! Each block `B` becomes `Qᵢᴴ B Qⱼ`, for O(k³) on clusters of `k` unknowns.
 
 use super::Elimination;
+use super::row::BlockRow;
 use super::schedule::{Schedule, sorted_set};
 use crate::Result;
-use crate::dense::{Field, Matrix, Scalar, View, advance, complete_basis, product};
+use crate::dense::{Field, Matrix, Scalar, View, advance, complete_basis, gemm, product};
 use crate::h2::basis::Scratch;
 use crate::h2::partition::Graph;
 use crate::h2::{H2Matrix, Tree};
@@ -23,7 +24,7 @@ pub(super) struct Row<F> {
     pub kept: usize,
     /// One block for each cluster in [`Level::reach`]. A fill block may be smaller than its place,
     /// and the rest is zero; columns past a partner's size are stale.
-    pub blocks: Vec<Matrix<F>>,
+    pub blocks: BlockRow<F>,
     pub rotation: Option<Matrix<F>>,
 }
 
@@ -67,11 +68,12 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         let mail = team.send(route, |i, parcel| {
             let mut row = self.row(i);
             parcel.put(&[row.size, row.kept]);
-            parcel.put_matrices(&std::mem::take(&mut row.blocks));
+            parcel.put_matrices(&std::mem::take(&mut row.blocks).to_matrices());
         });
         mail.open(|i, message| {
-            let (row, sizes) = (&mut *self.row(i), message.sizes());
-            ([row.size, row.kept], row.blocks) = (sizes, message.matrices());
+            let row = &mut *self.row(i);
+            [row.size, row.kept] = message.sizes();
+            row.blocks = BlockRow::from_matrices(&message.matrices());
         });
         Ok(())
     }
@@ -142,7 +144,7 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
 
         let rows = parallel::try_map(0..rotations.len(), |scratch, i| {
             if !tree.owns(first + i) {
-                return Ok(Vec::new());
+                return Ok(BlockRow::default());
             }
             let mut partners = level.near.upper_if(symmetric, i).to_vec();
             let row = match &below {
@@ -150,8 +152,8 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
                     partners = sorted_set([&partners, inherited.upper_if(symmetric, i)].concat());
                     below.join(&level, (i, &partners), &rotations, scratch)?
                 }
-                None if symmetric => matrix.symmetric_near_row(first + i, scratch)?.cast(),
-                None => matrix.scaled_near_row(first + i, scratch)?.cast(),
+                None if symmetric => matrix.symmetric_near_row(first + i, scratch)?,
+                None => matrix.scaled_near_row(first + i, scratch)?,
             };
             Ok(level.rotate(i, &partners, row, &rotations))
         });
@@ -173,7 +175,7 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
     pub fn widened(self) -> Level<'a, T, T> {
         let rows = parallel::map(&self.rows, |row| {
             let mut row = lock(row);
-            let blocks = std::mem::take(&mut row.blocks).iter().map(Matrix::cast).collect();
+            let blocks = std::mem::take(&mut row.blocks).cast();
             Mutex::new(Row { size: row.size, kept: row.kept, blocks, rotation: None })
         });
         let Self {
@@ -207,21 +209,30 @@ impl<'a, T: Scalar, F: Field> Level<'a, T, F> {
         partners: &[usize],
         row: Matrix<F>,
         rotations: &[Rotation<F>],
-    ) -> Vec<Matrix<F>> {
+    ) -> BlockRow<F> {
         let row = rotations[i].1.as_ref().map(|q| product(q.view().h(), &row)).unwrap_or(row);
-        let (mut blocks, mut start) = (vec![Matrix::default(); self.reach.of(i).len()], 0);
+        let rank = |k: usize| self.matrix.bases[0].rank(self.clusters.start + k);
+        let shape = |&j: &usize| {
+            let is_fixed_fill = self.fill_tolerance.is_none() && self.near.find(i, j).is_none();
+            match partners.binary_search(&j) {
+                _ if self.symmetric && j < i => (0, 0),
+                _ if is_fixed_fill => (rank(i), rank(j)),
+                Ok(_) => (row.rows(), rotations[j].0),
+                // Both clusters may well have shrunk by the time that fill comes.
+                Err(_) => (0, 0),
+            }
+        };
+        let mut blocks = BlockRow::zeros(self.reach.of(i).iter().map(shape));
+        let mut start = 0;
         for &j in partners {
-            let (size, rotation) = &rotations[j];
-            let [rows, columns] =
-                match self.fill_tolerance.is_some() || self.near.find(i, j).is_some() {
-                    true => [row.rows(), *size],
-                    false => [i, j].map(|k| self.matrix.bases[0].rank(self.clusters.start + k)),
-                };
-            let block = row.part(0..rows, advance(&mut start, *size));
-            blocks[self.slot(i, j)] = match rotation {
-                Some(q) => product(block, q.part(0..*size, 0..columns)),
-                None => block.part(0..rows, 0..columns).to_matrix(),
-            };
+            let ((size, rotation), slot) = (&rotations[j], self.slot(i, j));
+            let (rows, columns) = blocks.shape(slot);
+            let (from, to) =
+                (row.part(0..rows, advance(&mut start, *size)), blocks.block_mut(slot));
+            match rotation {
+                Some(q) => gemm(1.0, from, q.part(0..*size, 0..columns), 0.0, to),
+                None => to.copy_from(from.part(0..rows, 0..columns)),
+            }
         }
         blocks
     }
@@ -299,13 +310,14 @@ impl<'a, T: Scalar, F: Field> Below<'a, T, F> {
                 failure = Some(error);
                 Matrix::default()
             });
-            parcel.put_matrices(level.row(t - first).blocks.iter().chain([&couplings]));
+            parcel
+                .put_matrices(level.row(t - first).blocks.to_matrices().iter().chain([&couplings]));
         });
         let mut received = HashMap::new();
         mail.open(|t, message| {
             let mut blocks = message.matrices();
             received.extend(blocks.pop().map(|couplings| (t, couplings)));
-            level.row(t - first).blocks = blocks;
+            level.row(t - first).blocks = BlockRow::from_matrices(&blocks);
         });
         failure.map_or(Ok(Self { level, kept, received }), Err)
     }
@@ -348,9 +360,11 @@ impl<'a, T: Scalar, F: Field> Below<'a, T, F> {
                 }
             };
             let blocks = std::mem::take(&mut self.level.row(child - first).blocks);
-            let blocks = blocks.iter().zip(self.level.reach.of(child - first));
-            for (block, &j) in blocks.filter(|(block, _)| block.rows() > 0) {
-                add(first + j, block.part(0..block.rows(), 0..block.columns().min(self.kept[j])));
+            for (block, &j) in blocks.blocks().zip(self.level.reach.of(child - first)) {
+                let (rows, columns) = block.size();
+                if rows > 0 {
+                    add(first + j, block.part(0..rows, 0..columns.min(self.kept[j])));
+                }
             }
             let couplings = match self.received.get(&child) {
                 Some(couplings) => couplings,

@@ -24,6 +24,7 @@
 mod eliminate;
 mod level;
 mod pivot;
+mod row;
 mod schedule;
 mod sweep;
 

@@ -121,9 +121,9 @@ impl<T: Scalar> Inverse<T> for Iterated<T> {
 
     /// The sparse system's residual has other rows and another scale than the matrix's. So each
     /// round ends by computing the latter, and the next one solves for what is left.
-    fn iterate(&self, job: Job<T>) -> Result<Outcome> {
+    fn iterate(&self, job: Job<T>) -> Result<(Outcome, Option<Vec<T>>)> {
         let units = job.units();
-        let Job { matrix, adjoint, mut gmres, b, x, width, watch, .. } = job;
+        let Job { matrix, adjoint, mut gmres, b, x, width, watch } = job;
         let norms = |vectors: &[T], width: usize| {
             let mut vectors = vectors.to_vec();
             units.inspect(|units| scale_columns(&mut vectors, units));
@@ -154,7 +154,7 @@ impl<T: Scalar> Inverse<T> for Iterated<T> {
                 trouble => trouble,
             };
             if let Some(reason) = reason {
-                return Ok(Outcome { reason, iterations, residual, history });
+                return Ok((Outcome { reason, iterations, residual, history }, Some(r)));
             }
             gmres.tolerance = (margin * tolerance / residual).max(1e-13);
             gmres.max_iterations = max_iterations - iterations;

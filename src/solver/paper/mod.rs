@@ -13,7 +13,7 @@ use crate::Result;
 use crate::dense::{BlasThreads, Scalar};
 use crate::h2::{self, Admissibility, Compression, Conditioning, H2Matrix, Truncation};
 use crate::runtime::{Phase, Resources};
-use crate::se::{Condensed, Extended, Layout, SparseForm};
+use crate::se::{Condensed, Dropping, Extended, Layout, SparseForm};
 use crate::sparse::{Backend, Csc, FactorStats, Plan, Strategy, Umfpack};
 use factored::Factored;
 use ilut::Incomplete;
@@ -32,6 +32,10 @@ struct Settings<'a> {
     drop_tolerance: f64,
     ilut: Option<IlutLibrary>,
     schur_steps: usize,
+    /// Whether the scaled matrix is real, and symmetric within what the condensed form drops.
+    is_hermitian: bool,
+    /// Whether that hides rounding to single precision too.
+    single: bool,
     resources: &'a Resources,
 }
 
@@ -77,6 +81,15 @@ pub(super) fn prepare<T: Scalar>(
         } else if is_eigen && matrix.hints().layer_potential {
             settings.drop_tolerance = TUNING.ilut.layer_potential_drop;
         }
+    }
+    if is_dropped && matrix.couplings.is_single() {
+        let rounding = Conditioning::of(matrix)?.number() * f64::from(f32::EPSILON);
+        settings.single = rounding <= TUNING.ilut.single_rounding * settings.threshold();
+    }
+    if is_dropped && !T::IS_COMPLEX {
+        // No tighter factors follow a wrong guess, so a sample must speak for all rows.
+        let rows = if matrix.hints().uniform { h2::TUNING.check.rows } else { usize::MAX };
+        settings.is_hermitian = matrix.asymmetry(rows)? <= settings.threshold();
     }
     let Settings { method, resources, .. } = settings;
     if method == Method::SeBlock && backend.is_none() {
@@ -159,15 +172,28 @@ impl<'a> Settings<'a> {
             drop_tolerance,
             ilut: options.ilut,
             schur_steps: options.schur_steps.unwrap_or(1),
+            is_hermitian: false,
+            single: false,
             resources: &options.compression.resources,
         }
+    }
+
+    /// The size up to which the condensed form leaves its entries out.
+    fn threshold(&self) -> f64 {
+        self.drop_tolerance.min(TUNING.ilut.condensed_drop)
     }
 
     /// `svd-se` recompresses to save work, and the others where the form needs orthonormal bases.
     fn truncation(&self, compression_tolerance: f64) -> Option<Truncation> {
         let shared = self.form == Form::Condensed;
-        let for_factors = self.method != Method::SvdSe;
-        let to = |tolerance| Truncation { tolerance, shared, symmetric: false, for_factors };
+        let to = |tolerance| Truncation {
+            tolerance,
+            shared,
+            symmetric: self.is_hermitian,
+            for_factors: self.method != Method::SvdSe,
+            rough_weights: self.method != Method::SvdSe && self.drop_tolerance > 0.0,
+            single_products: self.single,
+        };
         match self.method {
             Method::SvdSe => Some(to(self.svd_tolerance)),
             _ => shared.then_some(to(compression_tolerance)),
@@ -186,13 +212,12 @@ impl<'a> Settings<'a> {
         let bases = source.bases[0].bytes() + source.bases[1].bytes();
         let kept_bytes = if is_kept { source.couplings.bytes() + bases } else { 0 };
         if self.form == Form::Condensed {
-            let threshold = self.drop_tolerance.min(TUNING.ilut.condensed_drop);
-            let may_mirror = threshold > 0.0 && !T::IS_COMPLEX;
-            // No tighter factors follow a wrong guess, so a sample must speak for all rows.
-            let rows = if matrix.hints().uniform { h2::TUNING.check.rows } else { usize::MAX };
-            let is_hermitian = may_mirror && matrix.asymmetry(rows)? <= threshold;
-            let (mut form, sparse) =
-                Condensed::new(source, threshold, is_hermitian, self.resources)?;
+            let dropping = Dropping {
+                threshold: self.threshold(),
+                is_hermitian: self.is_hermitian,
+                single: self.single,
+            };
+            let (mut form, sparse) = Condensed::new(source, dropping, self.resources)?;
             if !is_kept {
                 form.matrix = matrix.clone();
             }

@@ -1,0 +1,323 @@
+//! The near blocks or the coupling blocks of a matrix: one block for each pair of a graph.
+//!
+//! Stored blocks lie in one arena, in the order in which the product reads them. A symmetric
+//! matrix stores each pair once. Without a store, blocks are computed again whenever they are needed.
+
+mod computed;
+mod expansion;
+mod store;
+
+pub(crate) use computed::RowBuffers;
+
+use super::basis::{Basis, Scratch};
+use super::entries::Entries;
+use super::partition::Graph;
+use super::{Partition, Tree};
+use crate::Result;
+use crate::dense::{Block, Field, Matrix, Scalar, Store, advance, borrow};
+use expansion::Expansion;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The rows, or the columns, of the blocks.
+#[derive(Clone, Debug)]
+pub(crate) struct Axis {
+    /// Cluster `t` has the entries `starts[t]..starts[t + 1]` of the vectors on this side.
+    pub starts: Vec<usize>,
+    /// The caller's index behind each entry, where blocks are entries of the kernel.
+    pub sites: Arc<[usize]>,
+}
+
+impl Axis {
+    #[inline]
+    pub fn span(&self, cluster: usize) -> Range<usize> {
+        self.starts[cluster]..self.starts[cluster + 1]
+    }
+
+    fn sites_of(&self, cluster: usize) -> &[usize] {
+        &self.sites[self.span(cluster)]
+    }
+}
+
+pub(crate) enum Source<T: Scalar> {
+    Stored(Store<T>),
+    Computed(Entries<T>),
+}
+
+pub(crate) struct Blocks<T: Scalar> {
+    pub graph: Graph,
+    /// The rows' axis and the columns'.
+    pub axes: [Axis; 2],
+    pub symmetric: bool,
+    /// For each cluster, whether this rank holds its row.
+    held: Vec<bool>,
+    /// For each pair, where its block starts in the arena; then the arena's length.
+    offsets: Vec<usize>,
+    pub source: Source<T>,
+    /// What computes most of the entries in place of the kernel, in single precision.
+    expansion: Option<Arc<Expansion>>,
+    /// Whether they are computed because that is about as fast, and not for lack of memory.
+    is_by_choice: bool,
+}
+
+impl<T: Scalar> Blocks<T> {
+    pub fn new(
+        tree: &Tree,
+        graph: Graph,
+        axes: [Axis; 2],
+        symmetric: bool,
+        source: Source<T>,
+    ) -> Self {
+        // A block's mirror image may lie on another rank.
+        let symmetric = symmetric && tree.team().is_alone();
+        let held: Vec<bool> = (0..tree.clusters.len()).map(|t| tree.owns(t)).collect();
+        let mut offsets = Vec::with_capacity(graph.pair_count() + 1);
+        let mut length = 0;
+        for (t, &is_held) in held.iter().enumerate() {
+            for &s in graph.of(t) {
+                offsets.push(length);
+                length += if !is_held || symmetric && s < t {
+                    0
+                } else {
+                    axes[0].span(t).len() * axes[1].span(s).len()
+                };
+            }
+        }
+        offsets.push(length);
+        Self { graph, axes, symmetric, held, offsets, source, expansion: None, is_by_choice: false }
+    }
+
+    /// The number of entries that a store holds or would hold.
+    pub fn entry_count(&self) -> usize {
+        self.offsets[self.offsets.len() - 1]
+    }
+
+    pub fn bytes(&self) -> usize {
+        let stored = if let Source::Stored(store) = &self.source { store.bytes() } else { 0 };
+        // The sites are the tree's order, or skeletons that the bases count.
+        let indices = 2 * self.offsets.len();
+        let expansion = self.expansion.as_ref().map_or(0, |expansion| expansion.bytes());
+        stored + expansion + indices * size_of::<usize>()
+    }
+
+    pub fn holds(&self, t: usize) -> bool {
+        self.held[t]
+    }
+
+    /// The partners of `t` whose blocks lie in its own row of the arena.
+    pub fn stored_partners(&self, t: usize) -> &[usize] {
+        if self.held[t] { self.graph.upper_if(self.symmetric, t) } else { &[] }
+    }
+
+    pub fn is_stored(&self) -> bool {
+        matches!(self.source, Source::Stored(_))
+    }
+
+    /// Whether the entries are rounded to single precision.
+    pub fn is_single(&self) -> bool {
+        self.expansion.is_some() || matches!(self.source, Source::Stored(Store::Single(_)))
+    }
+
+    /// The output's axis and the input's.
+    #[inline]
+    fn sides(&self, transposed: bool) -> [&Axis; 2] {
+        [&self.axes[usize::from(transposed)], &self.axes[usize::from(!transposed)]]
+    }
+
+    /// Block `(t, s)` of the matrix or of its transpose, where `pair` is the number of `(t, s)`.
+    #[inline]
+    fn stored<'a>(
+        &self,
+        store: &'a Store<T>,
+        [t, s, pair]: [usize; 3],
+        transposed: bool,
+    ) -> Block<'a, T> {
+        let mirrored = if self.symmetric { s < t } else { transposed };
+        let [t, s, pair] =
+            if mirrored { [s, t, self.graph.find(s, t).unwrap_or(pair)] } else { [t, s, pair] };
+        let [rows, columns] = &self.axes;
+        store
+            .block(self.offsets[pair], rows.span(t).len(), columns.span(s).len())
+            .transposed_if(mirrored)
+    }
+
+    /// `y += Σ B[t, s] x[s]`, where `x` is the whole vector and `y` is the part of `t`. A row of the
+    /// transpose is spread over the ranks, and each sums the blocks that it holds.
+    pub fn add_row_product(
+        &self,
+        t: usize,
+        transposed: bool,
+        (x, y): (&[T], &mut [T]),
+        width: usize,
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
+        let [_, other] = self.sides(transposed);
+        let part = |s: usize| &x[other.starts[s] * width..other.starts[s + 1] * width];
+        // A rank's clusters on a level are consecutive.
+        let (all, is_here) = (self.graph.of(t), |s: &&usize| !transposed || self.held[**s]);
+        let skipped = all.iter().take_while(|s| !is_here(s)).count();
+        let partners = &all[skipped..][..all[skipped..].iter().take_while(is_here).count()];
+        let Scratch { vectors, block: block_scratch, row: buffers, .. } = scratch;
+        let gather = |partners: &[usize], vectors: &mut Vec<T>| {
+            vectors.clear();
+            partners.iter().for_each(|&s| vectors.extend_from_slice(part(s)));
+        };
+        let is_plain = width == 1 && !transposed && !self.symmetric;
+        match (&self.source, &self.expansion) {
+            // The row's blocks are one matrix in the arena, and one call is cheaper than many.
+            (Source::Stored(store), _) if is_plain => {
+                gather(partners, vectors);
+                let start = self.offsets[self.graph.pairs(t).start];
+                store.block(start, y.len(), vectors.len()).add_product(
+                    vectors,
+                    y,
+                    1,
+                    block_scratch,
+                );
+            }
+            (Source::Stored(store), _) => {
+                for (pair, &s) in self.graph.pairs(t).skip(skipped).zip(partners) {
+                    let block = self.stored(store, [t, s, pair], transposed);
+                    block.add_product(part(s), y, width, block_scratch);
+                }
+            }
+            (Source::Computed(entries), Some(expansion)) if is_plain => {
+                gather(partners, vectors);
+                expansion.add_product(self, entries, (t, partners), (vectors, y), buffers)?;
+            }
+            (Source::Computed(entries), _) => {
+                for partners in self.pieces(t, partners, transposed) {
+                    gather(partners, vectors);
+                    let block = self.compute(entries, t, partners, transposed, buffers)?;
+                    block.add_product(vectors, y, width, block_scratch);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The blocks of `t` with some consecutive stored partners, side by side.
+    pub fn stored_row<'s>(
+        &'s self,
+        t: usize,
+        partners: &[usize],
+        buffers: &'s mut RowBuffers<T>,
+    ) -> Result<Block<'s, T>> {
+        let rows = self.axes[0].span(t).len();
+        let columns = partners.iter().map(|&s| self.axes[1].span(s).len()).sum();
+        Ok(match &self.source {
+            Source::Stored(store) => store.block(self.offset(t, partners[0]), rows, columns),
+            Source::Computed(entries) => self.compute(entries, t, partners, false, buffers)?,
+        })
+    }
+
+    /// Where the block `(t, s)` starts in the arena, or would.
+    fn offset(&self, t: usize, s: usize) -> usize {
+        self.offsets[self.pair(t, s)]
+    }
+
+    fn pair(&self, t: usize, s: usize) -> usize {
+        self.graph.find(t, s).expect("the clusters are partners")
+    }
+
+    /// The columns of row `t` that are stored before its block with `s`. The row must not be empty.
+    pub fn columns_before(&self, t: usize, s: usize) -> usize {
+        (self.offset(t, s) - self.offsets[self.graph.pairs(t).start]) / self.axes[0].span(t).len()
+    }
+
+    /// All the blocks in row `t` of the matrix or of its transpose, side by side.
+    pub fn row<F: Field>(
+        &self,
+        t: usize,
+        transposed: bool,
+        scratch: &mut Scratch<T>,
+    ) -> Result<Matrix<F>> {
+        self.some_of_row(t, self.graph.of(t), transposed, scratch)
+    }
+
+    /// As [`Blocks::row`], for consecutive `partners` of `t` only.
+    pub fn some_of_row<F: Field>(
+        &self,
+        t: usize,
+        partners: &[usize],
+        transposed: bool,
+        scratch: &mut Scratch<T>,
+    ) -> Result<Matrix<F>> {
+        let [own, other] = self.sides(transposed);
+        let width = partners.iter().map(|&s| other.span(s).len()).sum();
+        let mut row = Matrix::zeros(own.span(t).len(), width);
+        self.write_row(t, partners, transposed, row.values_mut(), scratch)?;
+        Ok(row)
+    }
+
+    /// The same by columns into `to`.
+    pub fn write_row<F: Field>(
+        &self,
+        t: usize,
+        partners: &[usize],
+        transposed: bool,
+        to: &mut [F],
+        scratch: &mut Scratch<T>,
+    ) -> Result<()> {
+        let mut start = 0;
+        let mut append = |block: Block<T>| block.copy_to(&mut to[advance(&mut start, block.len())]);
+        match &self.source {
+            Source::Stored(store) => {
+                let first = partners.first().map_or(0, |&s| self.pair(t, s));
+                for (pair, &s) in (first..).zip(partners) {
+                    append(self.stored(store, [t, s, pair], transposed));
+                }
+            }
+            Source::Computed(entries) => {
+                for partners in self.pieces(t, partners, transposed) {
+                    append(self.compute(entries, t, partners, transposed, &mut scratch.row)?);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The block of a cluster with itself, which the graph must have.
+    pub fn diagonal<'s>(&self, t: usize, scratch: &'s mut Scratch<T>) -> Result<&'s [T]> {
+        match (&self.source, self.graph.find(t, t)) {
+            (Source::Stored(store), Some(pair)) => {
+                let block = borrow(&mut scratch.entries, self.axes[0].span(t).len().pow(2));
+                self.stored(store, [t, t, pair], false).copy_to(block);
+                Ok(block)
+            }
+            (Source::Computed(entries), _) => {
+                let [rows, columns] = self.axes.each_ref().map(|axis| axis.sites_of(t));
+                Ok(entries.block(rows, columns, &mut scratch.entries)?)
+            }
+            (Source::Stored(_), None) => Ok(&[]),
+        }
+    }
+}
+
+pub(crate) fn near_blocks<T: Scalar>(
+    tree: &Tree,
+    partition: &Partition,
+    symmetric: bool,
+    source: Source<T>,
+) -> Blocks<T> {
+    let clusters = 0..tree.clusters.len();
+    let graph = Graph::new(
+        clusters.clone().map(|t| if tree.is_leaf(t) { partition.near.of(t) } else { &[] }),
+    );
+    let starts = clusters.map(|t| if tree.is_leaf(t) { tree.places(t).start } else { 0 });
+    let axis = Axis { starts: starts.chain([tree.size()]).collect(), sites: tree.order[..].into() };
+    Blocks::new(tree, graph, [axis.clone(), axis], symmetric, source)
+}
+
+pub(crate) fn coupling_blocks<T: Scalar>(
+    tree: &Tree,
+    partition: &Partition,
+    bases: &[Arc<Basis<T>>; 2],
+    symmetric: bool,
+    source: Source<T>,
+) -> Blocks<T> {
+    let axes = bases
+        .each_ref()
+        .map(|basis| Axis { starts: basis.starts.clone(), sites: basis.skeleton.clone() });
+    Blocks::new(tree, partition.far.clone(), axes, symmetric, source)
+}
