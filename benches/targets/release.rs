@@ -21,6 +21,7 @@ pub fn against_release_1(bench: &Bench) {
     }
     if let Some(path) = sample("flowpanel/cessna.msh") {
         solve("`cessna.msh`", &path, "");
+        compare(bench, "`cessna.msh`, b = 1", ["solve", &path, "--output target/bench/x.npy"]);
     }
     if let Some(path) = sample("flowpanel/zeroebwb.msh") {
         solve("`zeroebwb.msh`, `hypersingular`", &path, "--kernel hypersingular");

@@ -114,6 +114,7 @@ impl Job<'_> {
         let (mut options, warning) = tightened(&self.solver, &panels);
         // The density on a sliver can be far off while its charge is too small to matter.
         options.error_weights = Some(panels.mesh.areas().into());
+        options.columns = self.driven.len();
         let (size, compression) = (panels.len(), &options.compression);
         let count = size.saturating_mul(self.driven.len());
         let (phase, bytes) = ("the right-hand sides", count.saturating_mul(2 * size_of::<T>()));

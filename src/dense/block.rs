@@ -1,10 +1,11 @@
 //! Stored blocks in either precision, applied to vectors in double precision.
 //!
-//! Sums are always in double precision, so a matrix rounded to single is still linear to 1e-16.
+//! Sums are in double precision unless a product is rough, so a matrix rounded to single is still linear to 1e-16.
 //! Several vectors are interleaved: entry `i` of vector `j` lies at `i * width + j`. Consecutive
 //! clusters are then consecutive in memory whatever the width.
 
 use super::simd::{Level, prefetch, vectorised};
+use super::single_tiles::add_rough_product;
 use super::tiles::{LOOK_AHEAD, Reals, Shape, add_dots, add_product};
 use super::{Field, Matrix, Scalar, View, as_reals, as_reals_mut, largest_part, zeroed};
 use crate::Result;
@@ -129,9 +130,12 @@ pub(crate) struct Block<'a, T: Scalar> {
     transposed: bool,
 }
 
-/// Buffers that [`Block::add_product`] reuses.
+/// Buffers that [`Block::add_product`] reuses, and how it may round.
 #[derive(Default)]
 pub(crate) struct BlockScratch {
+    /// Whether a block in single precision may multiply several vectors in that precision too.
+    pub is_rough: bool,
+    rounded: Vec<f32>,
     widened: Vec<f64>,
     turned: Vec<f64>,
 }
@@ -142,6 +146,11 @@ pub(crate) fn borrow<F: Field>(buffer: &mut Vec<F>, length: usize) -> &mut [F] {
         buffer.resize(length, F::zero());
     }
     &mut buffer[..length]
+}
+
+/// As [`borrow`], for numbers of the type `T` or `T::Single`.
+pub(crate) fn borrow_as<T: Scalar, F: Field>(buffer: &mut Vec<T>, length: usize) -> &mut [F] {
+    &mut bytemuck::cast_slice_mut(borrow(buffer, length))[..length]
 }
 
 impl<'a, T: Scalar> Block<'a, T> {
@@ -289,18 +298,24 @@ impl<'a, T: Scalar> Block<'a, T> {
                     strides,
                     upcoming: self.bytes().as_ptr_range().end as usize,
                 };
+                let BlockScratch { is_rough, rounded, widened, turned } = scratch;
                 let a = match a {
-                    Reals::Double(a) => a,
-                    Reals::Single(a) => {
-                        let widened = borrow(&mut scratch.widened, a.len());
+                    Reals::Single(a) if !*is_rough => {
+                        let widened = borrow(widened, a.len());
                         convert(a, widened);
-                        widened
+                        Reals::Double(widened)
                     }
+                    a => a,
                 };
-                add_product(level, shape, Reals::Double(x), a, y);
+                let mut add = |x: &[f64], part: usize| match a {
+                    Reals::Single(a) => {
+                        add_rough_product(level, shape, (x, &a[part..]), y, rounded)
+                    }
+                    Reals::Double(a) => add_product(level, shape, Reals::Double(x), &a[part..], y),
+                };
+                add(x, 0);
                 if T::IS_COMPLEX {
-                    let turned = map_pairs(x, &mut scratch.turned, |re, im| [-im, re]);
-                    add_product(level, shape, Reals::Double(turned), &a[1..], y);
+                    add(map_pairs(x, turned, |re, im| [-im, re]), 1);
                 }
             }
         }
@@ -352,19 +367,23 @@ mod tests {
             let mut store = Store::<T>::zeroed(rows * columns, single, "test").unwrap();
             let values = random.vector(rows * columns);
             store.split([rows * columns])[0].write(0, Block::new(&values, rows, columns));
-            for (width, flip) in [1, 2, 7, 32, 41].into_iter().flat_map(|w| [(w, false), (w, true)])
+            for (width, flip) in
+                [1, 2, 7, 16, 32, 41].into_iter().flat_map(|w| [(w, false), (w, true)])
             {
                 let block = store.block(0, rows, columns).transposed_if(flip);
                 let (a, (m, n)) = (block.to_matrix::<T>(), block.size());
                 let (x, start) = (random.vector::<T>(n * width), random.vector::<T>(m * width));
-                for level in Level::available() {
+                let modes = Level::available().into_iter().flat_map(|l| [(l, false), (l, true)]);
+                for (level, is_rough) in modes {
+                    let mut scratch = BlockScratch { is_rough, ..BlockScratch::default() };
+                    let allowed = if is_rough && single && width > 1 { 2e-5 } else { 1e-13 };
                     let mut y = start.clone();
-                    block.add_product_at(level, &x, &mut y, width, &mut BlockScratch::default());
+                    block.add_product_at(level, &x, &mut y, width, &mut scratch);
                     for (k, y) in y.into_iter().enumerate() {
                         let sum: T =
                             (0..n).map(|p| a[(k / width, p)] * x[p * width + k % width]).sum();
                         assert!(
-                            (y - start[k] - sum).modulus() < 1e-13,
+                            (y - start[k] - sum).modulus() < allowed,
                             "{level:?} {m}x{n} {width}"
                         );
                     }

@@ -14,6 +14,7 @@ mod random;
 mod routines;
 mod scalar;
 pub(crate) mod simd;
+mod single_tiles;
 mod skeleton;
 mod threads;
 mod tiles;
@@ -23,7 +24,7 @@ pub use scalar::Scalar;
 
 pub(crate) use arena::{grow, sparsely_used, zeroed};
 pub(crate) use blas::{gemm, product};
-pub(crate) use block::{Block, BlockScratch, Store, borrow, convert, segments};
+pub(crate) use block::{Block, BlockScratch, Store, borrow, borrow_as, convert, segments};
 pub(crate) use lu::Lu;
 pub(crate) use matrix::{
     Matrix, View, ViewMut, advance, conjugate, largest_part, norm, scale_columns, scale_rows,

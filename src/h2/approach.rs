@@ -71,7 +71,7 @@ impl Approach {
         if is_smooth {
             findings.regularity = Regularity::Smooth;
         }
-        let is_even = entries.hints.layer_potential && scaling.area_ratio() < TUNING.basis.graded;
+        let is_even = entries.hints.layer_potential && !scaling.is_graded();
         let can_afford_mending = entries.is_bounded() || tree.size() > TUNING.budget.tight_up_to;
         let caution = if entries.hints.layer_potential && !is_even {
             TUNING.basis.graded_caution

@@ -209,8 +209,9 @@ impl<'a, T: Scalar> Builder<'a, T> {
         let mut couplings = coupling_blocks(tree, partition, &bases, is_symmetric, source);
         let single = self.approach.single;
         if single {
-            resources
-                .phase(&mut self.phases, "couplings", || couplings.try_multipoles(resources))?;
+            resources.phase(&mut self.phases, "couplings", || {
+                couplings.try_multipoles(&self.near, resources)
+            })?;
         }
         if self.options.should_store(&mut couplings, Some(&self.near), single) {
             let earlier = earlier.as_ref().map(|matrix| &*matrix.couplings);

@@ -143,4 +143,9 @@ impl Conditioning {
     pub fn amplification(&self) -> f64 {
         self.smooth.max(1.0).sqrt() / self.roughest
     }
+
+    /// The same for rounding errors in a product, which also count where the rows cancel.
+    pub fn rounding_amplification(&self) -> f64 {
+        self.amplification().max(1.0 / self.smooth).max(1.0)
+    }
 }

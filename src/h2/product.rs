@@ -32,6 +32,8 @@ pub(crate) struct Product<'a, T: Scalar> {
     /// The coefficients in the input's basis, those in the output's, and a copy of the input.
     work: [Vec<T>; 3],
     terms: TermBuffers<T>,
+    /// The relative error from which [`Operator::apply_within`] may round to single precision.
+    rough_from: f64,
 }
 
 /// Room for the [`Terms`] of the couplings and of the near blocks.
@@ -55,6 +57,7 @@ struct Pass<'a, T> {
     upward: &'a [T],
     width: usize,
     wanted: Wanted<'a>,
+    is_rough: bool,
 }
 
 fn scaled(range: Range<usize>, width: usize) -> Range<usize> {
@@ -63,17 +66,32 @@ fn scaled(range: Range<usize>, width: usize) -> Range<usize> {
 
 impl<'a, T: Scalar> Product<'a, T> {
     pub fn new(matrix: &'a H2Matrix<T>, adjoint: bool) -> Self {
-        Self { matrix, adjoint, work: Default::default(), terms: Default::default() }
+        Self {
+            matrix,
+            adjoint,
+            work: Default::default(),
+            terms: Default::default(),
+            rough_from: f64::INFINITY,
+        }
     }
 
-    /// The product with the matrix or with its transpose; `conjugated` applies to the input.
+    /// The same, where rounding errors in the product come out `amplification` times as large.
+    pub fn amplifying(self, amplification: f64) -> Self {
+        let rounding = 2.0 * f64::from(f32::EPSILON) * amplification;
+        let is_in_range = self.matrix.scaling.is_moderate();
+        Self { rough_from: if is_in_range { rounding } else { f64::INFINITY }, ..self }
+    }
+
+    /// The product with the matrix or with its transpose; `conjugated` applies to the input. It may be
+    /// off by the relative `error`.
     fn run(
         &mut self,
         (x, conjugated): (&[T], bool),
         y: &mut [T],
         width: usize,
-        wanted: Wanted,
+        (wanted, error): (Wanted, f64),
     ) -> Result<()> {
+        let is_rough = error >= self.rough_from;
         let (matrix, transposed, [upward, downward, copy]) =
             (self.matrix, self.adjoint, &mut self.work);
         let (tree, size) =
@@ -96,14 +114,23 @@ impl<'a, T: Scalar> Product<'a, T> {
             }
         }
         let x = if needs_copy { copy } else { x };
-        matrix.go_up(transposed, x, upward, width);
-        matrix.go_down(Pass { transposed, x, upward, width, wanted }, y, downward, &mut self.terms)
+        matrix.go_up(transposed, x, upward, width, is_rough);
+        matrix.go_down(
+            Pass { transposed, x, upward, width, wanted, is_rough },
+            y,
+            downward,
+            &mut self.terms,
+        )
     }
 }
 
 impl<T: Scalar> Operator<T> for Product<'_, T> {
     fn apply(&mut self, x: &[T], y: &mut [T], width: usize) -> Result<()> {
-        self.run((x, self.adjoint && T::IS_COMPLEX), y, width, Wanted::All)?;
+        self.apply_within(0.0, x, y, width)
+    }
+
+    fn apply_within(&mut self, error: f64, x: &[T], y: &mut [T], width: usize) -> Result<()> {
+        self.run((x, self.adjoint && T::IS_COMPLEX), y, width, (Wanted::All, error))?;
         if self.adjoint {
             conjugate(y);
         }
@@ -155,15 +182,17 @@ impl<T: Scalar> H2Matrix<T> {
         Ok(y)
     }
 
-    /// Each cluster's coefficients of the far field's product with `x`, its ancestors' included.
+    /// Each cluster's coefficients of the far field's product with `x`, its ancestors' included, to
+    /// within the relative `error`.
     pub(super) fn far_coefficients(
         &self,
         transposed: bool,
         x: Vec<T>,
         width: usize,
+        error: f64,
     ) -> Result<Vec<T>> {
-        let mut product = Product::new(self, transposed);
-        product.run((&x, false), &mut [], width, Wanted::Coefficients)?;
+        let mut product = Product::new(self, transposed).amplifying(1.0);
+        product.run((&x, false), &mut [], width, (Wanted::Coefficients, error))?;
         Ok(std::mem::take(&mut product.work[1]))
     }
 
@@ -178,7 +207,7 @@ impl<T: Scalar> H2Matrix<T> {
     ) -> Result<Vec<T>> {
         let mut y = zeroed(x.len(), PHASE)?;
         let input = (x, adjoint && T::IS_COMPLEX);
-        Product::new(self, adjoint).run(input, &mut y, width, Wanted::Rows(places))?;
+        Product::new(self, adjoint).run(input, &mut y, width, (Wanted::Rows(places), 0.0))?;
         let mut rows = self.tree.pick(places, &y, width)?;
         if adjoint {
             conjugate(&mut rows);
@@ -186,7 +215,14 @@ impl<T: Scalar> H2Matrix<T> {
         Ok(rows)
     }
 
-    fn go_up(&self, transposed: bool, x: &[T], coefficients: &mut [T], width: usize) {
+    fn go_up(
+        &self,
+        transposed: bool,
+        x: &[T],
+        coefficients: &mut [T],
+        width: usize,
+        is_rough: bool,
+    ) {
         let (tree, basis) = (&self.tree, &self.bases[usize::from(!transposed)]);
         let span = |clusters: Range<usize>| scaled(basis.span(clusters), width);
         for (depth, level) in tree.levels.iter().enumerate().rev() {
@@ -194,7 +230,8 @@ impl<T: Scalar> H2Matrix<T> {
             let (above, below) = coefficients.split_at_mut(end);
             let parts =
                 segments(&mut above[span(own.clone())], own.clone().map(|t| basis.rank(t) * width));
-            parallel::map_with(own.clone().zip(parts), |scratch, (t, part)| {
+            parallel::map_with(own.clone().zip(parts), |scratch: &mut Scratch<T>, (t, part)| {
+                scratch.block.is_rough = is_rough;
                 basis.prefetch(t + 1);
                 let candidates = if tree.is_leaf(t) {
                     &x[scaled(tree.places(t), width)]
@@ -275,7 +312,7 @@ impl<T: Scalar> H2Matrix<T> {
         coefficients: &mut [T],
         [far_buffer, near_buffer]: &mut TermBuffers<T>,
     ) -> Result<()> {
-        let Pass { transposed, x, upward, width, wanted } = pass;
+        let Pass { transposed, x, upward, width, wanted, is_rough } = pass;
         let (tree, basis) = (&self.tree, &self.bases[usize::from(transposed)]);
         let (own, on_leaves) = (tree.own(level), tree.is_leaf(level.start));
         if own.is_empty() {
@@ -303,7 +340,8 @@ impl<T: Scalar> H2Matrix<T> {
                 near_terms = Terms::new(&self.near, level, (x, width), near_buffer)?;
             }
         }
-        parallel::try_map(parts, |scratch, (t, (own, below))| {
+        parallel::try_map(parts, |scratch: &mut Scratch<T>, (t, (own, below))| {
+            scratch.block.is_rough = is_rough;
             basis.prefetch(t);
             match &far_terms {
                 Some(terms) => terms.add_to(t, own),
@@ -332,5 +370,32 @@ impl<T: Scalar> H2Matrix<T> {
         for ((y, x), &entry) in rows.zip(&self.diagonal[places]).filter(|row| !row.1.is_zero()) {
             y.iter_mut().zip(x).for_each(|(y, &x)| *y += entry * x);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Compression;
+    use crate::dense::{Random, norm};
+    use crate::geometry::Mesh;
+    use crate::kernel::Laplace;
+
+    #[test]
+    fn a_product_rounds_to_single_precision_only_where_the_error_allows_it() {
+        let (mesh, width) = (Mesh::sphere(12).unwrap(), 5);
+        let kernel = Laplace::new(&mesh).unwrap();
+        let matrix = H2Matrix::new(&mesh, kernel, &Compression::default()).unwrap();
+        let x = Random::new(1).vector::<f64>(matrix.size() * width);
+        let [exact, strict, rough] = [0.0, 1e-6, 1e-5].map(|error| {
+            let mut product = Product::new(&matrix, false).amplifying(10.0);
+            let mut y = vec![0.0; x.len()];
+            product.apply_within(error, &x, &mut y, width).unwrap();
+            y
+        });
+        assert_eq!(strict, exact);
+        let errors = Vec::from_iter(rough.iter().zip(&exact).map(|(a, b)| a - b));
+        let error = norm(&errors) / norm(&exact);
+        assert!(1e-9 < error && error < 1e-6, "{error:e}");
     }
 }

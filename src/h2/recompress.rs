@@ -10,8 +10,8 @@ use super::weights::{PerCluster, Weights};
 use super::{H2Matrix, TUNING, check_tolerance};
 use crate::Result;
 use crate::dense::{
-    BlasThreads, Block, Field, Matrix, Scalar, Skeleton, Store, View, ViewMut, Wide, advance,
-    borrow, gemm, largest_part, left_singular, nearly_left_singular, norm, product,
+    BlasThreads, Block, Field, Matrix, Scalar, Skeleton, Store, ViewMut, Wide, advance, borrow_as,
+    gemm, largest_part, left_singular, nearly_left_singular, norm, product,
 };
 use crate::parallel;
 use crate::precompiled::precompiled;
@@ -159,16 +159,10 @@ impl<T: Scalar> H2Matrix<T> {
         blocks.fill(single, "recompression", resources, |t, partners, scratch| {
             let left = &projections[t][0];
             let right = |&s: &usize| &projections[s][projections[s].len() - 1];
-            let old_width = partners.iter().map(|s| right(s).columns()).sum::<usize>();
-            let mut buffer = std::mem::take(&mut scratch.entries);
-            let old = room::<T, F>(&mut buffer, left.columns() * old_width);
-            self.couplings.write_row(t, partners, false, old, scratch)?;
-            let reduced = product(left, View::new(old, left.columns(), old_width));
-            scratch.entries = buffer;
-
+            let reduced = product(left, self.couplings.view_of_row(t, partners, scratch)?);
             let height = reduced.rows();
             let width = partners.iter().map(|s| right(s).rows()).sum::<usize>();
-            let new = room::<T, F>(&mut scratch.entries, height * width);
+            let new = borrow_as::<T, F>(&mut scratch.entries, height * width);
             let (mut from, mut to) = (0, 0);
             for projection in partners.iter().map(right) {
                 let block = reduced.part(0..height, advance(&mut from, projection.columns()));
@@ -267,9 +261,4 @@ impl<T: Scalar> H2Matrix<T> {
         }
         Ok(Arc::new(Basis::new(transfers, Vec::new())))
     }
-}
-
-/// `length` numbers of the precision `F` in `buffer`.
-fn room<T: Scalar, F: Field>(buffer: &mut Vec<T>, length: usize) -> &mut [F] {
-    &mut bytemuck::cast_slice_mut(borrow(buffer, length))[..length]
 }

@@ -37,10 +37,9 @@ impl Scaling {
         rows[0] * columns[0] > 1.0 / SINGLE_RANGE && rows[1] * columns[1] < 1e-6 * SINGLE_RANGE
     }
 
-    /// Whether the scales themselves do.
+    /// Whether vectors and bases in these scales do too, and so do their products.
     pub(super) fn is_moderate(&self) -> bool {
-        let range = SINGLE_RANGE.sqrt();
-        self.0.iter().flatten().all(|scale| (1.0 / range..range).contains(scale))
+        self.0.iter().flatten().all(|scale| (1e-10..1e10).contains(scale))
     }
 
     /// The area of the largest face over that of the smallest; one on points.
@@ -49,6 +48,11 @@ impl Scaling {
         let [least, most] = areas
             .fold([f64::INFINITY, 0.0], |[least, most], area| [area.min(least), area.max(most)]);
         most / least
+    }
+
+    /// Whether the faces differ widely in size.
+    pub fn is_graded(&self) -> bool {
+        self.area_ratio() > TUNING.basis.graded
     }
 
     /// The logarithm of `det R × det C`.
@@ -199,7 +203,7 @@ fn all_positive(tree: &Tree, own: Vec<f64>) -> Result<Vec<f64>> {
 impl<T: Scalar> H2Matrix<T> {
     /// The factors that would make the rows, or the columns, alike in a product, unless they are so.
     pub(crate) fn uneven_scales(&self, side: Side) -> Option<Vec<f64>> {
-        let is_graded = side == Side::Columns && self.scaling.area_ratio() > TUNING.basis.graded;
+        let is_graded = side == Side::Columns && self.scaling.is_graded();
         (self.units.is_some() || is_graded).then(|| {
             let scales = ErrorScales::new(&self.scaling, self.units.as_deref());
             (0..self.size()).map(|place| scales.scale(side, place)).collect()
@@ -249,9 +253,8 @@ impl<T: Scalar> H2Matrix<T> {
         let width = partners.iter().map(|&s| self.tree.places(s).len()).sum();
         let mut row: Matrix<F> = Matrix::zeros(own.len(), width);
         // Entries may be out of the range of single precision until they are scaled.
-        let mut buffer = std::mem::take(&mut scratch.entries);
-        let unscaled = borrow(&mut buffer, own.len() * width);
-        self.near.write_row(leaf, partners, transposed, unscaled, scratch)?;
+        let unscaled = borrow(&mut scratch.entries, own.len() * width);
+        self.near.write_row(leaf, partners, transposed, unscaled, &mut scratch.row)?;
         let places = partners.iter().flat_map(|&s| self.tree.places(s));
         let pairs =
             unscaled.chunks_exact_mut(own.len()).zip(row.values_mut().chunks_exact_mut(own.len()));
@@ -269,7 +272,6 @@ impl<T: Scalar> H2Matrix<T> {
                 }
             },
         );
-        scratch.entries = buffer;
         Ok(row)
     }
 

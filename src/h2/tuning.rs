@@ -262,9 +262,10 @@ pub(crate) struct StorageTuning {
     /// Up to this size, blocks are stored however fast their kernel is. They may stay in a cache, and
     /// there is little memory to save.
     pub always_stored_bytes: usize,
-    /// The part of the couplings that multipoles must reach to do without a store. Each of the other
-    /// entries costs eight times as much.
-    pub fast_reach: f64,
+    /// The part of the couplings that multipoles may leave to be stored. With more, their sorting and
+    /// copying cost what they save. The low-memory mode allows only what is small beside the bases.
+    pub out_of_reach: f64,
+    pub out_of_reach_in_low_memory: f64,
 }
 
 pub(crate) struct ConditioningTuning {
@@ -374,7 +375,11 @@ pub(crate) const TUNING: Tuning = Tuning {
         finer: 0.5,
         single_tolerance: 4e-7,
     },
-    storage: StorageTuning { always_stored_bytes: 128 << 20, fast_reach: 0.9 },
+    storage: StorageTuning {
+        always_stored_bytes: 128 << 20,
+        out_of_reach: 0.25,
+        out_of_reach_in_low_memory: 0.04,
+    },
     conditioning: ConditioningTuning {
         leaves: 15,
         flat: 0.3,

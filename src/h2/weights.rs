@@ -83,9 +83,9 @@ impl<T: Scalar> H2Matrix<T> {
         let rows_serve_both = shared && is_loose && self.has_like_sides(truncation)?;
         let wanted = if rows_serve_both { 0..1 } else { sides.clone() };
         let mut weights: Vec<Weights<T>> = match narrow.or(wide) {
-            Some(width) => {
-                wanted.map(|side| self.sketched_weights(side, width)).collect::<Result<_>>()?
-            }
+            Some(width) => wanted
+                .map(|side| self.sketched_weights(side, width, tolerance))
+                .collect::<Result<_>>()?,
             None => {
                 let roots = Vec::from_iter(sides.map(|side| match rough_weights {
                     true => self.column_norms(side),
@@ -188,12 +188,12 @@ impl<T: Scalar> H2Matrix<T> {
         let (tree, basis) = (&self.tree, &self.bases[side]);
         let mut weights = vec![Matrix::default()];
         for pair in tree.levels.windows(2) {
-            let by_parent = parallel::try_map(pair[0].clone(), |(scratch, buffer), parent| {
+            let by_parent = parallel::try_map(pair[0].clone(), |scratch, parent| {
                 let inherited = product(&basis.transfers[parent].to_matrix(), &weights[parent]);
                 let weight = |t: usize| {
                     let inherited =
                         inherited.part(basis.rows_in_parent(tree, t), 0..inherited.columns());
-                    let field = self.far_field(side, t, (inherited, roots), buffer, scratch)?;
+                    let field = self.far_field(side, t, (inherited, roots), scratch)?;
                     // A relative error in each row of the field is about as much of the whole far field.
                     let height = basis.rank(t);
                     let size = own_roots[t].norm() * norm(field) / (height as f64).sqrt();
@@ -214,15 +214,20 @@ impl<T: Scalar> H2Matrix<T> {
         side: usize,
         t: usize,
         (inherited, roots): (View<T>, &[Root<T>]),
-        buffer: &'b mut Vec<T>,
-        scratch: &mut Scratch<T>,
+        scratch: &'b mut Scratch<T>,
     ) -> Result<&'b [T]> {
         let (partners, (height, mut start)) = (self.partition.far.of(t), inherited.size());
         let other = &self.bases[1 - side];
         let width = start + partners.iter().map(|&s| other.rank(s)).sum::<usize>();
-        let field = borrow(buffer, height * width);
+        let field = borrow(&mut scratch.entries, height * width);
         ViewMut::new(field, height, start).copy_from(inherited);
-        self.couplings.write_row(t, partners, side == 1, &mut field[height * start..], scratch)?;
+        self.couplings.write_row(
+            t,
+            partners,
+            side == 1,
+            &mut field[height * start..],
+            &mut scratch.row,
+        )?;
         // A root is never tall, so the products stay behind the couplings that are still to come.
         let mut end = start;
         for &s in partners {
@@ -242,7 +247,7 @@ impl<T: Scalar> H2Matrix<T> {
 
     /// Weights from the far field's product with random vectors: each cluster's coefficients on
     /// the way down are its whole far field applied to them.
-    fn sketched_weights(&self, side: usize, width: usize) -> Result<Weights<T>> {
+    fn sketched_weights(&self, side: usize, width: usize, tolerance: f64) -> Result<Weights<T>> {
         let own = self.tree.own_places();
         let mut x: Vec<T> = zeroed(own.len() * width, "recompression")?;
         // The random matrix times its adjoint is the identity on average.
@@ -255,6 +260,6 @@ impl<T: Scalar> H2Matrix<T> {
                 row.fill_with(|| random.next::<T>().times(scale * deviation));
             }
         });
-        Ok(Weights::Sketched(self.far_coefficients(side == 1, x, width)?, width))
+        Ok(Weights::Sketched(self.far_coefficients(side == 1, x, width, 0.01 * tolerance)?, width))
     }
 }

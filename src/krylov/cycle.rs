@@ -67,8 +67,17 @@ impl<T: Scalar> Cycle<T> {
         self.columns.iter().all(|column| !column.active)
     }
 
-    /// One Arnoldi step. Returns what ended a column short of its target, if anything did.
-    pub fn step(&mut self, system: &mut System<T>) -> Result<Option<StopReason>> {
+    /// The relative error that the next product may have, if the preconditioner is good. The less is left of
+    /// a residual, the less a new direction counts in the solution.
+    pub fn harmless_error(&self) -> f64 {
+        const PART_OF_TARGET: f64 = 0.2;
+        let active = self.columns.iter().filter(|column| column.active);
+        PART_OF_TARGET / largest(active.map(|column| column.problem.residual() / column.target))
+    }
+
+    /// One Arnoldi step, whose product may have the relative `error`. Returns what ended a column short of
+    /// its target, if anything did.
+    pub fn step(&mut self, system: &mut System<T>, error: f64) -> Result<Option<StopReason>> {
         let (width, steps) = (self.columns.len(), self.basis.len());
         scale(&mut self.basis[steps - 1], &self.pending);
         let mut input = &self.basis[steps - 1];
@@ -79,7 +88,7 @@ impl<T: Scalar> Cycle<T> {
             self.preconditioned.push(z);
             input = &self.preconditioned[steps - 1];
         }
-        system.matrix.apply(input, &mut w, width)?;
+        system.matrix.apply_within(error, input, &mut w, width)?;
         let (products, sizes) = self.orthogonalise(&system.matrix.team(), &mut w)?;
         self.basis.push(w);
 

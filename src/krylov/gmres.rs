@@ -111,7 +111,10 @@ impl Gmres {
             }
             (at_restart, trouble) = (residual, None);
             for _ in 0..self.restart.min(self.max_iterations - iterations) {
-                trouble = trouble.or(cycle.step(system)?);
+                // A cycle that has to be followed by another may have been let down by its products.
+                let is_relaxed = iterations == 0 && system.preconditioner.is_some();
+                let error = if is_relaxed { cycle.harmless_error() } else { 0.0 };
+                trouble = trouble.or(cycle.step(system, error)?);
                 history.push(cycle.residual(&sizes));
                 watch(history.len() - 1, history[history.len() - 1])?;
                 if cycle.is_done() {
@@ -158,7 +161,7 @@ impl Gmres {
             if cycle.is_done() {
                 break;
             }
-            cycle.step(system)?;
+            cycle.step(system, 0.0)?;
         }
         x.fill(T::zero());
         cycle.finish(x);

@@ -92,7 +92,7 @@ pub(super) fn read<T: Scalar>(
     // Blocks that were left out are computed as the build did.
     let single = bases[0].is_single();
     if single {
-        couplings.try_multipoles(resources)?;
+        couplings.try_multipoles(&near, resources)?;
     }
     near.choose_computing(single, true);
     couplings.choose_computing(single, true);

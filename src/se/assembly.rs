@@ -107,6 +107,78 @@ impl<T: Scalar> Columns<T> {
         Ok(())
     }
 
+    /// These columns plus `upperᴴ`, each of whose columns must end above the first entry of its own.
+    pub fn with_adjoint_above(mut self, upper: &Self, resources: &Resources) -> Result<Self> {
+        let mut counts = vec![0; self.offsets.len() - 1];
+        upper.rows.iter().for_each(|&column| counts[column as usize] += 1);
+        self.open_gaps(&counts, resources)?;
+        let mut next = self.offsets.clone();
+        for row in 0..counts.len() {
+            for k in upper.span(row) {
+                self.put(&mut next, [row, upper.rows[k] as usize], upper.values[k].conjugate());
+            }
+        }
+        Ok(self)
+    }
+
+    /// The same, where `upper` is the part of each of these columns from its row in `firsts` on.
+    pub fn mirrored(mut self, firsts: &[usize], resources: &Resources) -> Result<Self> {
+        let mut counts = vec![0; firsts.len()];
+        let mut lengths = Vec::with_capacity(firsts.len());
+        for (column, &first) in firsts.iter().enumerate() {
+            let rows = &self.rows[self.span(column)];
+            let mirrored = &rows[rows.partition_point(|&row| row < first as i64)..];
+            mirrored.iter().for_each(|&row| counts[row as usize] += 1);
+            lengths.push(mirrored.len());
+        }
+        self.open_gaps(&counts, resources)?;
+        let mut next = self.offsets.clone();
+        for (row, length) in lengths.into_iter().enumerate() {
+            let end = self.span(row).end;
+            for k in end - length..end {
+                self.put(&mut next, [row, self.rows[k] as usize], self.values[k].conjugate());
+            }
+        }
+        Ok(self)
+    }
+
+    /// Makes room for so many entries at the top of each column.
+    fn open_gaps(&mut self, counts: &[usize], resources: &Resources) -> Result<()> {
+        let added: usize = counts.iter().sum();
+        self.reserve(added, resources)?;
+        let mut end = self.rows.len() + added;
+        let mut moves = Vec::with_capacity(counts.len());
+        for (column, count) in counts.iter().enumerate().rev() {
+            let span = self.span(column);
+            self.offsets[column + 1] = end as i64;
+            end -= span.len();
+            moves.push((span, end));
+            end -= count;
+        }
+        fn spread<V: Copy>(
+            values: &mut Vec<V>,
+            (added, zero): (usize, V),
+            moves: &[(Range<usize>, usize)],
+        ) {
+            values.resize(values.len() + added, zero);
+            moves.iter().for_each(|(span, to)| values.copy_within(span.clone(), *to));
+        }
+        rayon::join(
+            || spread(&mut self.rows, (added, 0), &moves),
+            || spread(&mut self.values, (added, T::zero()), &moves),
+        );
+        Ok(())
+    }
+
+    /// Writes an entry at the `next` free place of its column.
+    #[inline]
+    fn put(&mut self, next: &mut [i64], [row, column]: [usize; 2], value: T) {
+        let place = next[column] as usize;
+        self.rows[place] = row as i64;
+        self.values[place] = value;
+        next[column] += 1;
+    }
+
     pub fn finish(mut self) -> Csc<T> {
         self.rows.shrink_to_fit();
         self.values.shrink_to_fit();

@@ -41,10 +41,24 @@ pub(super) fn condense<T: Scalar, F: Field>(
         Ok::<_, crate::Error>(half)
     };
     let lower = half(0)?;
-    let upper = if is_hermitian { levels.on_coarser_levels(&lower, resources)? } else { half(1)? };
+    let upper = if is_hermitian { None } else { Some(half(1)?) };
     let Levels { scales, kept, .. } = levels;
     drop(kept);
-    Ok((scales, join(lower, &upper, resources)?))
+    let whole = match upper {
+        Some(upper) => lower.with_adjoint_above(&upper, resources)?,
+        None => lower.mirrored(&level_ends(matrix, rotation), resources)?,
+    };
+    Ok((scales, whole.finish()))
+}
+
+/// For each unknown of `T`, where those of its level end.
+fn level_ends<T: Scalar>(matrix: &H2Matrix<T>, rotation: &Rotation<T>) -> Vec<usize> {
+    let mut ends = Vec::with_capacity(matrix.size());
+    for level in matrix.tree.levels.iter().rev() {
+        let count: usize = level.clone().map(|t| rotation.turns[t].details.len()).sum();
+        ends.resize(ends.len() + count, ends.len() + count);
+    }
+    ends
 }
 
 /// The work of both passes.
@@ -168,28 +182,6 @@ impl<T: Scalar, F: Field> Levels<'_, T, F> {
         Ok(self.entries(own, &blocks))
     }
 
-    /// The entries of `lower` whose rows are on a coarser level than their columns.
-    fn on_coarser_levels(&self, lower: &Columns<T>, resources: &Resources) -> Result<Columns<T>> {
-        let mut spans = Vec::with_capacity(self.matrix.size());
-        for level in self.matrix.tree.levels.iter().rev() {
-            let count: usize = level.clone().map(|t| self.rotation.turns[t].details.len()).sum();
-            let end = spans.len() + count;
-            spans.extend((spans.len()..end).map(|column| {
-                let span = lower.span(column);
-                let own = lower.rows[span.clone()].partition_point(|&row| row < end as i64);
-                span.start + own..span.end
-            }));
-        }
-        let mut result = Columns::new();
-        result.reserve(spans.iter().map(Range::len).sum(), resources)?;
-        for span in spans {
-            result.rows.extend_from_slice(&lower.rows[span.clone()]);
-            result.values.extend_from_slice(&lower.values[span]);
-            result.offsets.push(result.rows.len() as i64);
-        }
-        Ok(result)
-    }
-
     /// Whether rows in the rotated candidates of `s` may exceed the threshold on its details.
     fn may_have_entries(&self, s: usize, block: &Matrix<F>) -> bool {
         let Turn { rank, details, .. } = &self.rotation.turns[s];
@@ -249,34 +241,4 @@ impl<T: Scalar, F: Field> Levels<'_, T, F> {
         }
         above
     }
-}
-
-/// `lower + upperᴴ`, where each column of `upperᴴ` ends above the first entry of `lower`'s.
-fn join<T: Scalar>(
-    mut lower: Columns<T>,
-    upper: &Columns<T>,
-    resources: &Resources,
-) -> Result<Csc<T>> {
-    let (size, entries) = (lower.offsets.len() - 1, lower.rows.len() + upper.rows.len());
-    lower.reserve(upper.rows.len(), resources)?;
-    lower.rows.resize(entries, 0);
-    lower.values.resize(entries, T::zero());
-    let mut next = vec![0; size];
-    upper.rows.iter().for_each(|&column| next[column as usize] += 1);
-    let mut end = entries;
-    for column in (0..size).rev() {
-        let span = lower.span(column);
-        lower.offsets[column + 1] = end as i64;
-        lower.rows.copy_within(span.clone(), end - span.len());
-        lower.values.copy_within(span.clone(), end - span.len());
-        end -= span.len() + next[column];
-        next[column] = end;
-    }
-    for row in 0..size {
-        for k in upper.span(row) {
-            let place = advance(&mut next[upper.rows[k] as usize], 1).start;
-            (lower.rows[place], lower.values[place]) = (row as i64, upper.values[k].conjugate());
-        }
-    }
-    Ok(lower.finish())
 }

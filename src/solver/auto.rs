@@ -30,7 +30,7 @@ impl<T: Scalar> Prepared<T> {
         let first = || Plan::preconditioner(matrix, None, None);
         let is_dense =
             matrix.is_exact() && dense::fits(matrix, 1.0, &options.compression.resources);
-        let plan = if is_dense { None } else { Some(first()?) };
+        let plan = if is_dense { None } else { Some(first()?.for_columns(options.columns)) };
         Self::climb(matrix, options, plan, so_far)
     }
 

@@ -7,7 +7,7 @@
 //!
 //! The first residual is known in every row, and a vector with the same statistics stands in for
 //! the second. A rough solve with their sum gives the error. If that is too large, one with each
-//! tells which to mend.
+//! tells which to mend. On a graded mesh most of it can come from a few slivers, whose rows are then read.
 
 use super::accuracy::{Accuracy, Ratio, Solved, largest_ratio};
 use super::inverse::{Inverse, Job};
@@ -30,7 +30,7 @@ impl<T: Scalar> Solved<'_, T> {
         restart: usize,
     ) -> Result<Accuracy> {
         let Residuals { residual, exact_residual, of_iteration, of_compression } = residuals;
-        let error = |probe| self.error_from(probe, inverse, iterations, restart);
+        let error = |probe: &Probe<T>| self.error_from(probe, inverse, iterations, restart);
         if let Some(other) =
             of_compression.as_ref().filter(|other| other.column == of_iteration.column)
         {
@@ -39,7 +39,7 @@ impl<T: Scalar> Solved<'_, T> {
                 .iter_mut()
                 .zip(&of_iteration.values)
                 .for_each(|(sum, &value)| *sum += value);
-            let total = error(both)?;
+            let (total, _) = error(&both)?;
             if total.worse() <= acceptable {
                 let iteration_error = Ratio::default();
                 return Ok(Accuracy {
@@ -50,29 +50,40 @@ impl<T: Scalar> Solved<'_, T> {
                 });
             }
         }
+        let may_read = exact_residual.is_some() && self.matrix.scaling.is_graded();
+        let of_compression = of_compression.map(|mut probe| -> Result<Ratio> {
+            let (size, vector) = error(&probe)?;
+            if size.worse() <= acceptable || !may_read {
+                return Ok(size);
+            }
+            self.correct_worst_rows(&mut probe, &vector)?;
+            Ok(error(&probe)?.0)
+        });
         // A block of two vectors costs more than two single ones.
         Ok(Accuracy {
             residual,
             exact_residual,
-            iteration_error: error(of_iteration)?,
-            compression_error: of_compression.map(error).transpose()?,
+            compression_error: of_compression.transpose()?,
+            iteration_error: error(&of_iteration)?.0,
         })
     }
 
+    /// The error that `probe` leaves in the solution: its relative size, and this rank's rows of it.
     fn error_from(
         &self,
-        probe: Probe<T>,
+        probe: &Probe<T>,
         inverse: &dyn Inverse<T>,
         iterations: usize,
         restart: usize,
-    ) -> Result<Ratio> {
-        let Probe { mut values, solution, lifts, .. } = probe;
+    ) -> Result<(Ratio, Vec<T>)> {
+        let mut values = probe.values.clone();
         // A vector near one in size keeps the squares in the norms within range.
         let size = shared_norms(self.matrix.tree.team(), &values, 1)?[0];
         scale(&mut values, &[1.0 / size.max(1e-300)]);
         let mut error = self.solve_roughly(inverse, &values, iterations, restart)?;
         scale(&mut error, &[TUNING.accuracy.caution * size]);
-        Ok(largest_ratio(&self.solution_sizes(&error, &[lifts])?, &[solution]))
+        let sizes = self.solution_sizes(&error, std::slice::from_ref(&probe.lifts))?;
+        Ok((largest_ratio(&sizes, &[probe.solution]), error))
     }
 
     fn solve_roughly(

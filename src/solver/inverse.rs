@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::dense::{Scalar, scale_columns};
-use crate::h2::{H2Matrix, Product, Side};
+use crate::h2::{Conditioning, H2Matrix, Product, Side};
 use crate::krylov::{Gmres, Operator, Outcome, System};
 use crate::se::multilevel::Multilevel;
 use crate::sparse::{FactorStats, LogDeterminant};
@@ -64,6 +64,9 @@ pub(super) trait Inverse<T: Scalar>: Send + Sync {
             inverse.apply(job.b, job.x, job.width)?;
         }
         let mut product = Product::new(job.matrix, job.adjoint);
+        if job.width > 1 && preconditioner.is_some() && !self.is_direct() {
+            product = product.amplifying(Conditioning::of(job.matrix)?.rounding_amplification());
+        }
         let preconditioner = preconditioner.as_deref_mut().map(|operator| operator as _);
         let Some(units) = job.units() else {
             let mut system = System { matrix: &mut product, preconditioner };

@@ -20,6 +20,7 @@ mod residuals;
 mod setup;
 mod singular;
 mod solve;
+mod stand_in;
 mod stored;
 mod tuning;
 mod verdict;

@@ -76,6 +76,16 @@ impl Plan {
         })
     }
 
+    /// The same preconditioner for so many right-hand sides. Each step that it spares them all pays for
+    /// larger bases.
+    pub fn for_columns(self, columns: usize) -> Self {
+        let (many, factor) = TUNING.plan.many_columns;
+        match self.elimination.fill_tolerance {
+            None if columns >= many => Self { svd_tolerance: factor * self.svd_tolerance, ..self },
+            _ => self,
+        }
+    }
+
     /// A plan that leaves at most two steps of refinement.
     pub fn direct<T: Scalar>(
         matrix: &H2Matrix<T>,

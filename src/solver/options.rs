@@ -108,6 +108,8 @@ pub struct Options {
     pub ilut: Option<IlutLibrary>,
     /// Whether the solver that holds these options was given a sparse backend.
     pub(crate) has_backend: bool,
+    /// The number of right-hand sides that are known to come.
+    pub(crate) columns: usize,
     /// For each unknown, its factor in the norm of the solution's error, if they do not count alike.
     pub(crate) error_weights: Option<std::sync::Arc<[f64]>>,
 }
@@ -140,6 +142,7 @@ impl Options {
             form: None,
             ilut: None,
             has_backend: false,
+            columns: 1,
             error_weights: None,
         }
     }

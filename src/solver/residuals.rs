@@ -7,7 +7,7 @@ use super::accuracy::{Ratio, Solved, largest_ratio};
 use super::lifts::Lifts;
 use super::tuning::TUNING;
 use crate::Result;
-use crate::dense::{Random, Scalar, norm, zeroed};
+use crate::dense::{Scalar, norm, zeroed};
 use crate::h2::{Product, largest_of_all, largest_places};
 use crate::krylov::Operator;
 use crate::krylov::vectors::subtract_from;
@@ -105,50 +105,6 @@ impl<T: Scalar> Solved<'_, T> {
         Ok(r)
     }
 
-    /// This rank's rows of a vector like `(Ã − A) x`, which has the given `errors` at `places`.
-    ///
-    /// An inverse may magnify rough vectors or smooth ones. So each row has noise of the size that
-    /// the sample has in its field, and also a part of the error of the nearest such row before it.
-    fn stand_in(&self, sample: &[usize], places: &[usize], errors: &[T]) -> Vec<T> {
-        let matrix = self.matrix;
-        let scales = &matrix.scaling.0[usize::from(self.adjoint)];
-        let known = |place: usize| places.binary_search(&place).ok().map(|k| errors[k]);
-        let of_field = |field: usize| {
-            let own = Vec::from_iter(sample.iter().copied().filter(|&p| matrix.field(p) == field));
-            let rows = if own.is_empty() { sample.to_vec() } else { own };
-            let scaled = rows.iter().filter_map(|&place| Some(known(place)?.times(scales[place])));
-            let scaled = Vec::from_iter(scaled);
-            let deviation = root_mean_square(&scaled);
-            (rows, scaled, deviation)
-        };
-        let count = matrix.fields.as_ref().map_or(1, |fields| fields.count());
-        let samples = Vec::from_iter((0..count).map(of_field));
-        let smooth = TUNING.accuracy.smooth_part;
-
-        let own = matrix.tree.own_places();
-        let mut random = Random::new(7 + own.start as u64);
-        let row = |place: usize| {
-            let (rows, scaled, deviation) = &samples[matrix.field(place)];
-            let nearest = scaled[rows.partition_point(|&other| other < place).saturating_sub(1)];
-            let error = noise::<T>(&mut random).times(*deviation) + nearest.times(smooth);
-            known(place).unwrap_or(error.times(1.0 / scales[place]))
-        };
-        own.map(row).collect()
-    }
-
-    /// Without exact rows: the product with `x` under random signs, times the build's own error.
-    fn modelled_residual(&self, column: usize) -> Result<Option<Vec<T>>> {
-        let Some(error) = self.matrix.error else { return Ok(None) };
-        let mut random = Random::new(7 + self.matrix.tree.own_places().start as u64);
-        let mut x = column_of(self.x, self.width, column);
-        x.iter_mut().for_each(|value| *value *= noise::<T>(&mut random).times(error));
-        let mut y = vec![T::zero(); x.len()];
-        Product::new(self.matrix, self.adjoint).apply(&x, &mut y, 1)?;
-        // The error of compression is rough, although the product may be smooth.
-        y.iter_mut().for_each(|value| *value *= noise::<T>(&mut random));
-        Ok(Some(y))
-    }
-
     /// About `count` rows, each with a chance that goes with its square in the caller's units. A few
     /// rows in large units, or of large faces in the adjoint, can make up most of a residual.
     fn heavy_rows(&self, count: usize) -> Draw {
@@ -182,18 +138,7 @@ impl<T: Scalar> Solved<'_, T> {
     }
 }
 
-fn root_mean_square<T: Scalar>(values: &[T]) -> f64 {
-    let unit = crate::dense::largest_part(values).max(1e-300);
-    let squares = values.iter().map(|value| value.times(1.0 / unit).modulus_squared());
-    unit * (squares.sum::<f64>() / values.len() as f64).sqrt()
-}
-
-/// A random number with a mean square of one.
-fn noise<T: Scalar>(random: &mut Random) -> T {
-    random.next::<T>().times(if T::IS_COMPLEX { 1.5f64.sqrt() } else { 3f64.sqrt() })
-}
-
-fn column_of<T: Copy>(interleaved: &[T], width: usize, column: usize) -> Vec<T> {
+pub(super) fn column_of<T: Copy>(interleaved: &[T], width: usize, column: usize) -> Vec<T> {
     interleaved.iter().skip(column).step_by(width).copied().collect()
 }
 

@@ -34,6 +34,11 @@ pub(super) struct AccuracyTuning {
     /// The part of a sampled error that its neighbours share in the probe. The errors of the columns'
     /// bases are smooth, and an operator that differentiates magnifies those most.
     pub smooth_part: f64,
+    /// The spread of the sampled faces' sizes from which their errors show how those go with size, to a
+    /// quarter of a power.
+    pub telling_variance: f64,
+    /// The rows that are read before a large error on a graded mesh is believed.
+    pub worst_rows: usize,
     /// The residual of the probes' solve, times √N. A random vector has about 1/√N of its norm along
     /// the direction that is magnified most.
     pub probe_residual: f64,
@@ -84,6 +89,8 @@ pub(super) struct PlanTuning {
     pub cancelling_wide: (f64, Option<f64>),
     pub cancelling_narrow: (f64, Option<f64>),
     pub nearly_singular_fill: f64,
+    /// From so many right-hand sides on, the factor on δ_SVD with fixed bases. It spares two iterations of nine.
+    pub many_columns: (usize, f64),
     /// A preconditioner takes the symmetric part of a matrix whose asymmetry is under this times δ_SVD.
     pub harmless_asymmetry: f64,
     /// Single precision serves a preconditioner down to this tolerance. Its factors are stored so up to
@@ -120,8 +127,7 @@ pub(super) struct PlanTuning {
 }
 
 pub(super) struct IlutTuning {
-    /// δ_ILUT that gives about 15 iterations, on each form. The condensed one is never assembled with
-    /// a larger threshold, which would cost more iterations than the same in the factors.
+    /// δ_ILUT that gives about 15 iterations, on each form.
     pub condensed_drop: f64,
     pub extended_drop: f64,
     /// The same for Eigen on a layer potential. Half as many iterations again cost less than the factors
@@ -130,6 +136,9 @@ pub(super) struct IlutTuning {
     /// The same on the condensed form for rows that cancel, from this asymmetry on.
     pub delicate_drop: f64,
     pub delicate_asymmetry: f64,
+    /// The condensed form never drops larger entries, which would cost more iterations than the same in
+    /// the factors.
+    pub largest_threshold: f64,
     /// From this δ_ILUT up, rounding to single precision is far under what is dropped.
     pub single_tolerance: f64,
     /// The condensed form is computed in it if the rounding, times the condition number, is under this part
@@ -166,6 +175,8 @@ pub(super) const TUNING: Tuning = Tuning {
         acceptable: 1000.0,
         aim: 0.1,
         smooth_part: 0.3,
+        telling_variance: 16.0,
+        worst_rows: 128,
         caution: 2.0,
         probe_residual: 0.3,
         dense_gain: 30.0,
@@ -193,6 +204,7 @@ pub(super) const TUNING: Tuning = Tuning {
         cancelling_wide: (1e-2, Some(1e-2)),
         cancelling_narrow: (1.5e-3, Some(5e-3)),
         nearly_singular_fill: 0.1,
+        many_columns: (8, 0.5),
         harmless_asymmetry: 2.0,
         single_tolerance: 1e-6,
         stored_condition: 1e8,
@@ -218,6 +230,7 @@ pub(super) const TUNING: Tuning = Tuning {
         delicate_drop: 1e-3,
         delicate_asymmetry: 0.1,
         single_tolerance: 1e-4,
+        largest_threshold: 1.5e-2,
         single_rounding: 0.1,
         unstable: 0.5,
     },

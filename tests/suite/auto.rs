@@ -142,3 +142,21 @@ fn auto_goes_dense_where_penalty_rows_hide_the_others_from_the_iteration() {
     let Solution { x, report, .. } = solve(&system, &Options::default(), &b).unwrap();
     assert!(expected.error(&x) < 1e-3, "{:e}, {:?}", expected.error(&x), report.warnings);
 }
+
+#[test]
+fn tiny_faces_do_not_make_auto_compress_again_where_the_answer_is_good() {
+    // The faces shrink toward two edges, to under 1e-13 of the largest area.
+    let plate = Mesh::plate(34).unwrap();
+    let low = plate.vertices().iter().map(|point| point[0]).fold(f64::INFINITY, f64::min);
+    let graded =
+        plate.vertices().iter().map(|&[x, y, z]| [(x - low).powi(5), (y - low).powi(5), z]);
+    let mesh = Mesh::new(graded.collect(), plate.faces()).unwrap();
+    let kernel = Laplace::new(&mesh).unwrap();
+    let b = vec![1.0; mesh.face_count()];
+    let reference = Reference::new((&mesh).into(), &kernel, &b, false);
+    let solver = Solver::build(&mesh, kernel, &Options::default()).unwrap();
+    let Solution { x, report, .. } = solver.solve(&b).unwrap();
+    let (error, estimate) = (reference.error(&x), report.solution_error.unwrap());
+    assert_eq!(report.plan.compression_tolerance, 1e-6);
+    assert!(0.5 * error < estimate && estimate < 20.0 * error, "{estimate:e} for {error:e}");
+}

@@ -1,7 +1,7 @@
 //! Blocks that are computed when they are needed, and when that is the better choice.
 
-use super::expansion::{Expansion, gather_sites};
-use super::{Blocks, Source};
+use super::expansion::Expansion;
+use super::{Axis, Blocks, Source};
 use crate::Result;
 use crate::dense::simd::Level;
 use crate::dense::{Block, Scalar, Store};
@@ -39,15 +39,23 @@ impl<T: Scalar> Blocks<T> {
         }
     }
 
-    /// Lets the kernel's multipoles compute these far blocks, if it has any.
-    pub fn try_multipoles(&mut self, resources: &Resources) -> Result<()> {
+    /// Lets the kernel's multipoles compute these far blocks, if it has any and they reach nearly all
+    /// entries. Without a store for the `near` field, memory is short and they must reach more.
+    pub fn try_multipoles(&mut self, near: &Self, resources: &Resources) -> Result<()> {
         let Source::Computed(entries) = &self.source else { return Ok(()) };
         let Some(kernel) = entries.kernel.as_built_in() else { return Ok(()) };
         if self.entry_count() > 0
             && !self.symmetric
             && let Some(multipoles) = kernel.multipoles(entries.tolerance)?
         {
-            self.expansion = Some(Arc::new(Expansion::new(multipoles, self, resources)?));
+            let tuning = &TUNING.storage;
+            let most = if near.is_stored() {
+                tuning.out_of_reach
+            } else {
+                tuning.out_of_reach_in_low_memory
+            };
+            self.expansion =
+                Expansion::new(multipoles, (self, entries), most, resources)?.map(Arc::new);
         }
         Ok(())
     }
@@ -56,19 +64,14 @@ impl<T: Scalar> Blocks<T> {
     /// as they would be read. `has_few_products` says that a product may be somewhat slower.
     pub fn choose_computing(&mut self, single: bool, has_few_products: bool) -> bool {
         let Source::Computed(entries) = &self.source else { return false };
-        let tuning = &TUNING.storage;
-        let is_fast = match &self.expansion {
-            Some(expansion) => {
-                has_few_products
-                    && Level::current().is_widest()
-                    && expansion.reach > tuning.fast_reach
-            }
+        let is_fast = match self.expansion {
+            Some(_) => has_few_products && Level::current().is_widest(),
             None => {
                 !single && entries.kernel.as_built_in().is_some_and(|k| k.is_as_fast_as_memory())
             }
         };
         let bytes = self.entry_count() * Store::<T>::entry_bytes(single);
-        self.is_by_choice = is_fast && bytes > tuning.always_stored_bytes;
+        self.is_by_choice = is_fast && bytes > TUNING.storage.always_stored_bytes;
         self.is_by_choice
     }
 
@@ -103,9 +106,9 @@ impl<T: Scalar> Blocks<T> {
     ) -> Result<Block<'s, T>> {
         match (&self.expansion, partners) {
             (Some(expansion), &[s]) if transposed => {
-                Ok(expansion.compute(self, entries, (s, &[t]), buffers)?.transposed_if(true))
+                Ok(expansion.compute((self, entries), (s, &[t]), buffers).transposed_if(true))
             }
-            (Some(expansion), _) => expansion.compute(self, entries, (t, partners), buffers),
+            (Some(expansion), _) => Ok(expansion.compute((self, entries), (t, partners), buffers)),
             (None, _) => {
                 let [own, other] = self.sides(transposed);
                 gather_sites(other, partners, &mut buffers.sites);
@@ -117,6 +120,11 @@ impl<T: Scalar> Blocks<T> {
             }
         }
     }
+}
+
+pub(super) fn gather_sites(axis: &Axis, clusters: &[usize], sites: &mut Vec<usize>) {
+    sites.clear();
+    clusters.iter().for_each(|&cluster| sites.extend_from_slice(axis.sites_of(cluster)));
 }
 
 #[cfg(test)]

@@ -1,126 +1,163 @@
-//! Far blocks from the kernel's multipoles. The few columns that those do not reach come from the
-//! kernel itself, and are rounded alike.
+//! Far blocks from the kernel's multipoles. The few columns that those do not reach are stored.
 
-use super::computed::RowBuffers;
-use super::{Axis, Blocks};
+use super::Blocks;
+use super::computed::{RowBuffers, gather_sites};
 use crate::dense::simd::Level;
 use crate::dense::{
-    Block, BlockScratch, Scalar, advance, as_reals, as_reals_mut, borrow, convert, segments,
+    Block, BlockScratch, Scalar, as_reals, as_reals_mut, borrow, convert, segments, zeroed,
 };
 use crate::h2::entries::Entries;
 use crate::kernel::{FarBlock, Multipoles, Series};
 use crate::runtime::Resources;
 use crate::{Result, parallel};
+use std::ops::Range;
+
+const PHASE: &str = "couplings";
+
+/// Values that lie block after block.
+struct ByBlock<V> {
+    values: Vec<V>,
+    /// For each pair, where its values start; then their number.
+    starts: Vec<usize>,
+}
+
+impl<V> ByBlock<V> {
+    /// No values yet, and their places if the block of each pair that this rank holds has `length(t, s, pair)`.
+    fn places<T: Scalar>(
+        blocks: &Blocks<T>,
+        length: impl Fn(usize, usize, usize) -> usize,
+    ) -> Self {
+        let mut starts = vec![0];
+        for (t, &is_held) in blocks.held.iter().enumerate() {
+            for (pair, &s) in blocks.graph.pairs(t).zip(blocks.graph.of(t)) {
+                starts.push(starts[pair] + if is_held { length(t, s, pair) } else { 0 });
+            }
+        }
+        Self { values: Vec::new(), starts }
+    }
+
+    fn len(&self) -> usize {
+        self.starts[self.starts.len() - 1]
+    }
+
+    fn of(&self, pairs: Range<usize>) -> &[V] {
+        &self.values[self.starts[pairs.start]..self.starts[pairs.end]]
+    }
+
+    /// Each cluster, with the values of its row.
+    fn rows_mut<T: Scalar>(&mut self, blocks: &Blocks<T>) -> Vec<(usize, &mut [V])> {
+        let rows = (0..blocks.held.len()).map(|t| blocks.graph.pairs(t));
+        let lengths = rows.map(|pairs| self.starts[pairs.end] - self.starts[pairs.start]);
+        segments(&mut self.values, lengths).enumerate().collect()
+    }
+
+    fn bytes(&self) -> usize {
+        size_of_val(&self.values[..]) + size_of_val(&self.starts[..])
+    }
+}
 
 pub(super) struct Expansion {
     multipoles: Multipoles,
-    /// The series of every column of every block that this rank holds, row after row.
-    series: Vec<Series>,
-    /// For each pair, where those of its block start.
-    starts: Vec<usize>,
-    /// The part of the entries that have a series.
-    pub reach: f64,
+    /// That of every column.
+    series: ByBlock<Series>,
+    /// The entries of the columns that have none.
+    rest: ByBlock<f32>,
 }
 
 impl Expansion {
+    /// `None` if more than the part `most_stored` of the entries is out of reach, or more than fits.
     pub fn new<T: Scalar>(
         multipoles: Multipoles,
-        blocks: &Blocks<T>,
+        (blocks, entries): (&Blocks<T>, &Entries<T>),
+        most_stored: f64,
         resources: &Resources,
-    ) -> Result<Self> {
-        let ([rows, columns], clusters) = (&blocks.axes, 0..blocks.held.len());
-        let (mut starts, mut widths, mut end) = (Vec::new(), Vec::new(), 0);
-        for t in clusters.clone() {
-            let first = end;
-            for &s in blocks.graph.of(t) {
-                let width = if blocks.held[t] { columns.span(s).len() } else { 0 };
-                starts.push(advance(&mut end, width).start);
-            }
-            widths.push(end - first);
+    ) -> Result<Option<Self>> {
+        let [rows, columns] = &blocks.axes;
+        let mut series = ByBlock::places(blocks, |_, s, _| columns.span(s).len());
+        if series.len() > resources.available() {
+            return Ok(None);
         }
-        resources.reserve("couplings", end, "try a looser compression tolerance")?;
-        let mut series = vec![Series::None; end];
-        let by_row = clusters.zip(segments(&mut series, widths));
-        let reached = parallel::map_with(by_row, |sites, (t, series)| {
+        series.values = vec![Series::None; series.len()];
+        parallel::map_with(series.rows_mut(blocks), |sites, (t, series)| {
             gather_sites(columns, blocks.stored_partners(t), sites);
             multipoles.choose(rows.sites_of(t), sites, series);
-            rows.span(t).len() * series.iter().filter(|&&series| series != Series::None).count()
         });
-        let reach = reached.iter().sum::<usize>() as f64 / blocks.entry_count() as f64;
-        Ok(Self { multipoles, series, starts, reach })
+
+        let mut rest = ByBlock::places(blocks, |t, _, pair| {
+            let out_of_reach =
+                series.of(pair..pair + 1).iter().filter(|&&series| series == Series::None);
+            rows.span(t).len() * out_of_reach.count()
+        });
+        if rest.len() as f64 > most_stored * blocks.entry_count() as f64
+            || rest.len() * size_of::<f32>() > resources.available()
+        {
+            return Ok(None);
+        }
+        rest.values = zeroed(rest.len(), PHASE)?;
+        parallel::try_map(rest.rows_mut(blocks), |buffers: &mut RowBuffers<T>, (t, rest)| {
+            gather_sites(columns, blocks.stored_partners(t), &mut buffers.sites);
+            let sites = buffers.sites.iter().zip(series.of(blocks.graph.pairs(t)));
+            let sites = sites.filter(|&(_, &series)| series == Series::None).map(|(&site, _)| site);
+            convert(
+                entries.block(rows.sites_of(t), &Vec::from_iter(sites), &mut buffers.entries)?,
+                rest,
+            );
+            Ok(())
+        })?;
+        Ok(Some(Self { multipoles, series, rest }))
     }
 
     pub fn bytes(&self) -> usize {
-        self.multipoles.bytes() + size_of_val(&self.series[..]) + size_of_val(&self.starts[..])
+        self.multipoles.bytes() + self.series.bytes() + self.rest.bytes()
     }
 
-    /// The blocks of `t` with some consecutive `partners`, side by side.
+    /// The blocks of `t` with some consecutive `partners` side by side, and their stored columns.
     fn far_block<'a, T: Scalar>(
         &'a self,
-        blocks: &'a Blocks<T>,
+        (blocks, entries): (&'a Blocks<T>, &Entries<T>),
         (t, partners): (usize, &[usize]),
         sites: &'a mut Vec<usize>,
-    ) -> FarBlock<'a> {
+    ) -> (FarBlock<'a>, &'a [f32]) {
         gather_sites(&blocks.axes[1], partners, sites);
-        let start = partners.first().map_or(0, |&s| self.starts[blocks.pair(t, s)]);
-        let series = &self.series[start..start + sites.len()];
-        FarBlock { rows: blocks.axes[0].sites_of(t), columns: sites, series }
+        let first = partners.first().map_or(0, |&s| blocks.pair(t, s));
+        let pairs = first..first + partners.len();
+        let (rows, rest) = (blocks.axes[0].sites_of(t), self.rest.of(pairs.clone()));
+        entries.count_in(rows.len() * sites.len() - rest.len());
+        (FarBlock { rows, columns: sites, series: self.series.of(pairs) }, rest)
     }
 
     /// The entries of those blocks.
     pub fn compute<'s, T: Scalar>(
         &self,
-        blocks: &Blocks<T>,
-        entries: &Entries<T>,
+        source: (&Blocks<T>, &Entries<T>),
         row: (usize, &[usize]),
         buffers: &'s mut RowBuffers<T>,
-    ) -> Result<Block<'s, T>> {
-        let block = self.far_block(blocks, row, &mut buffers.sites);
+    ) -> Block<'s, T> {
+        let (block, rest) = self.far_block(source, row, &mut buffers.sites);
         let (height, width) = (block.rows.len(), block.columns.len());
         let singles = borrow(&mut buffers.singles, height * width);
         self.multipoles.fill(Level::current(), block, singles);
-        let rest = rest_of(block, entries, &mut buffers.entries)?;
         for (column, j) in rest.chunks_exact(height.max(1)).zip(block.out_of_reach()) {
-            convert(column, &mut singles[j * height..]);
+            singles[j * height..][..height].copy_from_slice(column);
         }
-        Ok(Block::of_either(singles, height, width))
+        Block::of_either(singles, height, width)
     }
 
     /// Adds their product with one vector `x` to `y`, without writing them down.
     pub fn add_product<T: Scalar>(
         &self,
-        blocks: &Blocks<T>,
-        entries: &Entries<T>,
+        source: (&Blocks<T>, &Entries<T>),
         row: (usize, &[usize]),
         (x, y): (&[T], &mut [T]),
         buffers: &mut RowBuffers<T>,
-    ) -> Result<()> {
-        let block = self.far_block(blocks, row, &mut buffers.sites);
+    ) {
+        let (block, rest) = self.far_block(source, row, &mut buffers.sites);
         self.multipoles.add_product(Level::current(), block, as_reals(x), as_reals_mut(y));
-        let rest = rest_of(block, entries, &mut buffers.entries)?;
         if !rest.is_empty() {
-            let singles = borrow(&mut buffers.singles, rest.len());
-            convert(rest, singles);
-            let x = Vec::from_iter(block.out_of_reach().map(|j| x[j]));
-            let rest = Block::<T>::of_either(singles, y.len(), x.len());
-            rest.add_product(&x, y, 1, &mut BlockScratch::default());
+            buffers.entries.clear();
+            buffers.entries.extend(block.out_of_reach().map(|j| x[j]));
+            let rest = Block::<T>::of_either(rest, y.len(), buffers.entries.len());
+            rest.add_product(&buffers.entries, y, 1, &mut BlockScratch::default());
         }
-        Ok(())
     }
-}
-
-pub(super) fn gather_sites(axis: &Axis, clusters: &[usize], sites: &mut Vec<usize>) {
-    sites.clear();
-    clusters.iter().for_each(|&cluster| sites.extend_from_slice(axis.sites_of(cluster)));
-}
-
-/// The columns that are out of reach, side by side. The others are counted as read too.
-fn rest_of<'b, T: Scalar>(
-    block: FarBlock,
-    entries: &Entries<T>,
-    buffer: &'b mut Vec<T>,
-) -> Result<&'b [T]> {
-    let columns = Vec::from_iter(block.out_of_reach().map(|j| block.columns[j]));
-    entries.count_in(block.rows.len() * (block.columns.len() - columns.len()));
-    Ok(entries.block(block.rows, &columns, buffer)?)
 }

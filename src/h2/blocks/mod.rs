@@ -14,7 +14,7 @@ use super::entries::Entries;
 use super::partition::Graph;
 use super::{Partition, Tree};
 use crate::Result;
-use crate::dense::{Block, Field, Matrix, Scalar, Store, advance, borrow};
+use crate::dense::{Block, Field, Matrix, Scalar, Store, View, advance, borrow, borrow_as};
 use expansion::Expansion;
 use std::ops::Range;
 use std::sync::Arc;
@@ -183,7 +183,7 @@ impl<T: Scalar> Blocks<T> {
             }
             (Source::Computed(entries), Some(expansion)) if is_plain => {
                 gather(partners, vectors);
-                expansion.add_product(self, entries, (t, partners), (vectors, y), buffers)?;
+                expansion.add_product((self, entries), (t, partners), (vectors, y), buffers);
             }
             (Source::Computed(entries), _) => {
                 for partners in self.pieces(t, partners, transposed) {
@@ -246,7 +246,7 @@ impl<T: Scalar> Blocks<T> {
         let [own, other] = self.sides(transposed);
         let width = partners.iter().map(|&s| other.span(s).len()).sum();
         let mut row = Matrix::zeros(own.span(t).len(), width);
-        self.write_row(t, partners, transposed, row.values_mut(), scratch)?;
+        self.write_row(t, partners, transposed, row.values_mut(), &mut scratch.row)?;
         Ok(row)
     }
 
@@ -257,7 +257,7 @@ impl<T: Scalar> Blocks<T> {
         partners: &[usize],
         transposed: bool,
         to: &mut [F],
-        scratch: &mut Scratch<T>,
+        buffers: &mut RowBuffers<T>,
     ) -> Result<()> {
         let mut start = 0;
         let mut append = |block: Block<T>| block.copy_to(&mut to[advance(&mut start, block.len())]);
@@ -270,11 +270,33 @@ impl<T: Scalar> Blocks<T> {
             }
             Source::Computed(entries) => {
                 for partners in self.pieces(t, partners, transposed) {
-                    append(self.compute(entries, t, partners, transposed, &mut scratch.row)?);
+                    append(self.compute(entries, t, partners, transposed, buffers)?);
                 }
             }
         }
         Ok(())
+    }
+
+    /// The blocks of `t` with some consecutive `partners` side by side, copied only if they must be.
+    pub fn view_of_row<'s, F: Field>(
+        &'s self,
+        t: usize,
+        partners: &[usize],
+        scratch: &'s mut Scratch<T>,
+    ) -> Result<View<'s, F>> {
+        let rows = self.axes[0].span(t).len();
+        let columns = partners.iter().map(|&s| self.axes[1].span(s).len()).sum();
+        let copy = borrow_as(&mut scratch.entries, rows * columns);
+        if self.symmetric && partners[0] < t {
+            self.write_row(t, partners, false, copy, &mut scratch.row)?;
+        } else {
+            let block = self.stored_row(t, partners, &mut scratch.row)?;
+            match block.view() {
+                Some(view) => return Ok(view),
+                None => block.copy_to(copy),
+            }
+        }
+        Ok(View::new(copy, rows, columns))
     }
 
     /// The block of a cluster with itself, which the graph must have.

@@ -26,6 +26,9 @@ const WORST_CASE: f64 = 8.0;
 /// The part of the mesh's diameter within which two singles cannot tell where a target lies.
 const CLOSEST: f32 = 1e-5;
 
+/// How many columns ahead to ask for a face.
+const AHEAD: usize = 16;
+
 /// The series of a mesh's faces, with targets at their centres. It cannot be named outside the crate.
 pub struct Multipoles {
     faces: Vec<Face>,
@@ -106,6 +109,14 @@ impl Multipoles {
     }
 }
 
+#[inline(always)]
+fn prefetch_face(faces: &[Face], index: usize) {
+    let face = faces.as_ptr().wrapping_add(index);
+    prefetch(face);
+    prefetch(face.wrapping_byte_add(size_of::<Face>() / 2));
+    prefetch(face.wrapping_byte_add(size_of::<Face>() - 1));
+}
+
 /// The rows of a block that `N` vectors hold.
 struct Strip<'a, S, const N: usize> {
     faces: &'a [Face],
@@ -142,12 +153,8 @@ impl<'a, S: Singles, const N: usize> Strip<'a, S, N> {
     /// Its part of column `j`, unless that is out of reach.
     #[inline(always)]
     fn column(&self, j: usize) -> Option<Stack<S, N>> {
-        const AHEAD: usize = 6;
         if let Some(&upcoming) = self.block.columns.get(j + AHEAD) {
-            let face = self.faces.as_ptr().wrapping_add(upcoming);
-            prefetch(face);
-            prefetch(face.wrapping_byte_add(size_of::<Face>() / 2));
-            prefetch(face.wrapping_byte_add(size_of::<Face>() - 1));
+            prefetch_face(self.faces, upcoming);
         }
         self.faces[self.block.columns[j]].potential(self.block.series[j], &self.targets)
     }
@@ -207,7 +214,11 @@ impl<U: User> Task for Strips<'_, U> {
 
     #[inline(always)]
     fn run<V: Lanes>(mut self) {
-        let (height, mut first) = (self.block.rows.len(), 0);
+        let FarBlock { rows, columns, .. } = self.block;
+        for &index in rows.iter().chain(columns.iter().take(AHEAD)) {
+            prefetch_face(self.faces, index);
+        }
+        let (height, mut first) = (rows.len(), 0);
         while first < height {
             first += match (height - first).div_ceil(V::Singles::WIDTH) {
                 1 => self.pass_on::<V, 1>(first),

@@ -180,7 +180,7 @@ impl<'a> Settings<'a> {
 
     /// The size up to which the condensed form leaves its entries out.
     fn threshold(&self) -> f64 {
-        self.drop_tolerance.min(TUNING.ilut.condensed_drop)
+        self.drop_tolerance.min(TUNING.ilut.largest_threshold)
     }
 
     /// `svd-se` recompresses to save work, and the others where the form needs orthonormal bases.
