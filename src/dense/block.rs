@@ -1,6 +1,7 @@
 //! Stored blocks in either precision, applied to vectors in double precision.
 //!
-//! Sums are in double precision unless a product is rough, so a matrix rounded to single is still linear to 1e-16.
+//! Unless a product may be rough, its sums are in double precision, so a matrix rounded to single is
+//! still linear to 1e-16.
 //! Several vectors are interleaved: entry `i` of vector `j` lies at `i * width + j`. Consecutive
 //! clusters are then consecutive in memory whatever the width.
 

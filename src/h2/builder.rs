@@ -208,7 +208,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
         let source = Source::Computed(entries.clone());
         let mut couplings = coupling_blocks(tree, partition, &bases, is_symmetric, source);
         let single = self.approach.single;
-        if single {
+        if bases[0].is_single() {
             resources.phase(&mut self.phases, "couplings", || {
                 couplings.try_multipoles(&self.near, resources)
             })?;

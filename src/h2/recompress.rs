@@ -2,7 +2,8 @@
 //!
 //! It works on the scaled matrix, in O(N k²). With the weights `Y` of the module `weights`, the
 //! truncated SVD of `U Y` in the children's new bases gives each new transfer matrix, from the leaves
-//! up. For factors, a QLP decomposition stands in for the SVD. The couplings are then projected. The near field is shared with the original.
+//! up. For factors, a QLP decomposition stands in for the SVD. The couplings are then projected. The near
+//! field is shared with the original.
 
 use super::basis::{Basis, Transfer, complete_level};
 use super::blocks::{Blocks, Source, coupling_blocks};
@@ -33,7 +34,8 @@ pub(crate) struct Truncation {
     pub for_factors: bool,
     /// Whether estimates of the far field's weights will do, as they do for incomplete factors.
     pub rough_weights: bool,
-    /// Whether the factors are so rough that the couplings can be projected, and the bases kept, in single precision.
+    /// Whether the factors are so rough that single precision will do for the projection of the
+    /// couplings, and for the new bases.
     pub single_products: bool,
 }
 

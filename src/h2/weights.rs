@@ -3,8 +3,8 @@
 //!
 //! Two sweeps find it exactly, in O(N k²): upward, a square root `G` of each basis's Gram matrix,
 //! so that `U = Q Gᵀ` with orthonormal `Q`; then downward, `Y` from the couplings times those roots.
-//! Incomplete factors make do with the diagonal of each Gram matrix, which spares most of the arithmetic.
-//! At loose tolerances the far field's product with a few random vectors does as well.
+//! At loose tolerances the far field's product with a few random vectors does as well. At tight ones,
+//! incomplete factors make do with the diagonal of each Gram matrix, which halves the arithmetic.
 
 use super::basis::{Basis, Scratch};
 use super::{H2Matrix, TUNING, Truncation};
@@ -98,6 +98,7 @@ impl<T: Scalar> H2Matrix<T> {
             }
         };
         if rows_serve_both {
+            // The columns then have no weight at all.
             weights.push(Weights::Sketched(Vec::new(), 0));
         }
         Ok(weights)

@@ -89,7 +89,8 @@ pub(super) struct PlanTuning {
     pub cancelling_wide: (f64, Option<f64>),
     pub cancelling_narrow: (f64, Option<f64>),
     pub nearly_singular_fill: f64,
-    /// From so many right-hand sides on, the factor on δ_SVD with fixed bases. It spares two iterations of nine.
+    /// From so many right-hand sides on, the factor on δ_SVD with fixed bases. It spares two
+    /// iterations of nine.
     pub many_columns: (usize, f64),
     /// A preconditioner takes the symmetric part of a matrix whose asymmetry is under this times δ_SVD.
     pub harmless_asymmetry: f64,

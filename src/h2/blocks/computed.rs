@@ -60,8 +60,8 @@ impl<T: Scalar> Blocks<T> {
         Ok(())
     }
 
-    /// Decides against a store, if the blocks are too large for any cache and are computed about as fast
-    /// as they would be read. `has_few_products` says that a product may be somewhat slower.
+    /// Decides against a store, if the blocks are too large for any cache and are computed nearly as
+    /// fast as they would be read. Multipoles double a product's time, so they also need `has_few_products`.
     pub fn choose_computing(&mut self, single: bool, has_few_products: bool) -> bool {
         let Source::Computed(entries) = &self.source else { return false };
         let is_fast = match self.expansion {

@@ -22,7 +22,8 @@ struct ByBlock<V> {
 }
 
 impl<V> ByBlock<V> {
-    /// No values yet, and their places if the block of each pair that this rank holds has `length(t, s, pair)`.
+    /// No values yet, and their places if the block of each pair that this rank holds has
+    /// `length(t, s, pair)`.
     fn places<T: Scalar>(
         blocks: &Blocks<T>,
         length: impl Fn(usize, usize, usize) -> usize,

@@ -56,7 +56,7 @@ pub(crate) struct Blocks<T: Scalar> {
     pub source: Source<T>,
     /// What computes most of the entries in place of the kernel, in single precision.
     expansion: Option<Arc<Expansion>>,
-    /// Whether they are computed because that is about as fast, and not for lack of memory.
+    /// Whether they are computed because that costs little time, and not for lack of memory.
     is_by_choice: bool,
 }
 

@@ -1,7 +1,8 @@
 //! Far blocks of the single layer from the multipole series of their faces, in single precision.
 //!
 //! Each column of a block gets the shortest series that reaches the box around the rows. The rows go
-//! across the lanes. With AVX-512 an entry takes about 0.5 ns, or twice as long as reading it from memory.
+//! across the lanes. With AVX-512 an entry takes about 0.6 ns, or twice as long as reading it from
+//! main memory.
 
 mod series;
 #[cfg(test)]

@@ -34,7 +34,10 @@ struct Settings<'a> {
     schur_steps: usize,
     /// Whether the scaled matrix is real, and symmetric within what the condensed form drops.
     is_hermitian: bool,
-    /// Whether that hides rounding to single precision too.
+    /// Whether recompression may take it as symmetric too. That leaves jumps between blocks, which the
+    /// details of a smooth kernel would not bear, but those of a layer potential do.
+    is_mirrored: bool,
+    /// Whether what the form drops hides rounding to single precision.
     single: bool,
     resources: &'a Resources,
 }
@@ -90,6 +93,7 @@ pub(super) fn prepare<T: Scalar>(
         // No tighter factors follow a wrong guess, so a sample must speak for all rows.
         let rows = if matrix.hints().uniform { h2::TUNING.check.rows } else { usize::MAX };
         settings.is_hermitian = matrix.asymmetry(rows)? <= settings.threshold();
+        settings.is_mirrored = settings.is_hermitian && matrix.hints().layer_potential;
     }
     let Settings { method, resources, .. } = settings;
     if method == Method::SeBlock && backend.is_none() {
@@ -173,6 +177,7 @@ impl<'a> Settings<'a> {
             ilut: options.ilut,
             schur_steps: options.schur_steps.unwrap_or(1),
             is_hermitian: false,
+            is_mirrored: false,
             single: false,
             resources: &options.compression.resources,
         }
@@ -189,7 +194,7 @@ impl<'a> Settings<'a> {
         let to = |tolerance| Truncation {
             tolerance,
             shared,
-            symmetric: self.is_hermitian,
+            symmetric: self.is_mirrored,
             for_factors: self.method != Method::SvdSe,
             rough_weights: self.method != Method::SvdSe && self.drop_tolerance > 0.0,
             single_products: self.single,
