@@ -206,6 +206,12 @@ impl<T: Scalar> Basis<T> {
         }
     }
 
+    /// A basis of the same sizes, without any values.
+    pub fn sizes_alone(&self) -> Self {
+        let sizes = self.transfers.iter().map(|own| Transfer::elsewhere(own.rank, own.candidates));
+        Self::new(sizes.collect(), Vec::new())
+    }
+
     /// Whether its build found that single precision would do.
     pub fn is_single(&self) -> bool {
         self.transfers.iter().any(|transfer| matches!(transfer.coefficients, Store::Single(_)))

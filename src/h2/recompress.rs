@@ -30,7 +30,8 @@ pub(crate) struct Truncation {
     /// The scaled matrix must be symmetric, or so nearly that this does no harm.
     pub symmetric: bool,
     /// Whether the result only serves a factorisation. Estimates of the singular values then do, which
-    /// come with slightly larger bases, and couplings that were in single precision stay so.
+    /// come with slightly larger bases, and couplings that were in single precision stay so. A shared
+    /// basis is kept for the rows only, so that the result cannot be multiplied with.
     pub for_factors: bool,
     /// Whether estimates of the far field's weights will do, as they do for incomplete factors.
     pub rough_weights: bool,
@@ -114,10 +115,12 @@ impl<T: Scalar> H2Matrix<T> {
         };
         let is_rough =
             truncation.single_products && self.couplings.is_single() && self.scaling.is_moderate();
-        let bases = [
-            self.unscaled_basis(0, is_rough, |t| rows[t].0.clone())?,
-            self.unscaled_basis(1, is_rough, |t| conjugate_if(&columns[t].0))?,
-        ];
+        let row_basis = self.unscaled_basis(0, is_rough, |t| rows[t].0.clone())?;
+        let column_basis = match shared && truncation.for_factors {
+            true => Arc::new(row_basis.sizes_alone()),
+            false => self.unscaled_basis(1, is_rough, |t| conjugate_if(&columns[t].0))?,
+        };
+        let bases = [row_basis, column_basis];
         let symmetric = symmetric || is_mirrored && !conjugate;
         let single = truncation.for_factors
             && truncation.tolerance >= TUNING.check.single_tolerance

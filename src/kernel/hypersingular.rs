@@ -15,7 +15,7 @@ use super::targets::{BATCH, Targets, Triple};
 use super::{Description, FloatingParts, Geometry, Hints, Kernel, Request};
 use crate::dense::simd::{Lanes, Level, Task};
 use crate::geometry::topology::Topology;
-use crate::geometry::vector::sub;
+use crate::geometry::vector::{cross, dot, sub};
 use crate::geometry::{Mesh, Point};
 use crate::{Error, Result};
 use rayon::prelude::*;
@@ -141,13 +141,55 @@ impl<V: Lanes> End<V> {
         let turn = self.arm.cross(Triple::splat(sub(self.point, end.point)));
         let (product, inner) = (self.length * end.length, self.arm.dot(end.arm));
         let above = normals.dot(turn) * (self.length + end.length);
-        if !inner.any_less(zero) {
-            return above / (product * (product + inner));
-        }
         // Beside the edge R R' + r·r' cancels, and equals |r × r'|² / (R R' − r·r').
         let above = inner.if_less(zero, above * (product - inner), above);
         above / (product * inner.if_less(zero, turn.dot(turn), product + inner))
     }
+}
+
+/// An edge of a face, with what spares a distant target most of the arithmetic.
+struct Edge {
+    end: Point,
+    /// From its end to its start.
+    span: Point,
+    /// `(start − first) × span`, where `first` is the face's first corner.
+    moment: Point,
+    length_squared: f64,
+}
+
+impl Edge {
+    #[inline(always)]
+    fn new(first: Point, start: Point, end: Point) -> Self {
+        let span = sub(start, end);
+        Self { end, span, moment: cross(sub(start, first), span), length_squared: dot(span, span) }
+    }
+}
+
+/// The sum of the terms of a face's `edges`, the last of which ends at its first corner.
+#[inline(always)]
+fn around<V: Lanes>(edges: &[Edge], targets: Triple<V>, normals: Triple<V>) -> V {
+    let first = End::new(edges[edges.len() - 1].end, targets);
+    let lever = normals.cross(first.arm);
+    let (mut start, mut sum) = (first, V::splat(0.0));
+    for (k, edge) in edges.iter().enumerate() {
+        let is_last = k + 1 == edges.len();
+        let end = if is_last { first } else { End::new(edge.end, targets) };
+        // With S = R + R', twice R R' + r·r' is S² − L², which cancels only beside the edge.
+        let both = start.length + end.length;
+        let excess = both.mul_add(both, V::splat(-edge.length_squared));
+        if excess.any_less(V::splat(edge.length_squared)) {
+            sum = sum + start.edge_to(end, normals);
+        } else {
+            let mut turn = lever.dot(Triple::splat(edge.span));
+            // The two edges at the first corner have no moment.
+            if k > 0 && !is_last {
+                turn = turn + normals.dot(Triple::splat(edge.moment));
+            }
+            sum = sum + turn * (both + both) / (start.length * end.length * excess);
+        }
+        start = end;
+    }
+    sum
 }
 
 struct Rings<'a> {
@@ -161,21 +203,25 @@ impl Task for Rings<'_> {
     #[inline(always)]
     fn run<V: Lanes>(self) {
         let (Request { rows, columns, block }, mesh) = (self.request, &self.kernel.mesh);
+        let mut edges = Vec::new();
         for (batch, some) in rows.chunks(BATCH).enumerate() {
             let centres = Targets::gather(&self.kernel.centres, some);
             let normals = Targets::gather(&self.kernel.normals, some);
             for (column, &face) in block.chunks_exact_mut(rows.len()).zip(columns) {
-                let (column, ring) = (&mut column[batch * BATCH..][..some.len()], mesh.face(face));
+                let ring = mesh.face(face);
+                let origin = mesh.vertices()[ring[0]];
+                let mut start = origin;
+                edges.clear();
+                for &corner in &ring[1..] {
+                    let end = mesh.vertices()[corner];
+                    edges.push(Edge::new(origin, start, end));
+                    start = end;
+                }
+                edges.push(Edge::new(origin, start, origin));
+                let column = &mut column[batch * BATCH..][..some.len()];
                 for (vector, out) in column.chunks_mut(V::WIDTH).enumerate() {
-                    let (x, n) =
-                        (centres.at::<V>(vector * V::WIDTH), normals.at(vector * V::WIDTH));
-                    let first = End::new(mesh.vertices()[ring[0]], x);
-                    let (mut last, mut sum) = (first, V::splat(0.0));
-                    for &vertex in &ring[1..] {
-                        let next = End::new(mesh.vertices()[vertex], x);
-                        (last, sum) = (next, sum + last.edge_to(next, n));
-                    }
-                    (sum + last.edge_to(first, n)).store(out);
+                    let first = vector * V::WIDTH;
+                    around::<V>(&edges, centres.at(first), normals.at(first)).store(out);
                 }
             }
         }
