@@ -2,12 +2,9 @@
 //!
 //! The lanes run across the vectors, and the block's entries are broadcast as they lie.
 
-use super::simd::{Lanes, Level, Singles, Task, prefetch};
+use super::simd::{Lanes, Level, MAX_SINGLES, Singles, Task, prefetch};
 use super::tiles::Shape;
 use super::{borrow, convert};
-
-/// The most lanes that a vector of singles has.
-const MOST_LANES: usize = 16;
 
 /// `C += A B`, with `A` rounded into `buffer` and the sums of one tile in single precision.
 pub(super) fn add_rough_product(
@@ -18,7 +15,7 @@ pub(super) fn add_rough_product(
     buffer: &mut Vec<f32>,
 ) {
     // A vector of the last column may reach beyond it. Its spare lanes are never written.
-    let rounded = borrow(buffer, a.len() + MOST_LANES);
+    let rounded = borrow(buffer, a.len() + MAX_SINGLES);
     convert(a, rounded);
     level.run(Product { shape, a: rounded, b, c });
 }

@@ -250,7 +250,7 @@ impl<T: Scalar> H2Matrix<T> {
         let own = self.tree.places(leaf);
         let rows = &self.scaling.0[usize::from(transposed)][own.clone()];
         let columns = &self.scaling.0[usize::from(!transposed)];
-        let width = partners.iter().map(|&s| self.tree.places(s).len()).sum();
+        let width = self.near.axes[1].length(partners);
         let mut row: Matrix<F> = Matrix::zeros(own.len(), width);
         // Entries may be out of the range of single precision until they are scaled.
         let unscaled = borrow(&mut scratch.entries, own.len() * width);

@@ -219,7 +219,7 @@ impl<T: Scalar> H2Matrix<T> {
     ) -> Result<&'b [T]> {
         let (partners, (height, mut start)) = (self.partition.far.of(t), inherited.size());
         let other = &self.bases[1 - side];
-        let width = start + partners.iter().map(|&s| other.rank(s)).sum::<usize>();
+        let width = start + self.couplings.axes[1 - side].length(partners);
         let field = borrow(&mut scratch.entries, height * width);
         ViewMut::new(field, height, start).copy_from(inherited);
         self.couplings.write_row(

@@ -256,10 +256,7 @@ fn read_blocks<T: Scalar>(
     require(has_sites, "blocks are left out, but the bases do not interpolate")?;
     require(entries.is_some(), "blocks are left out, but there is no kernel")?;
     // The file's length does not bound what is computed, and each thread holds a row of blocks.
-    let row_entries = |t: usize| {
-        let width: usize = blocks.graph.of(t).iter().map(|&s| columns.span(s).len()).sum();
-        rows.span(t).len() * width
-    };
+    let row_entries = |t: usize| rows.span(t).len() * columns.length(blocks.graph.of(t));
     let largest = (0..rows.starts.len() - 1).map(row_entries).max().unwrap_or(0);
     let bytes = largest.saturating_mul(2 * size_of::<T>() * rayon::current_num_threads());
     resources.reserve("a row of blocks", bytes, "try fewer threads")?;

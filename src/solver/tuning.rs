@@ -99,12 +99,12 @@ pub(super) struct PlanTuning {
     pub single_tolerance: f64,
     pub stored_condition: f64,
     pub stored_worst_condition: f64,
-    /// From this δ_SVD up, its couplings are projected in single precision.
-    pub single_products: f64,
     /// They are computed so on the levels whose condition number is under this. Beyond it, a smooth
     /// covariance takes twice the iterations. The worst leaf may go up to `single_leaf_condition`.
     pub single_condition: f64,
     pub single_leaf_condition: f64,
+    /// From this δ_SVD up, a preconditioner's couplings are projected in single precision.
+    pub single_products: f64,
     /// A direct plan's δ_SVD times the condition number, and its loosest τ. Each step of refinement
     /// then gains three digits.
     pub direct_error: f64,
@@ -210,9 +210,9 @@ pub(super) const TUNING: Tuning = Tuning {
         single_tolerance: 1e-6,
         stored_condition: 1e8,
         stored_worst_condition: 1e10,
-        single_products: 1e-4,
         single_condition: 1e5,
         single_leaf_condition: 2e6,
+        single_products: 1e-4,
         direct_error: 1e-3,
         direct_fill: 1e-4,
         direct_single_roughest: 0.1,

@@ -10,7 +10,7 @@ mod singles;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-pub(crate) use singles::{Singles, Stack};
+pub(crate) use singles::{MAX_SINGLES, Singles, Stack};
 
 use std::ops::{Add, Div, Mul, Sub};
 use std::sync::OnceLock;

@@ -34,6 +34,11 @@ impl Axis {
         self.starts[cluster]..self.starts[cluster + 1]
     }
 
+    /// The entries that `clusters` have together.
+    pub fn length(&self, clusters: &[usize]) -> usize {
+        clusters.iter().map(|&cluster| self.span(cluster).len()).sum()
+    }
+
     fn sites_of(&self, cluster: usize) -> &[usize] {
         &self.sites[self.span(cluster)]
     }
@@ -204,7 +209,7 @@ impl<T: Scalar> Blocks<T> {
         buffers: &'s mut RowBuffers<T>,
     ) -> Result<Block<'s, T>> {
         let rows = self.axes[0].span(t).len();
-        let columns = partners.iter().map(|&s| self.axes[1].span(s).len()).sum();
+        let columns = self.axes[1].length(partners);
         Ok(match &self.source {
             Source::Stored(store) => store.block(self.offset(t, partners[0]), rows, columns),
             Source::Computed(entries) => self.compute(entries, t, partners, false, buffers)?,
@@ -244,7 +249,7 @@ impl<T: Scalar> Blocks<T> {
         scratch: &mut Scratch<T>,
     ) -> Result<Matrix<F>> {
         let [own, other] = self.sides(transposed);
-        let width = partners.iter().map(|&s| other.span(s).len()).sum();
+        let width = other.length(partners);
         let mut row = Matrix::zeros(own.span(t).len(), width);
         self.write_row(t, partners, transposed, row.values_mut(), &mut scratch.row)?;
         Ok(row)
@@ -285,7 +290,7 @@ impl<T: Scalar> Blocks<T> {
         scratch: &'s mut Scratch<T>,
     ) -> Result<View<'s, F>> {
         let rows = self.axes[0].span(t).len();
-        let columns = partners.iter().map(|&s| self.axes[1].span(s).len()).sum();
+        let columns = self.axes[1].length(partners);
         let copy = borrow_as(&mut scratch.entries, rows * columns);
         if self.symmetric && partners[0] < t {
             self.write_row(t, partners, false, copy, &mut scratch.row)?;

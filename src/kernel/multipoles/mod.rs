@@ -9,7 +9,7 @@ mod series;
 mod tests;
 
 use super::patch::Patches;
-use crate::dense::simd::{Lanes, Level, Singles, Stack, Task, prefetch};
+use crate::dense::simd::{Lanes, Level, MAX_SINGLES, Singles, Stack, Task, prefetch};
 use crate::dense::zeroed;
 use crate::geometry::Point;
 use crate::geometry::vector::{Bounds, scale, sub};
@@ -132,7 +132,7 @@ impl<'a, S: Singles, const N: usize> Strip<'a, S, N> {
     /// The rows from `first` on. Spare lanes repeat the last row.
     #[inline(always)]
     fn new(faces: &'a [Face], block: FarBlock<'a>, first: usize) -> Self {
-        const MOST_ROWS: usize = 48;
+        const MOST_ROWS: usize = 3 * MAX_SINGLES;
         let count = (N * S::WIDTH).min(block.rows.len() - first);
         let mut coordinates = [[[0.0; MOST_ROWS]; 3]; 2];
         for lane in 0..N * S::WIDTH {
