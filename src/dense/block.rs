@@ -10,6 +10,7 @@ use super::single_tiles::add_rough_product;
 use super::tiles::{LOOK_AHEAD, Reals, Shape, add_dots, add_product};
 use super::{Field, Matrix, Scalar, View, as_reals, as_reals_mut, largest_part, zeroed};
 use crate::Result;
+use std::ops::Range;
 
 /// Entries in the precision in which they are kept.
 #[derive(Clone, Debug)]
@@ -193,6 +194,16 @@ impl<'a, T: Scalar> Block<'a, T> {
     #[inline]
     pub fn size(&self) -> (usize, usize) {
         if self.transposed { (self.columns, self.rows) } else { (self.rows, self.columns) }
+    }
+
+    /// Some of the columns as they are stored.
+    pub fn columns(self, columns: Range<usize>) -> Self {
+        let part = columns.start * self.rows..columns.end * self.rows;
+        let values = match self.values {
+            Values::Single(values) => Values::Single(&values[part]),
+            Values::Double(values) => Values::Double(&values[part]),
+        };
+        Self { values, columns: columns.len(), ..self }
     }
 
     /// Asks for the block's start. The product's own look-ahead covers the rest.

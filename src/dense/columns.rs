@@ -8,32 +8,42 @@ pub(super) const GROUP: usize = 8;
 
 pub(super) type Group<F> = [F; GROUP];
 
-/// A matrix whose columns are padded to whole groups.
+/// A matrix whose columns are padded to whole groups. They start on a cache line, since a load across
+/// two takes twice as long.
 pub(super) struct Padded<F> {
     rows: usize,
     /// The groups of one column.
     height: usize,
-    groups: Vec<Group<F>>,
+    /// The values before the first column.
+    skipped: usize,
+    values: Vec<F>,
 }
 
 impl<F: Field> Padded<F> {
     /// No columns yet, and room for `columns`.
     pub fn new(rows: usize, columns: usize) -> Self {
+        const CACHE_LINE: usize = 64;
         let height = rows.div_ceil(GROUP).max(1);
-        Self { rows, height, groups: Vec::with_capacity(height * columns) }
+        let spare = CACHE_LINE / size_of::<F>();
+        let mut values: Vec<F> = Vec::with_capacity(spare + height * GROUP * columns);
+        let skipped = values.as_ptr().align_offset(CACHE_LINE).min(spare);
+        values.resize(skipped, F::zero());
+        Self { rows, height, skipped, values }
     }
 
     /// Adds a column of zeros, and returns the earlier columns and that one.
     #[inline(always)]
     pub fn push(&mut self) -> (&[Group<F>], &mut [Group<F>]) {
-        let before = self.groups.len();
-        self.groups.resize(before + self.height, [F::zero(); GROUP]);
-        let (earlier, column) = self.groups.split_at_mut(before);
+        self.values.resize(self.values.len() + self.height * GROUP, F::zero());
+        let groups = self.values[self.skipped..].as_chunks_mut().0;
+        let (earlier, column) = groups.split_at_mut(groups.len() - self.height);
         (earlier, column)
     }
 
     pub fn columns(&self) -> impl DoubleEndedIterator<Item = &[F]> + ExactSizeIterator {
-        self.groups.chunks_exact(self.height).map(|column| &column.as_flattened()[..self.rows])
+        self.values[self.skipped..]
+            .chunks_exact(self.height * GROUP)
+            .map(|column| &column[..self.rows])
     }
 
     pub fn to_matrix(&self) -> Matrix<F> {

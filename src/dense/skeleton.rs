@@ -147,7 +147,7 @@ impl<F: Field> Skeleton<F> {
         let (mut left, mut weights) = (grouped(squares), grouped(weights));
         // One for the rows that are not pivots yet.
         let mut open = grouped(vec![1.0; n]);
-        let mut factor = Padded::new(n, n.min(64));
+        let mut factor = Padded::new(n, n.min(256));
         let (mut order, mut pivot_row) = (Vec::with_capacity(n), Vec::with_capacity(n));
         while order.len() < n {
             let Some(pivot) = worst_row(&left, &weights, allowed) else { break };

@@ -78,7 +78,8 @@ impl<T: Scalar> H2Matrix<T> {
         if may_tighten && entries.hints.cheap && !entries.is_tabled() {
             let measure = || Conditioning::of_kernel(&survey, shift);
             let conditioning = options.resources.phase(&mut phases, "check", measure)?;
-            first.tolerance = conditioning.needed_tolerance(options.tolerance);
+            first.tolerance =
+                conditioning.needed_tolerance(options.tolerance, options.has_remedies);
             survey.entries = survey.entries.within(first.entry_tolerance());
             seen = Some(conditioning);
         }
@@ -92,7 +93,8 @@ impl<T: Scalar> H2Matrix<T> {
         if self.is_exact() {
             return Ok(self);
         }
-        let tolerance = Conditioning::of(&self)?.needed_tolerance(options.tolerance);
+        // A second build costs the same now as after a solve has shown the need.
+        let tolerance = Conditioning::of(&self)?.needed_tolerance(options.tolerance, false);
         if tolerance >= self.tolerance {
             return Ok(self);
         }

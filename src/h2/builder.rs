@@ -8,11 +8,13 @@ use super::approach::{Approach, Findings, Reading, Regularity};
 use super::basis::Basis;
 use super::blocks::{Blocks, Source, coupling_blocks, near_blocks};
 use super::check::{Check, Comparison};
-use super::interpolation::{Interpolator, Records};
+use super::interpolation::{Interpolator, Records, glimpses};
 use super::scaled::ErrorScales;
 use super::survey::{Survey, Symmetry, table_fits};
 use super::symmetry::rows_equal_columns;
-use super::{Admissibility, Compression, H2Matrix, Product, Side, TUNING, checked_places};
+use super::{
+    Admissibility, Compression, Glimpses, H2Matrix, Product, Side, TUNING, checked_places,
+};
 use crate::dense::Scalar;
 use crate::krylov::{Operator, largest};
 use crate::runtime::{Phase, contain, memory};
@@ -46,7 +48,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
         let mut near = near_blocks(&survey.tree, &survey.partition, is_declared, source);
         match survey.near.take() {
             Some(surveyed) if !single => near = surveyed,
-            None if !options.should_store(&mut near, None, single) => {}
+            None if !options.decide_to_store(&mut near, None, single) => {}
             surveyed => resources.phase(&mut phases, "near field", || {
                 near.store(surveyed.as_ref(), single, "near field", resources)
             })?,
@@ -183,8 +185,18 @@ impl<'a, T: Scalar> Builder<'a, T> {
         Ok(still_serves)
     }
 
+    /// Layer potentials are recompressed so loosely that a sketch finds their weights as cheaply.
+    /// Several ranks need the sketch anyway.
+    fn keeps_glimpses(&self) -> bool {
+        self.options.keeps_glimpses
+            && self.approach.findings.regularity == Regularity::Smooth
+            && !self.survey.entries.hints.layer_potential
+            && self.survey.tree.team().is_alone()
+    }
+
     /// The whole matrix, not yet checked. It takes what it can from the `earlier` one.
     fn matrix(&mut self, earlier: Option<H2Matrix<T>>) -> Result<H2Matrix<T>> {
+        let keeps_glimpses = self.keeps_glimpses();
         let Survey { tree, partition, entries, symmetry, .. } = &mut self.survey;
         let resources = &self.options.resources;
         let is_symmetric = *symmetry != Symmetry::None;
@@ -199,6 +211,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
             earlier_bases: earlier.as_ref().map_or(&[], |matrix| &matrix.bases),
             mirrors_couplings: is_symmetric && stores && tree.team().is_alone(),
             unread_near_field: if stores { 0 } else { partition.near_entries(tree) },
+            keeps_glimpses,
             resources,
         };
         let bases =
@@ -213,7 +226,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
                 couplings.try_multipoles(&self.near, resources)
             })?;
         }
-        if self.options.should_store(&mut couplings, Some(&self.near), single) {
+        if self.options.decide_to_store(&mut couplings, Some(&self.near), single) {
             let earlier = earlier.as_ref().map(|matrix| &*matrix.couplings);
             let store = || couplings.store(earlier, single, "couplings", resources);
             resources.phase(&mut self.phases, "couplings", store)?;
@@ -235,6 +248,7 @@ impl<'a, T: Scalar> Builder<'a, T> {
             error: None,
             checked_rows: self.options.checked_rows,
             findings: Findings::default(),
+            glimpses: Glimpses::none(),
             phases: Vec::new(),
             conditioning: OnceLock::new(),
         })
@@ -243,6 +257,10 @@ impl<'a, T: Scalar> Builder<'a, T> {
     /// The matrix with what the build has found, and without its copies of the kernel's entries,
     /// unless they are few. `is_proven` says that every row was checked.
     fn finished(self, mut matrix: H2Matrix<T>, is_proven: bool) -> Result<H2Matrix<T>> {
+        if self.keeps_glimpses() {
+            let sides = self.survey.symmetry.sides().len();
+            matrix.glimpses = glimpses(self.records, &self.survey.tree, sides);
+        }
         let Survey { tree, mut entries, .. } = self.survey;
         let most =
             if entries.hints.cheap { TUNING.check.whole_up_to } else { TUNING.budget.kept_up_to };

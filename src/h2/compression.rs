@@ -30,8 +30,12 @@ pub struct Compression {
     pub(crate) fit_memory: bool,
     /// Whether the method needs only about ten products for each right-hand side.
     pub(crate) has_few_products: bool,
+    /// Whether the build keeps [`Glimpses`](super::Glimpses) for a preconditioner that follows at once.
+    pub(crate) keeps_glimpses: bool,
     /// Tightens the tolerance as [`H2Matrix::for_solving`](super::H2Matrix::for_solving) does.
     pub(crate) for_solving: bool,
+    /// Whether the method would compress again rather than warn of a large error in its solution.
+    pub(crate) has_remedies: bool,
 }
 
 impl Default for Compression {
@@ -43,7 +47,9 @@ impl Default for Compression {
             checked_rows: None,
             fit_memory: false,
             has_few_products: false,
+            keeps_glimpses: false,
             for_solving: false,
+            has_remedies: false,
             resources: Resources::default(),
             admissibility: Admissibility::Strong,
         }
@@ -56,8 +62,9 @@ impl Compression {
         Self { tolerance, ..Self::default() }
     }
 
-    /// Whether to store `blocks`. Near blocks take `None` for the `near` field beside them.
-    pub(super) fn should_store<T: Scalar>(
+    /// Whether to store `blocks`, which note it if they are better computed. Near blocks take `None` for
+    /// the `near` field beside them.
+    pub(super) fn decide_to_store<T: Scalar>(
         &self,
         blocks: &mut Blocks<T>,
         near: Option<&Blocks<T>>,

@@ -125,15 +125,18 @@ impl Conditioning {
         self.smooth.max(1.0) / self.roughest.min(self.smooth).min(1.0)
     }
 
-    /// The compression tolerance that a solve needs, if the caller has `asked` for this one.
-    pub(super) fn needed_tolerance(&self, asked: f64) -> f64 {
+    /// The compression tolerance that a solve needs, if the caller has `asked` for this one. With
+    /// `spares_remedy` it is tighter too wherever a second compression is to be expected.
+    pub(super) fn needed_tolerance(&self, asked: f64, spares_remedy: bool) -> f64 {
         let tuning = &TUNING.conditioning;
         let amplification = self.amplification();
-        if !self.is_definite || amplification <= tuning.too_much_amplification {
+        let typical = amplification * self.roughest / self.rough;
+        let is_too_much = amplification > tuning.too_much_amplification
+            || spares_remedy && typical > tuning.remedied_amplification;
+        if !self.is_definite || !is_too_much {
             return asked;
         }
         let tolerance = asked * tuning.amplification_left / amplification;
-        let typical = amplification * self.roughest / self.rough;
         let tolerance = tolerance.min(asked * tuning.typical_amplification_left / typical);
         tolerance.max(TUNING.basis.tightest).min(asked)
     }

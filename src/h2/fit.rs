@@ -9,6 +9,7 @@
 use super::approach::Regularity;
 use super::basis::Transfer;
 use super::entries::Entries;
+use super::glimpses::glimpse;
 use super::sampling::{FarField, Rates, Sample};
 use super::scaled::ErrorScales;
 use super::search::Search;
@@ -25,6 +26,8 @@ pub(super) struct Fitted<T: Scalar> {
     weights: Vec<f64>,
     /// The `L` of all the columns that it was fitted to, if a later fit may need them.
     pub seen: Matrix<T>,
+    /// Empty unless the fit was asked for a [`glimpse`].
+    pub glimpse: Matrix<T>,
     /// `None` without a search, and else whether that found what the samples had missed.
     pub finding: Option<bool>,
 }
@@ -43,7 +46,17 @@ impl<T: Scalar> Fitted<T> {
             pivots: Some((0..candidates as u32).collect()),
             coefficients: Store::Double(Vec::new()),
         };
-        Self { transfer, weights: Vec::new(), seen: Matrix::default(), finding: None }
+        Self::of(transfer, Vec::new())
+    }
+
+    fn of(transfer: Transfer<T>, weights: Vec<f64>) -> Self {
+        Self {
+            transfer,
+            weights,
+            seen: Matrix::default(),
+            glimpse: Matrix::default(),
+            finding: None,
+        }
     }
 
     /// Whether it keeps every candidate, or has no far field, and so needs no test.
@@ -71,6 +84,7 @@ pub(super) struct Fit<'a, T> {
     /// Whether the kernel is a layer potential on faces of like size, and no check has failed.
     pub is_even: bool,
     pub single: bool,
+    pub keeps_glimpse: bool,
 }
 
 impl<T: Scalar> Fit<'_, T> {
@@ -117,7 +131,7 @@ impl<T: Scalar> Fit<'_, T> {
         let mut tested_cells = sample.cells.split_off(known_count);
 
         while !self.is_worthless(&skeleton) {
-            let fitted = self.basis_of(&skeleton, &floors);
+            let mut fitted = self.basis_of(&skeleton, &floors);
             let errors = self.errors(&fitted.transfer, &fitted.weights, fresh);
             let error = errors.iter().sum::<f64>().sqrt();
             let has_passed = error <= effort.passing;
@@ -126,6 +140,9 @@ impl<T: Scalar> Fit<'_, T> {
                 None => has_passed,
             };
             if is_done && self.regularity == Regularity::Smooth {
+                if self.keeps_glimpse {
+                    fitted.glimpse = glimpse(&skeleton, self.unit());
+                }
                 return Ok(fitted);
             }
             // The sites of a test have been paid for, and make any basis better.
@@ -312,12 +329,7 @@ impl<T: Scalar> Fit<'_, T> {
                 false => Store::Double(coefficients.into_vec()),
             },
         };
-        Fitted {
-            transfer,
-            weights: row_weights(skeleton, floors),
-            seen: Matrix::default(),
-            finding: None,
-        }
+        Fitted::of(transfer, row_weights(skeleton, floors))
     }
 
     /// For each column of `fresh`, its part of the mean square relative error, over the cut's square.

@@ -16,9 +16,9 @@ use super::entries::Entries;
 use super::fit::{Fit, Fitted};
 use super::sampling::FarField;
 use super::scaled::ErrorScales;
-use super::{Partition, Side, TUNING, Tree};
+use super::{Glimpses, Partition, Side, TUNING, Tree};
 use crate::Result;
-use crate::dense::{Scalar, Store};
+use crate::dense::{Matrix, Scalar, Store};
 use crate::parallel;
 use crate::runtime::Resources;
 use std::ops::Range;
@@ -40,6 +40,7 @@ pub(super) struct Interpolator<'a, T: Scalar> {
     pub mirrors_couplings: bool,
     /// The entries of the near field, if the check is still to read them.
     pub unread_near_field: usize,
+    pub keeps_glimpses: bool,
     pub resources: &'a Resources,
 }
 
@@ -389,8 +390,18 @@ impl<T: Scalar> Interpolator<'_, T> {
             is_weak: self.partition.is_weak(),
             is_even: self.approach.is_even,
             single: self.approach.single,
+            keeps_glimpse: self.keeps_glimpses,
         }
     }
+}
+
+/// The glimpses of `records` on so many `sides`.
+pub(super) fn glimpses<T: Scalar>(records: Records<T>, tree: &Tree, sides: usize) -> Glimpses<T> {
+    let mut glimpses = vec![vec![Matrix::default(); tree.clusters.len()]; sides];
+    for record in records.into_iter().flatten() {
+        glimpses[record.side][record.cluster] = record.fitted.glimpse;
+    }
+    Glimpses::new(glimpses)
 }
 
 /// For each side, the number of active sites in each cluster down to those of `level`.

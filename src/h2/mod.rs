@@ -23,6 +23,7 @@ pub(crate) mod entries;
 mod expand;
 mod fields;
 mod fit;
+mod glimpses;
 mod interpolation;
 mod ledger;
 mod mirrored;
@@ -55,9 +56,10 @@ pub(crate) use check::{checked_places, largest_of_all, largest_places};
 pub(crate) use compression::check_tolerance;
 pub(crate) use conditioning::Conditioning;
 pub(crate) use fields::Fields;
+pub(crate) use glimpses::Glimpses;
 pub(crate) use partition::{Admissibility, Partition};
 pub(crate) use product::{Product, batch_width};
-pub(crate) use recompress::Truncation;
+pub(crate) use recompress::{Bases, Purpose, Truncation};
 pub(crate) use scaled::Scaling;
 pub(crate) use tree::Tree;
 pub(crate) use tuning::TUNING;
@@ -131,6 +133,7 @@ pub struct H2Matrix<T: Scalar> {
     /// What [`Compression::checked_rows`] asked for, which holds for solves too.
     pub(crate) checked_rows: Option<usize>,
     pub(crate) findings: Findings,
+    pub(crate) glimpses: Glimpses<T>,
     pub(crate) phases: Vec<Phase>,
     /// Measured when it is first needed.
     pub(crate) conditioning: OnceLock<Conditioning>,

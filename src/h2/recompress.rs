@@ -24,20 +24,35 @@ use std::sync::Arc;
 pub(crate) struct Truncation {
     /// A cluster drops the singular values of its far field under this part of the largest.
     pub tolerance: f64,
-    /// One basis spans rows and columns, so that `V = conj(U)` in the scaled matrix.
-    pub shared: bool,
-    /// The shared basis is real, and the couplings above the diagonal stand for their mirror images.
-    /// The scaled matrix must be symmetric, or so nearly that this does no harm.
-    pub symmetric: bool,
-    /// Whether the result only serves a factorisation. Estimates of the singular values then do, which
-    /// come with slightly larger bases, and couplings that were in single precision stay so. A shared
-    /// basis is kept for the rows only, so that the result cannot be multiplied with.
-    pub for_factors: bool,
-    /// Whether estimates of the far field's weights will do, as they do for incomplete factors.
-    pub rough_weights: bool,
+    pub bases: Bases,
+    pub purpose: Purpose,
     /// Whether the factors are so rough that single precision will do for the projection of the
     /// couplings, and for the new bases.
     pub single_products: bool,
+}
+
+/// How the new bases of rows and columns are related.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Bases {
+    Separate,
+    /// One basis spans both, so that `V = conj(U)` in the scaled matrix.
+    Shared,
+    /// That basis is real, and the couplings above the diagonal stand for their mirror images. The
+    /// scaled matrix must be symmetric, or so nearly that this does no harm.
+    Symmetric,
+}
+
+/// What the recompressed matrix is for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Purpose {
+    Anything,
+    /// Estimates of the singular values then do, which come with slightly larger bases, and couplings
+    /// that were in single precision stay so. A shared basis is kept for the rows only, so the result
+    /// cannot be multiplied with.
+    Factors,
+    /// The same, and estimates of the far field's weights do too. Their larger bases would cost an
+    /// elimination what they save.
+    IncompleteFactors,
 }
 
 impl Truncation {
@@ -45,12 +60,22 @@ impl Truncation {
     pub fn to(tolerance: f64) -> Self {
         Self {
             tolerance,
-            shared: false,
-            symmetric: false,
-            for_factors: false,
-            rough_weights: false,
+            bases: Bases::Separate,
+            purpose: Purpose::Anything,
             single_products: false,
         }
+    }
+
+    pub(super) fn is_shared(&self) -> bool {
+        self.bases != Bases::Separate
+    }
+
+    pub(super) fn is_symmetric(&self) -> bool {
+        self.bases == Bases::Symmetric
+    }
+
+    fn is_for_factors(&self) -> bool {
+        self.purpose != Purpose::Anything
     }
 }
 
@@ -91,7 +116,8 @@ impl<T: Scalar> H2Matrix<T> {
         resources: &Resources,
     ) -> Result<Self> {
         let _serial = BlasThreads::serial()?;
-        let Truncation { shared, symmetric, .. } = truncation;
+        let shared = truncation.is_shared();
+        let symmetric = truncation.is_symmetric();
         let is_mirrored = self.has_mirrored_far_field();
         let weights = self.far_field_weights(truncation, floor)?;
         resources.advance("recompression", 3, 4)?;
@@ -116,13 +142,13 @@ impl<T: Scalar> H2Matrix<T> {
         let is_rough =
             truncation.single_products && self.couplings.is_single() && self.scaling.is_moderate();
         let row_basis = self.unscaled_basis(0, is_rough, |t| rows[t].0.clone())?;
-        let column_basis = match shared && truncation.for_factors {
+        let column_basis = match shared && truncation.is_for_factors() {
             true => Arc::new(row_basis.sizes_alone()),
             false => self.unscaled_basis(1, is_rough, |t| conjugate_if(&columns[t].0))?,
         };
         let bases = [row_basis, column_basis];
         let symmetric = symmetric || is_mirrored && !conjugate;
-        let single = truncation.for_factors
+        let single = truncation.is_for_factors()
             && truncation.tolerance >= TUNING.check.single_tolerance
             && self.couplings.is_single();
         let empty = Source::Stored(Store::Double(Vec::new()));
@@ -213,7 +239,7 @@ impl<T: Scalar> H2Matrix<T> {
         children: &[&Truncated<T>],
         sides: &[usize],
         weights: &[Weights<T>],
-        Truncation { tolerance, symmetric, for_factors, .. }: Truncation,
+        truncation: Truncation,
         floor: f64,
     ) -> Result<Truncated<T>> {
         let (mut old, mut fields, first) = (Vec::new(), Vec::new(), self.tree.children(t).start);
@@ -229,11 +255,15 @@ impl<T: Scalar> H2Matrix<T> {
         }
         let field = Matrix::beside(old[0].rows(), &fields);
         // The steps below keep real columns real.
-        let field = if symmetric { field.into_real_span() } else { field };
+        let field = if truncation.is_symmetric() { field.into_real_span() } else { field };
+        let tolerance = truncation.tolerance;
         let cut = tolerance.max(floor / norm(field.values()).max(f64::MIN_POSITIVE));
         let factor = Skeleton::new(Wide::Plain(field.view()), 0.3 * cut).factor;
-        let (vectors, values) =
-            if for_factors { nearly_left_singular(&factor) } else { left_singular(factor)? };
+        let (vectors, values) = if truncation.is_for_factors() {
+            nearly_left_singular(&factor)
+        } else {
+            left_singular(factor)?
+        };
         let least = floor.max(tolerance * largest_part(&values));
         let rank = values.iter().take_while(|&&value| value > least).count();
         // The elimination need not rotate a cluster that keeps everything.

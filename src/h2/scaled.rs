@@ -38,7 +38,7 @@ impl Scaling {
     }
 
     /// Whether vectors and bases in these scales do too, and so do their products.
-    pub(super) fn is_moderate(&self) -> bool {
+    pub fn is_moderate(&self) -> bool {
         self.0.iter().flatten().all(|scale| (1e-10..1e10).contains(scale))
     }
 

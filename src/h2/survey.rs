@@ -74,7 +74,7 @@ impl<T: Scalar> Survey<T> {
             let source = Source::Computed(entries.clone());
             let mut near = near_blocks(&tree, &partition, is_symmetric, source);
             // What is measured here need not be read again.
-            if !is_known && options.should_store(&mut near, None, false) {
+            if !is_known && options.decide_to_store(&mut near, None, false) {
                 near.store(None, false, "near field", resources)?;
             }
             let blocks = if is_known { Vec::new() } else { diagonal_blocks(&tree, &near)? };

@@ -280,6 +280,8 @@ pub(crate) struct ConditioningTuning {
     /// The same by the median leaf. That one does show in a solution's error, which must stay well under
     /// the limit at which `auto` compresses again.
     pub typical_amplification_left: f64,
+    /// The factor by the median leaf from which `auto` finds too large an error as a rule.
+    pub remedied_amplification: f64,
 }
 
 pub(crate) const TUNING: Tuning = Tuning {
@@ -386,5 +388,6 @@ pub(crate) const TUNING: Tuning = Tuning {
         too_much_amplification: 1e4,
         amplification_left: 1e3,
         typical_amplification_left: 4e2,
+        remedied_amplification: 1.5e3,
     },
 };

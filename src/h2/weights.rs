@@ -5,9 +5,10 @@
 //! so that `U = Q Gᵀ` with orthonormal `Q`; then downward, `Y` from the couplings times those roots.
 //! At loose tolerances the far field's product with a few random vectors does as well. At tight ones,
 //! incomplete factors make do with the diagonal of each Gram matrix, which halves the arithmetic.
+//! Where the build has left [glimpses](super::glimpses), only the clusters without one need any work.
 
 use super::basis::{Basis, Scratch};
-use super::{H2Matrix, TUNING, Truncation};
+use super::{H2Matrix, Purpose, TUNING, Truncation};
 use crate::dense::{
     Matrix, Random, Scalar, Skeleton, View, ViewMut, Wide, advance, borrow, gemm, norm, product,
     scale_columns, zeroed,
@@ -73,28 +74,34 @@ impl<T: Scalar> H2Matrix<T> {
         truncation: Truncation,
         floor: f64,
     ) -> Result<Vec<Weights<T>>> {
-        let Truncation { tolerance, shared, rough_weights, .. } = truncation;
+        let tolerance = truncation.tolerance;
+        let rough_weights = truncation.purpose == Purpose::IncompleteFactors;
         let sides = if self.has_mirrored_far_field() { 0..1 } else { 0..2 };
         // A transposed block row is spread over the ranks, but a product with it is at hand.
         let wide = (!self.tree.team().is_alone())
             .then(|| (3 * self.max_rank() / 2 + 8).next_multiple_of(8));
         let narrow = SKETCHES.iter().find(|sketch| tolerance >= sketch.0).map(|sketch| sketch.1);
         let is_loose = narrow.is_some() || rough_weights;
-        let rows_serve_both = shared && is_loose && self.has_like_sides(truncation)?;
+        let rows_serve_both =
+            truncation.is_shared() && is_loose && self.has_like_sides(truncation)?;
         let wanted = if rows_serve_both { 0..1 } else { sides.clone() };
+        let mut glimpses = self.take_glimpses();
         let mut weights: Vec<Weights<T>> = match narrow.or(wide) {
             Some(width) => wanted
                 .map(|side| self.sketched_weights(side, width, tolerance))
                 .collect::<Result<_>>()?,
             None => {
-                let roots = Vec::from_iter(sides.map(|side| match rough_weights {
+                let is_estimated = rough_weights || !glimpses.is_empty();
+                glimpses.resize(sides.len(), vec![Matrix::default(); self.tree.clusters.len()]);
+                let roots = Vec::from_iter(sides.map(|side| match is_estimated {
                     true => self.column_norms(side),
                     false => self.gram_roots(side, tolerance),
                 }));
                 let other = |side: usize| &roots[roots.len() - 1 - side][..];
-                let weights =
-                    |side: usize| self.weights(side, [&roots[side], other(side)], tolerance, floor);
-                wanted.map(weights).collect::<Result<_>>()?
+                let weights = |(side, known): (usize, _)| {
+                    self.weights(side, known, [&roots[side], other(side)], tolerance, floor)
+                };
+                wanted.zip(glimpses).map(weights).collect::<Result<_>>()?
             }
         };
         if rows_serve_both {
@@ -112,7 +119,11 @@ impl<T: Scalar> H2Matrix<T> {
         }
         // A complex basis would have to span its own conjugate, as a real one does.
         let is_measured = || Ok(self.asymmetry(TUNING.check.rows)? <= 2.0 * truncation.tolerance);
-        if truncation.symmetric || T::IS_COMPLEX { Ok(truncation.symmetric) } else { is_measured() }
+        if truncation.is_symmetric() || T::IS_COMPLEX {
+            Ok(truncation.is_symmetric())
+        } else {
+            is_measured()
+        }
     }
 
     /// `diag(parts of the children) E`, where a leaf has the identity in place of the parts.
@@ -179,17 +190,20 @@ impl<T: Scalar> H2Matrix<T> {
     }
 
     /// For each cluster, the weight `Y` of its basis on one side, given its roots and the other side's.
+    /// Those of `weights` that are not empty stay.
     fn weights(
         &self,
         side: usize,
+        mut weights: PerCluster<T>,
         [own_roots, roots]: [&[Root<T>]; 2],
         tolerance: f64,
         floor: f64,
     ) -> Result<Weights<T>> {
         let (tree, basis) = (&self.tree, &self.bases[side]);
-        let mut weights = vec![Matrix::default()];
-        for pair in tree.levels.windows(2) {
-            let by_parent = parallel::try_map(pair[0].clone(), |scratch, parent| {
+        for level in &tree.levels[..tree.levels.len() - 1] {
+            let is_missing = |&t: &usize| weights[t].rows() != basis.rank(t);
+            let parents = level.clone().filter(|&t| tree.children(t).any(|t| is_missing(&t)));
+            let by_parent = parallel::try_map(parents, |scratch, parent| {
                 let inherited = product(&basis.transfers[parent].to_matrix(), &weights[parent]);
                 let weight = |t: usize| {
                     let inherited =
@@ -199,12 +213,12 @@ impl<T: Scalar> H2Matrix<T> {
                     let height = basis.rank(t);
                     let size = own_roots[t].norm() * norm(field) / (height as f64).sqrt();
                     let cut = (0.1 * tolerance).max(floor / size.max(f64::MIN_POSITIVE));
-                    let field = View::new(field, height, field.len() / height.max(1));
-                    Ok(Skeleton::by_rows(Wide::Plain(field), cut, &[]).factor)
+                    let field = View::new(field, height, field.len() / height);
+                    Ok((t, Skeleton::by_rows(Wide::Plain(field), cut, &[]).factor))
                 };
-                tree.children(parent).map(weight).collect::<Result<Vec<_>>>()
+                tree.children(parent).filter(is_missing).map(weight).collect::<Result<Vec<_>>>()
             })?;
-            weights.extend(by_parent.into_iter().flatten());
+            by_parent.into_iter().flatten().for_each(|(t, weight)| weights[t] = weight);
         }
         Ok(Weights::Computed(weights))
     }

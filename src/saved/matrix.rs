@@ -14,7 +14,8 @@ use crate::h2::basis::{Basis, Transfer};
 use crate::h2::blocks::{Blocks, Source};
 use crate::h2::entries::Entries;
 use crate::h2::{
-    Fields, Findings, H2Matrix, Scaling, TUNING, Tree, Units, coupling_blocks, near_blocks,
+    Fields, Findings, Glimpses, H2Matrix, Scaling, TUNING, Tree, Units, coupling_blocks,
+    near_blocks,
 };
 use crate::kernel::Kernel;
 use crate::{Resources, Result, parallel};
@@ -97,6 +98,7 @@ pub(super) fn read<T: Scalar>(
     near.choose_computing(single, true);
     couplings.choose_computing(single, true);
     Ok(H2Matrix {
+        glimpses: Glimpses::none(),
         checked_rows: None,
         findings: learnt.findings,
         units: learnt.units.map(Arc::new),

@@ -111,7 +111,7 @@ mod tests {
     use crate::Compression;
     use crate::dense::largest_part;
     use crate::geometry::Mesh;
-    use crate::h2::Truncation;
+    use crate::h2::{Bases, Purpose, Truncation};
     use crate::kernel::Laplace;
 
     #[test]
@@ -119,7 +119,8 @@ mod tests {
         let (mesh, resources) = (Mesh::sphere(11).unwrap(), Resources::default());
         let kernel = Laplace::new(&mesh).unwrap();
         let matrix = H2Matrix::new(&mesh, kernel, &Compression::default()).unwrap();
-        let truncation = Truncation { shared: true, for_factors: true, ..Truncation::to(1e-3) };
+        let truncation =
+            Truncation { bases: Bases::Shared, purpose: Purpose::Factors, ..Truncation::to(1e-3) };
         let matrix = matrix.truncated(truncation, &resources).unwrap();
         let threshold = 1e-2;
         let form = |dropping| Condensed::new(&matrix, dropping, &resources).unwrap().1;

@@ -107,7 +107,9 @@ impl<T: Scalar> Solver<T> {
             }
             result => result?,
         };
-        Self::prepare(&matrix, options, None)
+        let solver = Self::prepare(&matrix, options, None);
+        matrix.glimpses.discard();
+        solver
     }
 
     /// Sets the method up on a matrix that is already compressed, and shares its storage.

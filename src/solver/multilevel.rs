@@ -7,7 +7,7 @@ use super::inverse::{Inverse, Tolerances};
 use super::tuning::TUNING;
 use crate::Result;
 use crate::dense::Scalar;
-use crate::h2::{self, Conditioning, H2Matrix, Truncation};
+use crate::h2::{self, Bases, Conditioning, H2Matrix, Purpose, Truncation};
 use crate::krylov::Operator;
 use crate::runtime::{Phase, Resources};
 use crate::se::multilevel::{Elimination, Multilevel, Precision, Sweeps};
@@ -153,15 +153,11 @@ impl Plan {
         resources: &Resources,
         phases: &mut Vec<Phase>,
     ) -> Result<Eliminated<T>> {
-        let symmetric = self.elimination.symmetric;
         let truncation = Truncation {
             tolerance: self.svd_tolerance,
-            shared: true,
-            symmetric,
-            for_factors: true,
-            // Their larger bases would cost the elimination what they save.
-            rough_weights: false,
-            single_products: !self.is_direct && self.svd_tolerance >= TUNING.plan.single_products,
+            bases: if self.elimination.symmetric { Bases::Symmetric } else { Bases::Shared },
+            purpose: Purpose::Factors,
+            single_products: is_rough(self.is_direct, self.tolerances()),
         };
         let smaller = resources.phase(phases, "recompression", || {
             matrix.truncated_above(self.floor, truncation, resources)
@@ -169,8 +165,13 @@ impl Plan {
         let factors = resources.phase(phases, "elimination", || {
             Multilevel::new(&smaller, self.elimination, resources)
         })?;
-        Ok(Eliminated { factors, is_direct: self.is_direct })
+        Ok(Eliminated::new(factors, self.is_direct, self.tolerances()))
     }
+}
+
+/// Whether the factors are so far from exact that products in single precision do no harm.
+fn is_rough(is_direct: bool, tolerances: Tolerances) -> bool {
+    !is_direct && tolerances.svd >= Some(TUNING.plan.single_products)
 }
 
 fn can_be_stored_single(seen: &Conditioning) -> bool {
@@ -195,13 +196,20 @@ fn single_levels<T: Scalar>(matrix: &H2Matrix<T>, seen: &Conditioning) -> usize 
 }
 
 pub(super) struct Eliminated<T: Scalar> {
-    pub factors: Multilevel<T>,
-    pub is_direct: bool,
+    factors: Multilevel<T>,
+    is_direct: bool,
+    is_rough: bool,
+}
+
+impl<T: Scalar> Eliminated<T> {
+    pub fn new(factors: Multilevel<T>, is_direct: bool, tolerances: Tolerances) -> Self {
+        Self { factors, is_direct, is_rough: is_rough(is_direct, tolerances) }
+    }
 }
 
 impl<T: Scalar> Inverse<T> for Eliminated<T> {
     fn operator(&self, adjoint: bool) -> Result<Option<Box<dyn Operator<T> + '_>>> {
-        Ok(Some(Box::new(Sweeps::new(&self.factors, adjoint))))
+        Ok(Some(Box::new(Sweeps::new(&self.factors, adjoint, self.is_rough))))
     }
 
     fn stats(&self) -> FactorStats {

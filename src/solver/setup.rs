@@ -60,7 +60,9 @@ pub(super) fn compression_for<T>(size: usize, options: &Options) -> Result<Compr
         method @ (Method::Auto | Method::Multilevel | Method::MultilevelDirect) => {
             Ok(Compression {
                 fit_memory: method == Method::Auto,
+                has_remedies: method == Method::Auto,
                 has_few_products: true,
+                keeps_glimpses: method != Method::MultilevelDirect,
                 ..options.compression.clone()
             })
         }

@@ -72,7 +72,7 @@ impl<T: Scalar> Prepared<T> {
         let is_direct = asked == Method::MultilevelDirect;
         Ok(Self {
             method: if is_direct { asked } else { Method::Multilevel },
-            inverse: Box::new(Eliminated { factors: multilevel, is_direct }),
+            inverse: Box::new(Eliminated::new(multilevel, is_direct, tolerances)),
             matrix: matrix.clone(),
             tolerances,
             fallback,

@@ -103,7 +103,8 @@ pub(super) struct PlanTuning {
     /// covariance takes twice the iterations. The worst leaf may go up to `single_leaf_condition`.
     pub single_condition: f64,
     pub single_leaf_condition: f64,
-    /// From this δ_SVD up, a preconditioner's couplings are projected in single precision.
+    /// From this δ_SVD up, a preconditioner projects its couplings, and multiplies several vectors, in
+    /// single precision.
     pub single_products: f64,
     /// A direct plan's δ_SVD times the condition number, and its loosest τ. Each step of refinement
     /// then gains three digits.
@@ -131,8 +132,8 @@ pub(super) struct IlutTuning {
     /// δ_ILUT that gives about 15 iterations, on each form.
     pub condensed_drop: f64,
     pub extended_drop: f64,
-    /// The same for Eigen on a layer potential. Half as many iterations again cost less than the factors
-    /// save, which take a third of the time.
+    /// The same for Eigen on a layer potential. Two thirds more iterations cost less than the factors
+    /// save, which take a quarter of the time.
     pub layer_potential_drop: f64,
     /// The same on the condensed form for rows that cancel, from this asymmetry on.
     pub delicate_drop: f64,
@@ -227,7 +228,7 @@ pub(super) const TUNING: Tuning = Tuning {
     ilut: IlutTuning {
         condensed_drop: 1e-2,
         extended_drop: 1e-3,
-        layer_potential_drop: 3e-2,
+        layer_potential_drop: 4e-2,
         delicate_drop: 1e-3,
         delicate_asymmetry: 0.1,
         single_tolerance: 1e-4,

@@ -148,6 +148,26 @@ fn auto_converges_on_a_matern_matrix_with_a_small_nugget() {
 }
 
 #[test]
+fn a_solver_that_compresses_for_itself_gets_factors_as_good_as_one_that_is_given_the_matrix() {
+    // The first takes its weights from the samples of the build, and the second computes them.
+    let b = random::<f64>(20_000, 3);
+    for (dimension, profile, nugget) in
+        [(2, Profile::Exponential, 0.0), (2, Profile::Matern32, 0.01), (1, Profile::Matern52, 0.1)]
+    {
+        let points = cloud(b.len(), dimension);
+        let kernel = Model { profile, length: 0.1, nugget }.kernel(&points);
+        let own = Solver::build(&points, kernel, &Options::default()).unwrap();
+        let given = Solver::new(own.matrix(), &Options::default()).unwrap();
+        let [own, given] =
+            [own, given].map(|solver| (solver.factor_stats().entries, solver.solve(&b).unwrap()));
+        assert_ne!(own.0, given.0, "{profile:?}");
+        assert!(own.0 < given.0 + given.0 / 10, "{profile:?}");
+        assert!(own.1.report.iterations <= given.1.report.iterations + 2, "{profile:?}");
+        assert!(relative_error(&own.1.x, &given.1.x) < 1e-5, "{profile:?}");
+    }
+}
+
+#[test]
 fn every_method_names_a_missing_nugget() {
     let (distinct, mut repeated) = (cloud(900, 2), cloud(900, 2));
     repeated[700] = repeated[20];

@@ -190,6 +190,17 @@ impl<T: Scalar> Blocks<T> {
                 gather(partners, vectors);
                 expansion.add_product((self, entries), (t, partners), (vectors, y), buffers);
             }
+            // Several vectors are as large as the blocks, and so too dear to gather.
+            (Source::Computed(entries), _) if width > 1 && !transposed => {
+                for partners in self.pieces(t, partners, false) {
+                    let blocks = self.compute(entries, t, partners, false, buffers)?;
+                    let mut start = 0;
+                    for &s in partners {
+                        let block = blocks.columns(advance(&mut start, other.span(s).len()));
+                        block.add_product(part(s), y, width, block_scratch);
+                    }
+                }
+            }
             (Source::Computed(entries), _) => {
                 for partners in self.pieces(t, partners, transposed) {
                     gather(partners, vectors);

@@ -21,12 +21,16 @@ use std::sync::Mutex;
 pub(crate) struct Sweeps<'a, T: Scalar> {
     factors: &'a Multilevel<T>,
     adjoint: bool,
+    is_rough: bool,
     vectors: Vec<Vec<T>>,
 }
 
 impl<'a, T: Scalar> Sweeps<'a, T> {
-    pub fn new(factors: &'a Multilevel<T>, adjoint: bool) -> Self {
-        Self { factors, adjoint, vectors: vec![Vec::new(); factors.stages.len()] }
+    /// If it `is_rough`, factors in single precision multiply several vectors in that precision too. The
+    /// vectors must then be near one in size.
+    pub fn new(factors: &'a Multilevel<T>, adjoint: bool, is_rough: bool) -> Self {
+        let is_rough = is_rough && factors.scaling.is_moderate();
+        Self { factors, adjoint, is_rough, vectors: vec![Vec::new(); factors.stages.len()] }
     }
 }
 
@@ -55,7 +59,7 @@ impl<T: Scalar> Operator<T> for Sweeps<'_, T> {
             (false, true) => Mode::Adjoint,
             (false, false) => Mode::Plain,
         };
-        let pass = Pass { factors, parts, starts, width, adjoint, mode };
+        let pass = Pass { factors, parts, starts, width, adjoint, is_rough: self.is_rough, mode };
         (0..factors.stages.len()).for_each(|level| pass.forward(level, x));
         (0..factors.stages.len()).rev().for_each(|level| pass.backward(level));
         drop(pass);
@@ -74,6 +78,7 @@ struct Pass<'a, T: Scalar> {
     starts: Vec<Vec<usize>>,
     width: usize,
     adjoint: bool,
+    is_rough: bool,
     mode: Mode,
 }
 
@@ -98,7 +103,7 @@ impl<T: Scalar> Pass<'_, T> {
     fn forward(&self, level: usize, x: &[T]) {
         let (stage, parts, width) = (&self.factors.stages[level], &self.parts[level], self.width);
         let first_place = self.factors.tree.own_places().start;
-        parallel::map_with(self.own(level), |worker: &mut Worker<T>, i| {
+        self.share(self.own(level), |worker, i| {
             stage.prefetch_rotation(i + 1);
             let (step, mut part) = (&stage.steps[i], lock(&parts[i]));
             if level == 0 {
@@ -132,7 +137,7 @@ impl<T: Scalar> Pass<'_, T> {
                 }
             });
         }
-        parallel::map_with(self.own(level), |worker: &mut Worker<T>, i| {
+        self.share(self.own(level), |worker, i| {
             stage.prefetch_rotation(i + 1);
             let (step, mut part) = (&stage.steps[i], lock(&parts[i]));
             worker.rotate(step.rotation.as_ref(), step.size, false, &mut part, width);
@@ -144,6 +149,18 @@ impl<T: Scalar> Pass<'_, T> {
         });
     }
 
+    /// Shares `items` among the threads' workers.
+    fn share<I>(
+        &self,
+        items: impl Iterator<Item = I> + Send,
+        work: impl Fn(&mut Worker<T>, I) + Sync,
+    ) {
+        parallel::map_with(items, |worker: &mut Worker<T>, item| {
+            worker.scratch.is_rough = self.is_rough;
+            work(worker, item);
+        });
+    }
+
     fn run_colour(
         &self,
         level: usize,
@@ -152,7 +169,7 @@ impl<T: Scalar> Pass<'_, T> {
         work: &(dyn Fn(&mut Worker<T>, Range<usize>) + Sync),
     ) {
         loan.inspect(|loan| self.hand_over(level, loan, 0));
-        parallel::map_with(runs.iter().cloned(), work);
+        self.share(runs.iter().cloned(), work);
         loan.inspect(|loan| self.hand_over(level, &loan.reversed(), 0));
     }
 

@@ -11,7 +11,9 @@ use super::tuning::TUNING;
 use super::{Form, IlutLibrary, Method, Options};
 use crate::Result;
 use crate::dense::{BlasThreads, Scalar};
-use crate::h2::{self, Admissibility, Compression, Conditioning, H2Matrix, Truncation};
+use crate::h2::{
+    self, Admissibility, Bases, Compression, Conditioning, H2Matrix, Purpose, Truncation,
+};
 use crate::runtime::{Phase, Resources};
 use crate::se::{Condensed, Dropping, Extended, Layout, SparseForm};
 use crate::sparse::{Backend, Csc, FactorStats, Plan, Strategy, Umfpack};
@@ -76,24 +78,9 @@ pub(super) fn prepare<T: Scalar>(
     phases: &mut Vec<Phase>,
 ) -> Result<Box<dyn Inverse<T>>> {
     let mut settings = Settings::new(options);
-    let is_dropped = settings.form == Form::Condensed && settings.drop_tolerance > 0.0;
-    if is_dropped && options.drop_tolerance.is_none() {
+    if settings.form == Form::Condensed && settings.drop_tolerance > 0.0 {
         let is_eigen = backend.is_none() && options.ilut != Some(IlutLibrary::SuperLu);
-        if is_delicate(matrix)? {
-            settings.drop_tolerance = TUNING.ilut.delicate_drop;
-        } else if is_eigen && matrix.hints().layer_potential {
-            settings.drop_tolerance = TUNING.ilut.layer_potential_drop;
-        }
-    }
-    if is_dropped && matrix.couplings.is_single() {
-        let rounding = Conditioning::of(matrix)?.number() * f64::from(f32::EPSILON);
-        settings.single = rounding <= TUNING.ilut.single_rounding * settings.threshold();
-    }
-    if is_dropped && !T::IS_COMPLEX {
-        // No tighter factors follow a wrong guess, so a sample must speak for all rows.
-        let rows = if matrix.hints().uniform { h2::TUNING.check.rows } else { usize::MAX };
-        settings.is_hermitian = matrix.asymmetry(rows)? <= settings.threshold();
-        settings.is_mirrored = settings.is_hermitian && matrix.hints().layer_potential;
+        settings.fit_dropping(matrix, options.drop_tolerance.is_some(), is_eigen)?;
     }
     let Settings { method, resources, .. } = settings;
     if method == Method::SeBlock && backend.is_none() {
@@ -141,13 +128,6 @@ pub(super) fn prepare<T: Scalar>(
     })
 }
 
-/// Whether the rows cancel, on a mesh so uneven that the matrix is far from symmetric. Smooth vectors
-/// then live on entries that the usual tolerance would drop.
-fn is_delicate<T: Scalar>(matrix: &H2Matrix<T>) -> Result<bool> {
-    let is_cancelling = Conditioning::of(matrix)?.smooth < TUNING.plan.cancelling;
-    Ok(is_cancelling && matrix.asymmetry(h2::TUNING.check.rows)? > TUNING.ilut.delicate_asymmetry)
-}
-
 /// The block preconditioner, which is triangular and so needs no factors.
 fn far_field_sweeps<T: Scalar>(matrix: &H2Matrix<T>) -> Result<Preconditioned<T>> {
     let form = Arc::new(Extended::new(matrix)?);
@@ -183,6 +163,36 @@ impl<'a> Settings<'a> {
         }
     }
 
+    /// Suits what the condensed form drops to `matrix`, unless the caller `has_chosen` it, and sees
+    /// what that hides.
+    fn fit_dropping<T: Scalar>(
+        &mut self,
+        matrix: &H2Matrix<T>,
+        has_chosen: bool,
+        is_eigen: bool,
+    ) -> Result<()> {
+        let tuning = &TUNING.ilut;
+        let hints = matrix.hints();
+        let seen = Conditioning::of(matrix)?;
+        let is_cancelling = seen.smooth < TUNING.plan.cancelling;
+        // No tighter factors follow a wrong guess, so a sample must speak for all rows.
+        let rows = if hints.uniform { h2::TUNING.check.rows } else { usize::MAX };
+        let matters = is_cancelling || !T::IS_COMPLEX;
+        let asymmetry = if matters { matrix.asymmetry(rows)? } else { f64::INFINITY };
+        if !has_chosen && is_cancelling && asymmetry > tuning.delicate_asymmetry {
+            // On so uneven a mesh, smooth vectors live on entries that the usual tolerance would drop.
+            self.drop_tolerance = tuning.delicate_drop;
+        } else if !has_chosen && is_eigen && hints.layer_potential {
+            self.drop_tolerance = tuning.layer_potential_drop;
+        }
+        let rounding = seen.number() * f64::from(f32::EPSILON);
+        self.single =
+            matrix.couplings.is_single() && rounding <= tuning.single_rounding * self.threshold();
+        self.is_hermitian = !T::IS_COMPLEX && asymmetry <= self.threshold();
+        self.is_mirrored = self.is_hermitian && hints.layer_potential;
+        Ok(())
+    }
+
     /// The size up to which the condensed form leaves its entries out.
     fn threshold(&self) -> f64 {
         self.drop_tolerance.min(TUNING.ilut.largest_threshold)
@@ -190,19 +200,18 @@ impl<'a> Settings<'a> {
 
     /// `svd-se` recompresses to save work, and the others where the form needs orthonormal bases.
     fn truncation(&self, compression_tolerance: f64) -> Option<Truncation> {
-        let shared = self.form == Form::Condensed;
-        let to = |tolerance| Truncation {
-            tolerance,
-            shared,
-            symmetric: self.is_mirrored,
-            for_factors: self.method != Method::SvdSe,
-            rough_weights: self.method != Method::SvdSe && self.drop_tolerance > 0.0,
-            single_products: self.single,
+        let (tolerance, purpose) = match self.method {
+            Method::SvdSe => (self.svd_tolerance, Purpose::Anything),
+            _ if self.form != Form::Condensed => return None,
+            _ if self.drop_tolerance > 0.0 => (compression_tolerance, Purpose::IncompleteFactors),
+            _ => (compression_tolerance, Purpose::Factors),
         };
-        match self.method {
-            Method::SvdSe => Some(to(self.svd_tolerance)),
-            _ => shared.then_some(to(compression_tolerance)),
-        }
+        let bases = match self.form {
+            Form::Condensed if self.is_mirrored => Bases::Symmetric,
+            Form::Condensed => Bases::Shared,
+            _ => Bases::Separate,
+        };
+        Some(Truncation { tolerance, bases, purpose, single_products: self.single })
     }
 
     fn assemble<T: Scalar>(
