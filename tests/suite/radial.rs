@@ -168,6 +168,19 @@ fn a_solver_that_compresses_for_itself_gets_factors_as_good_as_one_that_is_given
 }
 
 #[test]
+fn auto_compresses_and_factorises_an_ordinary_covariance_once() {
+    // The Gaussian has the largest multipliers, which magnify any asymmetry of a pivot block.
+    for (size, profile) in [(20_000, Profile::Matern32), (40_000, Profile::Gaussian)] {
+        let points = cloud(size, 2);
+        let kernel = Model { profile, length: 0.1, nugget: 0.01 }.kernel(&points);
+        let solver = Solver::build(&points, kernel, &Options::default()).unwrap();
+        let report = solver.solve(&random::<f64>(size, 4)).unwrap().report;
+        assert_eq!(report.refactorisations, 0, "{profile:?}");
+        assert!(report.iterations <= 9, "{profile:?}: {}", report.iterations);
+    }
+}
+
+#[test]
 fn every_method_names_a_missing_nugget() {
     let (distinct, mut repeated) = (cloud(900, 2), cloud(900, 2));
     repeated[700] = repeated[20];

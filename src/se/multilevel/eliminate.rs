@@ -143,8 +143,14 @@ impl<T: Scalar, F: Field> Level<'_, T, F> {
         let width = neighbours.iter().map(|neighbour| neighbour.size).sum();
         let own = self.row(i);
         let going = own.kept..own.size;
-        let pivot =
-            own.blocks.block(self.slot(i, i)).part(going.clone(), going.clone()).to_matrix();
+        let block = own.blocks.block(self.slot(i, i)).part(going.clone(), going.clone());
+        let mut pivot = block.to_matrix();
+        if self.symmetric {
+            // An update by an unsymmetric pivot is mirrored wrongly. That error, the pivot's rounding times
+            // the square of the multipliers, would grow from level to level.
+            pivot.add_transposed_at(0, 0, block);
+            pivot.values_mut().iter_mut().for_each(|value| *value = value.times(0.5));
+        }
         let mut column = Matrix::zeros(width, going.len());
         let mut row = (!self.symmetric).then(|| Matrix::zeros(going.len(), width));
         let is_mirrored = |n: &&Neighbour| self.symmetric && n.cluster > i;
