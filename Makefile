@@ -4,8 +4,8 @@ CARGO ?= cargo
 PACKAGES := scripts/packages.sh
 # A folder of public meshes, which the benchmarks use if it exists.
 SAMPLES ?= ../shared/samples
-# The list file of a chip layout, likewise.
-LAYOUT ?= ../shared/cases/layouts/sky_inv/k.lst
+# A folder of chip layouts and other models for capacitance, likewise.
+CASES ?= ../shared/cases
 VENV := target/venv
 RELEASE_1 := target/baseline/release-1
 PYTHON_FILES := $(shell find . -name target -prune -o -name '.?*' -prune -o \
@@ -125,7 +125,7 @@ coverage:
 
 bench: target/baseline/hmat $(RELEASE_1)/target/release/h2se
 	@$(PACKAGES) build hmat
-	H2SE_SAMPLES=$(SAMPLES) H2SE_LAYOUT=$(LAYOUT) $(CARGO) bench --locked --bench targets -- $(ONLY)
+	H2SE_SAMPLES=$(SAMPLES) H2SE_CASES_DIR=$(CASES) $(CARGO) bench --locked --bench targets -- $(ONLY)
 
 # The fuzzer takes the library's own versions of its dependencies.
 fuzz/Cargo.toml: fuzz/package.toml Cargo.lock

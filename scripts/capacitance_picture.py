@@ -1,4 +1,4 @@
-"""Draws the example of docs/capacitance.md: capacitance_picture.py H2SE PICTURE.png.
+"""Draws the layout of docs/capacitance.md: capacitance_picture.py H2SE PICTURE.png.
 
 It needs matplotlib and meshio.
 """
@@ -11,10 +11,22 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import meshio
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import SymLogNorm
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-MODEL = Path(__file__).parent.parent / "examples" / "crossing.lst"
+MODEL = Path(__file__).parent.parent / "examples" / "stack.lst"
+STYLE = {
+    "cmap": "RdBu_r",
+    "norm": SymLogNorm(linthresh=10, vmin=-300, vmax=300),
+    "linewidths": 0.25,
+    "edgecolors": (0, 0, 0, 0.35),
+}
+# Each view from above: its title, and the heights of its faces in the order of drawing.
+VIEWS = [
+    ("The substrate and the wires", [0, 0.8, 1.8]),
+    ("The top of the glass", [2.2]),
+]
 
 
 def solve(command: str) -> meshio.Mesh:
@@ -26,31 +38,22 @@ def solve(command: str) -> meshio.Mesh:
         return meshio.read(panels)
 
 
-def draw(mesh: meshio.Mesh, picture: str) -> None:
-    """Draws the conductors from the lowest up, since matplotlib has no depth buffer."""
+def draw_levels(axes: Axes, mesh: meshio.Mesh, heights: list[float]) -> PolyCollection:
     quads = mesh.points[mesh.cells_dict["quad"]]
-    density = 1e6 * mesh.cell_data_dict["density upper%GROUP1"]["quad"]
-    conductor = mesh.cell_data_dict["conductor"]["quad"]
-    norm = SymLogNorm(linthresh=30, vmin=-300, vmax=300)
-    figure = plt.figure(figsize=(6.4, 4.4), layout="constrained")
-    axes = figure.add_subplot(projection="3d", computed_zorder=False)
-    for number in range(1, int(conductor.max()) + 1):
-        own = quads[conductor == number]
-        centres = own.mean(axis=1)
-        # The faces toward the viewer are those of low y, high x and high z.
-        ends = [own[..., 0].max(), own[..., 1].min(), own[..., 2].max()]
-        seen = np.isclose(centres, ends, rtol=0, atol=1e-9).any(axis=1)
-        faces = Poly3DCollection(
-            own[seen], cmap="RdBu_r", norm=norm, linewidths=0.3, antialiased=True
-        )
-        faces.set_array(density[conductor == number][seen])
-        faces.set_edgecolor((0, 0, 0, 0.3))
-        axes.add_collection3d(faces)
-    axes.set(xlim=(0, 5), ylim=(0, 5), zlim=(0, 3))
-    axes.set_box_aspect((5, 5, 3), zoom=1.3)
-    axes.view_init(elev=50, azim=-38)
-    axes.set_axis_off()
-    figure.colorbar(faces, shrink=0.8, label="charge density, µC/m²")
+    density = 1e6 * mesh.cell_data_dict["density bridge%GROUP3"]["quad"]
+    for height in heights:
+        level = np.isclose(quads[..., 2], height, rtol=0, atol=1e-9).all(axis=1)
+        faces = PolyCollection(quads[level, :, :2], array=density[level], **STYLE)
+        axes.add_collection(faces)
+    return faces
+
+
+def draw(mesh: meshio.Mesh, picture: str) -> None:
+    figure, views = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
+    for axes, (title, heights) in zip(views, VIEWS, strict=True):
+        faces = draw_levels(axes, mesh, heights)
+        axes.set(xlim=(0, 8), ylim=(0, 8), aspect=1, title=title, xlabel="µm")
+    figure.colorbar(faces, ax=views, label="charge density, µC/m²")
     figure.savefig(picture, dpi=100)
 
 

@@ -64,6 +64,7 @@ print(A.factor().solve(ones) @ plate.areas)')"
 check_git() {
     cargo install --quiet --locked --git "$url" --rev "$commit" --profile "$profile" --root git
     expect_charge git "$(charge_from_command git/bin/h2se)"
+    git/bin/h2se-fastercap --version >/dev/null
 }
 
 # Both the packaged command, and a program that depends on the packaged library.

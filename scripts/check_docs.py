@@ -114,28 +114,36 @@ def commands(page: str) -> Iterator[tuple[str, list[str]]]:
             yield from ((line, []) for line in lines if line)
 
 
-def is_alike(shown: str, printed: str) -> bool:
-    """Numbers may differ in their last digits, and at the level of the solver's noise."""
+def is_alike(shown: str, printed: str, tolerance: float) -> bool:
+    """Numbers may differ by the relative tolerance, and at the level of the solver's noise."""
 
     def agree(a: str, b: str) -> bool:
         if NUMBER.fullmatch(a) and NUMBER.fullmatch(b):
-            return math.isclose(float(a), float(b), rel_tol=1e-4, abs_tol=1e-7)
+            return math.isclose(float(a), float(b), rel_tol=tolerance, abs_tol=1e-7)
         return a == b
 
     left, right = shown.split(), printed.split()
     return len(left) == len(right) and all(map(agree, left, right))
 
 
-def shows(shown: list[str], printed: list[str]) -> bool:
+def shows(shown: list[str], printed: list[str], tolerance: float) -> bool:
     if not shown:
         return not printed
     if shown[0] == "...":
-        return any(shows(shown[1:], printed[k:]) for k in range(len(printed) + 1))
+        return any(
+            shows(shown[1:], printed[k:], tolerance) for k in range(len(printed) + 1)
+        )
     return (
         bool(printed)
-        and is_alike(shown[0], printed[0])
-        and shows(shown[1:], printed[1:])
+        and is_alike(shown[0], printed[0], tolerance)
+        and shows(shown[1:], printed[1:], tolerance)
     )
+
+
+def tolerance_of(command: str) -> float:
+    """Another processor's rounding can lead a refinement to another mesh."""
+    refinement = re.search(r"--refine (\S+)", command)
+    return float(refinement[1]) if refinement else 1e-4
 
 
 def shrink(command: str) -> str:
@@ -179,7 +187,9 @@ def failed_commands(page: Path, folder: Path, in_full: bool) -> Iterator[str]:
         print(f"  {how}, {time.monotonic() - start:.1f} s: {command}", flush=True)
         if ended.returncode != 0 or "warning:" in ended.stderr:
             yield f"{command} ended with code {ended.returncode}, and said:\n{ended.stderr}"
-        elif shown and not shows(shown, ended.stdout.splitlines()):
+        elif shown and not shows(
+            shown, ended.stdout.splitlines(), tolerance_of(command)
+        ):
             yield f"{command} prints something else now:\n{ended.stdout}"
 
 

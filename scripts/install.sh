@@ -27,7 +27,7 @@ for file in $(dynamic NEEDED); do
 done
 
 mkdir -p "$stage$prefix/bin" "$stage$prefix/include" "$stage$libdir/pkgconfig"
-install -m 755 "$built/h2se" "$stage$prefix/bin/"
+install -m 755 "$built/h2se" "$built/h2se-fastercap" "$stage$prefix/bin/"
 install -m 644 "$source/ffi/h2se.h" "$source/ffi/h2se.f90" "$stage$prefix/include/"
 install -m 644 "$built/libh2se_c.a" "$stage$libdir/libh2se.a"
 install -m 755 "$built/libh2se_c.so" "$stage$libdir/$soname"

@@ -4,6 +4,7 @@
 
 mod callback;
 mod inputs;
+mod layouts;
 mod peer;
 #[allow(dead_code, unused_imports, reason = "the benchmarks draw only charts")]
 #[path = "../../src/bin/h2se/picture/mod.rs"]
@@ -31,7 +32,7 @@ const SECTIONS: [Section; 16] = [
     ("meshes", solver::real_meshes),
     ("kernel", solver::kernel_matrix),
     ("bus", solver::bus),
-    ("layout", solver::layout),
+    ("layouts", layouts::refined),
     ("callback", callback::from_fn_on_the_plate),
     ("ranks", ranks::ranks),
 ];

@@ -43,11 +43,13 @@ pub fn against_release_1(bench: &Bench) {
     }
 }
 
+pub fn release_1(subcommand: &str, input: &str, flags: &str) -> Run {
+    Run::of_h2se(&Path::new(env!("CARGO_MANIFEST_DIR")).join(PROGRAM), subcommand, input, flags)
+}
+
 /// Prints the pair of runs with the median ratio of times.
 fn compare(bench: &Bench, name: &str, [subcommand, input, flags]: [&str; 3]) {
-    let program = Path::new(env!("CARGO_MANIFEST_DIR")).join(PROGRAM);
-    let pair =
-        || [bench.once(subcommand, input, flags), Run::of_h2se(&program, subcommand, input, flags)];
+    let pair = || [bench.once(subcommand, input, flags), release_1(subcommand, input, flags)];
     let gain = |[now, before]: &[Run; 2]| before.seconds / now.seconds;
     let mut pairs = vec![pair()];
     let count = repeats(&pairs[0][1]);

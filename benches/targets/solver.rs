@@ -188,20 +188,3 @@ pub fn bus(bench: &Bench) {
     let title = format!("The 16 × 16 crossing bus, {} panels, whole process", all.get("n"));
     ratio(&title, "All 32 columns, s | One column, s", [all.seconds, one.seconds]);
 }
-
-/// A chip layout, if `H2SE_LAYOUT` names its list file, in micrometres.
-pub fn layout(bench: &Bench) {
-    let path = std::env::var("H2SE_LAYOUT").unwrap_or_default();
-    if !Path::new(&path).exists() {
-        return;
-    }
-    let run = bench.median("capacitance", &path, "--unit um");
-    table("A chip layout, unrefined", "Panels | Seconds | Peak MB | Entries for each panel");
-    let panels = run.get("n");
-    let entries = run.get("entries_read") / panels;
-    println!(
-        "| {panels} | {:.2} | {:.0} | {entries:.0} |",
-        run.seconds,
-        run.megabytes("bytes/peak")
-    );
-}

@@ -35,6 +35,10 @@ class Capacitance:
     """max |C - C.T| / max |C| before that."""
     estimated_error: float | None
     """From refinement, as a part of each column's diagonal entry."""
+    estimated_errors: Array | None
+    """From refinement, for each entry, in farads."""
+    history: list[dict[str, float]]
+    """The `panels`, `estimated_error` and `seconds` of each round of refinement."""
     converged: bool
     """False if a budget stopped the refinement short of its tolerance."""
     report: Report
@@ -49,6 +53,9 @@ class Capacitance:
             self.matrix = self.matrix + 1j * np.array(fields["matrix_imag"], float)
         self.asymmetry = fields["asymmetry"]
         self.estimated_error = fields.get("estimated_error")
+        errors = fields.get("estimated_errors")
+        self.estimated_errors = None if errors is None else np.array(errors, float)
+        self.history = fields.get("refinement_history", [])
         self.converged = fields.get("refinement_stopped_by") is None
         self.report = cast(Report, {key: fields[key] for key in Report.__annotations__})
 
@@ -63,6 +70,11 @@ class Capacitance:
         """The volts at `points`, (m, 3), with one voltage for each driven conductor."""
         return self._evaluate(voltages, points, is_field=False)
 
+    def potentials(self, points: ArrayLike) -> Array:
+        """The volts at `points`, (m, 3), with a column for each driven conductor."""
+        volts = self._typed(self._native.potentials(_places(points)))
+        return volts.reshape(len(self.driven), -1).T
+
     def field(self, voltages: ArrayLike, points: ArrayLike) -> Array:
         """The electric field in V/m, (m, 3), otherwise as `potential`."""
         return self._evaluate(voltages, points, is_field=True).reshape(-1, 3)
@@ -70,17 +82,23 @@ class Capacitance:
     def _evaluate(
         self, voltages: ArrayLike, points: ArrayLike, is_field: bool
     ) -> Array:
-        if np.shape(points)[1:] != (3,):
-            raise InputError(
-                f"points must have the shape (m, 3), not {np.shape(points)}"
-            )
+        places = _places(points)
         volts = reals("voltages", voltages).astype(float).ravel().tolist()
-        places = coordinates("points", points)
         return self._typed(self._native.evaluate(volts, places, is_field))
 
     def _typed(self, parts: Doubles) -> Array:
         values = parts.view(np.complex128)
         return values if np.iscomplexobj(self.matrix) else values.real.copy()
+
+
+def _places(points: ArrayLike) -> Doubles:
+    if np.shape(points)[1:] != (3,):
+        raise InputError(f"points must have the shape (m, 3), not {np.shape(points)}")
+    return coordinates("points", points)
+
+
+def _names(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(map(str, names))
 
 
 def _parts(permittivity: complex) -> tuple[float, float]:
@@ -93,7 +111,10 @@ def capacitance(
     unit: str | float = "m",
     refine: float | None = None,
     max_panels: int = 500_000,
+    max_seconds: float | None = None,
     drive: str | Iterable[str] = (),
+    floating: str | Iterable[str] = (),
+    ground_plane: float | None = None,
     medium: complex = 1,
     dielectrics: Mapping[str, complex] | None = None,
     interfaces: Mapping[str, tuple[complex, complex]] | None = None,
@@ -117,15 +138,21 @@ def capacitance(
 ) -> Capacitance:
     """The capacitance matrix of a mesh's groups, or without any, its connected parts.
 
-    A path may also be a FastCap or FasterCap list. Permittivities are relative, and
-    loss is a negative imaginary part.
+    A path may also be a FastCap or FasterCap list. A path also keeps the faces between
+    named volumes and the curves of second-order elements, which a `Mesh` does not.
+    Permittivities are relative, and loss is a negative imaginary part.
 
     unit
         The mesh's unit of length: a name such as "um", or a number of metres.
-    refine, max_panels
-        Refines until each entry is within `refine` of its column's diagonal entry.
+    refine, max_panels, max_seconds
+        Refines until each entry is within `refine` of its column's diagonal entry, or
+        until the panels or the seconds run out.
     drive
         The conductors whose columns are wanted; all by default.
+    floating
+        The conductors that carry no net charge, and leave the matrix.
+    ground_plane
+        The height z of an infinite conductor at zero volts.
     medium
         The permittivity outside all dielectric bodies.
     dielectrics
@@ -150,7 +177,10 @@ def capacitance(
     sheets = (interfaces or {}).items()
     request = {
         "unit": float(UNITS[unit] if isinstance(unit, str) else unit),
-        "drive": [drive] if isinstance(drive, str) else list(map(str, drive)),
+        "drive": _names(drive),
+        "floating": _names(floating),
+        "ground_plane": None if ground_plane is None else float(ground_plane),
+        "max_seconds": None if max_seconds is None else float(max_seconds),
         "refine": None if refine is None else float(refine),
         "max_panels": count("max_panels", max_panels),
         "by_parts": bool(by_parts),

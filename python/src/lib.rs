@@ -59,6 +59,7 @@ fn _h2se(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<solver::Solver>()?;
     module.add_function(wrap_pyfunction!(acoustics::far_field, module)?)?;
     module.add_function(wrap_pyfunction!(acoustics::plane_wave, module)?)?;
+    module.add_function(wrap_pyfunction!(capacitance::fastercap, module)?)?;
     module.add_function(wrap_pyfunction!(libraries, module)?)?;
     module.add_function(wrap_pyfunction!(runner::set_threads, module)?)?;
     module.add_function(wrap_pyfunction!(runner::shut_down, module)?)

@@ -2,6 +2,10 @@
 
 import pickle
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from common import error, vectors
@@ -161,6 +165,30 @@ def test_refinement_reaches_the_cube_or_warns():
     assert result.matrix[0, 0] * 1e12 == pytest.approx(2 * 73.51, rel=1e-2)
     with pytest.warns(h2se.H2seWarning, match="stopped the refinement"):
         assert not h2se.capacitance("cube:1", refine=1e-5, max_panels=100).converged
+
+
+def test_a_ball_over_a_plane_and_beside_a_floating_one():
+    mesh = two_spheres(1, 30, ["ball", "far"])
+    result = h2se.capacitance(mesh, ground_plane=-2, floating="far", refine=1e-2)
+    alpha = np.arccosh(2)
+    series = sum(np.sinh(alpha) / np.sinh(n * alpha) for n in range(1, 30))
+    assert result.conductors == ["ball"]
+    assert result.matrix[0, 0] / FOUR_PI_EPSILON == pytest.approx(series, rel=0.01)
+    assert result.estimated_errors[0, 0] <= 1.01e-2 * result.matrix[0, 0]
+    assert result.history[-1]["estimated_error"] == result.estimated_error
+    volts = result.potentials([[0, 0, 0], [0, 0, -2]])
+    assert volts == pytest.approx(np.array([[1], [0]]), abs=2e-3)
+    with pytest.warns(h2se.H2seWarning, match="budget of time"):
+        assert not h2se.capacitance("cube:1", refine=1e-9, max_seconds=0.1).converged
+
+
+def test_the_wheel_brings_fastercap_s_command_line(tmp_path):
+    script = Path(sys.executable).with_name("h2se-fastercap")
+    (tmp_path / "plate.txt").write_text("0 plate\nQ p 0 0 0 1 0 0 1 1 0 0 1 0\n")
+    log = subprocess.check_output([script, "-b", tmp_path / "plate.txt"], text=True)
+    name, farads = log.rsplit("Dimension 1 x 1\n")[-1].split()[:2]
+    assert name == "p" and float(farads) == pytest.approx(40.81e-12, rel=1e-2, abs=0)
+    assert subprocess.run([script, "-x"], capture_output=True).returncode == 64
 
 
 def test_the_libraries_are_described():

@@ -94,6 +94,8 @@ EXAMPLES = [
     "capacitance cube:1 -o c.cir -o c.sp -o c.spice -o c.subckt -o c.lib",
     "capacitance cube:1 --refine 0.1",
     "capacitance cube:1 --refine 0.1 --max-panels 1",
+    "capacitance cube:1 --refine 1e-9 --max-seconds 1e-9",
+    "capacitance three.obj --floating b --ground-plane -1 --at directions.csv --values v.csv",
     "capacitance three.obj --drive a --drive c --conductor a=2 --conductor c=2",
     "capacitance three.obj --interface b=1/2 --interface c=2/1",
     "capacitance box.obj --dielectric box=4-j0.1",

@@ -5,18 +5,14 @@
 
 use super::materials::{Kind, Materials};
 use super::model::Notes;
-use super::panels::{Owner, Panels, Role};
+use super::panels::{Owner, Panels, Role, is_warped};
 use super::sides;
 use crate::geometry::health::problem::abridge;
 use crate::geometry::sets::Sets;
 use crate::geometry::topology::Topology;
-use crate::geometry::vector::{dot, length, sub};
 use crate::geometry::{Mesh, ProblemKind, Severity};
 use crate::{Error, Result};
 use std::collections::BTreeMap;
-
-/// FastCap's limit on a corner's height over a quad's mean plane, as a part of the shorter diagonal.
-const FLAT: f64 = 1e-5;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Layer {
@@ -56,8 +52,12 @@ pub(super) fn assemble(
         let touching = health.problems.iter().any(|p| p.kind == ProblemKind::TouchingGroups);
         let repaired = health.repaired();
         notes.problems.extend(health.problems.into_iter().filter(|problem| {
-            let is_idle =
-                matches!(problem.kind, ProblemKind::TJunction | ProblemKind::TouchingGroups);
+            let is_idle = match problem.kind {
+                ProblemKind::TJunction | ProblemKind::TouchingGroups => true,
+                // Three media meet along every edge of a stack of layers.
+                ProblemKind::NonManifold => layer != Layer::Conductors,
+                _ => false,
+            };
             !is_idle
                 && (!problem.kind.concerns_orientation()
                     || matches!(kinds[problem.faces[0]], Kind::Sheet(_)))
@@ -103,18 +103,14 @@ fn role(input: &Mesh, face: usize, kind: &Kind, label: usize, materials: &Materi
         media.reverse();
     }
     let given = media.map(|medium| medium.is_some());
-    Role { face, owner, media: media.map(|e| e.unwrap_or(materials.medium)), given, lift: 0.0 }
-}
-
-fn is_warped(mesh: &Mesh, face: usize) -> bool {
-    let (at, panel) = (|k: usize| mesh.vertices()[mesh.face(face)[k]], mesh.panel(face));
-    let size = match mesh.face(face).len() {
-        _ if panel.flat_convex => return false,
-        4 => length(sub(at(2), at(0))).min(length(sub(at(3), at(1)))),
-        _ => panel.area.sqrt(),
-    };
-    mesh.corners(face)
-        .any(|corner| dot(sub(corner, panel.centre), panel.normal).abs() > FLAT * size)
+    Role {
+        face,
+        facet: None,
+        owner,
+        media: media.map(|e| e.unwrap_or(materials.medium)),
+        given,
+        lift: 0.0,
+    }
 }
 
 /// Each face's conductor, and their names, from the groups in order of first appearance.

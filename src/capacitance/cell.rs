@@ -3,6 +3,7 @@
 //! A quad can be halved in either of its two directions, which makes thin strips along an edge.
 //! A triangle becomes three quads, so that each of its edges can be approached in the same way.
 
+use super::panels::is_warped;
 use crate::geometry::vector::{add, cross, dot, length, scale, sub};
 use crate::geometry::{Mesh, Point};
 
@@ -18,14 +19,16 @@ pub(super) fn between(a: Point, b: Point, fraction: f64) -> Point {
 }
 
 /// The same point whichever end comes first, so that neighbours leave no crack.
-fn middle(a: Point, b: Point) -> Point {
+pub(super) fn middle(a: Point, b: Point) -> Point {
     scale(add(a, b), 0.5)
 }
 
 impl Cell {
-    /// The cells that cover a flat face, oriented like it.
+    /// The cells that cover a face, oriented like it.
     pub fn tile(mesh: &Mesh, face: usize) -> Vec<Self> {
-        if let [a, b, c, d] = *mesh.face(face) {
+        if let [a, b, c, d] = *mesh.face(face)
+            && !is_warped(mesh, face)
+        {
             let (corners, panel) = ([a, b, c, d].map(|k| mesh.vertices()[k]), mesh.panel(face));
             let side = |k: usize| sub(corners[(k + 1) % 4], corners[k % 4]);
             if (0..4).all(|k| dot(cross(side(k), side(k + 1)), panel.normal) > 1e-6 * panel.area) {
@@ -45,6 +48,12 @@ impl Cell {
     pub fn area(&self) -> f64 {
         let at = self.corners();
         0.5 * length(cross(sub(at[2], at[0]), sub(at[at.len() - 1], at[1])))
+    }
+
+    /// The mean of the corners.
+    pub fn centre(&self) -> Point {
+        let corners = self.corners();
+        scale(corners.iter().copied().fold([0.0; 3], add), 1.0 / corners.len() as f64)
     }
 
     /// No span of the cell, or of any of its pieces, is longer than this.

@@ -1,108 +1,139 @@
-//! How large the error is, and where it comes from, judged by a mesh and its halving.
+//! The answer of a round and the error of each entry, from a mesh, its halving and the round before.
 //!
-//! At the rim of a sheet, halving halves the error, so the finer answer is off by the change that
-//! halving made; elsewhere it is off by less. Two things can make that too hopeful. Errors of
-//! opposite signs can cancel, so the energy of the change in density, which has one sign, is a
-//! floor. And while panels are wider than a thin gap, each halving gains the same amount, so the
-//! rate at which the change falls from round to round is measured, not assumed.
+//! The error falls as `h` at the edge of a sheet, and as `h²` where the density is smooth. So the truth
+//! lies beyond the halving's answer by between one and a third times the change. The answer goes on by
+//! about three quarters. What is left has four parts:
+//!
+//! - the doubt about that factor, times the change;
+//! - a share of the sizes of the pieces' changes, which may cancel by chance. It grows with their sum;
+//! - the changes that a [thin gap](super::gaps) has yet to show;
+//! - those that halving [cannot show](Features::hidden_shares).
+//!
+//! A new mesh has other chance errors, so the step from the round before must fit the estimate too.
 
-use super::cell::Cell;
+use super::contributions::{Halving, Sums};
+use super::features::Features;
+use super::gaps::Gaps;
 use super::piece::Piece;
-use super::system::Solved;
-use crate::Complex64;
-use crate::geometry::vector::length;
+use super::solved::{Coarse, Entries, Solved, symmetrised};
+use super::system::{Duals, Job};
+use crate::dense::largest_part;
+use crate::{Complex64, Result};
 
-const SAFETY: f64 = 1.3;
-/// Where nothing cancels, collocation changes the matrix by at least this many times the energy.
-const CHANGE_BY_ENERGY: f64 = 2.0;
-/// The steps that are taken to lie ahead while the change is not yet seen to fall.
-const SLOWEST: f64 = 12.0;
+/// The part of the change by which the answer goes on: on flat faces, and on curved ones, whose own
+/// error falls as `h²`.
+const BEYOND: f64 = 0.75;
+const BEYOND_IF_CURVED: f64 = 0.5;
+/// The weights of the first three parts, and of the step from the round before.
+const OF_CHANGE: f64 = 0.35;
+const OF_SIZES: f64 = 0.11;
+const OF_SQUARE: f64 = 0.5;
+const OF_GAPS: f64 = 0.9;
+const OF_STEP: f64 = 0.5;
+/// In the first round, this many times the sizes stand for that step.
+const FIRST_STEP: f64 = 4.0;
+/// The mesh is made for the worst entries. The others are less sure, and get this factor on their errors.
+const MARGIN: f64 = 1.5;
 
-/// The change and the finer answer of the round before.
-#[derive(Default)]
-pub(super) struct History(Option<(f64, Vec<Vec<Complex64>>)>);
+pub(super) struct Estimator {
+    gaps: Gaps,
+    pub features: Features,
+    beyond: f64,
+    /// The answer of the round before.
+    earlier: Option<Entries<Complex64>>,
+}
 
-impl History {
-    /// The estimated error of `fine`. Both matrices are given by columns.
-    pub fn error(
-        &mut self,
-        coarse: &[Vec<Complex64>],
-        fine: &[Vec<Complex64>],
-        energy: f64,
-        driven: &[usize],
-    ) -> f64 {
-        let change = distance(coarse, fine, driven).max(CHANGE_BY_ENERGY * energy);
-        let ahead = match self.0.replace((change, fine.to_vec())) {
-            None => SLOWEST * change,
-            // The answer moved while the change fell; follow that line until the change is zero.
-            Some((before, earlier)) => {
-                distance(&earlier, fine, driven) * change / (before - change).max(change / SLOWEST)
-            }
-        };
-        SAFETY * change.max(ahead)
+/// It is the same on every rank.
+pub(super) struct Estimate {
+    pub errors: Entries<f64>,
+    /// The largest of them, as a part of its column's diagonal entry.
+    pub error: f64,
+    pub advice: Advice,
+}
+
+/// What the next mesh is made from.
+pub(super) struct Advice {
+    /// For each piece and direction, how much splitting it matters.
+    pub indicators: Vec<[f64; 2]>,
+    /// As [`Estimate::error`] without the step from the round before, which no splitting can lower.
+    pub error: f64,
+}
+
+impl Estimator {
+    pub fn new(gaps: Gaps, features: Features, is_curved: bool) -> Self {
+        let beyond = if is_curved { BEYOND_IF_CURVED } else { BEYOND };
+        Self { gaps, features, beyond, earlier: None }
     }
-}
 
-/// The largest difference of an entry, as a part of its column's diagonal entry.
-fn distance(old: &[Vec<Complex64>], new: &[Vec<Complex64>], driven: &[usize]) -> f64 {
-    let gaps = old.iter().zip(new).zip(driven).flat_map(|((old, new), &own)| {
-        old.iter().zip(new).map(move |(a, b)| (a - b).norm() / new[own].norm())
-    });
-    gaps.fold(0.0, f64::max)
-}
+    /// Makes the round's answer of `fine`, the solve on the halving of `pieces`, and judges it.
+    pub fn judge(
+        &mut self,
+        job: &Job,
+        (pieces, coarse): (&[Piece], Coarse),
+        fine: &mut Solved,
+        duals: &Duals,
+    ) -> Result<Estimate> {
+        let diagonals = Vec::from_iter(
+            fine.charges.iter().zip(&job.driven).map(|(column, &own)| column[own].norm()),
+        );
+        // An entry and its mirror image share one error, so the smaller of their diagonal entries counts.
+        let weight =
+            |own: f64, goal: usize| 1.0 / diagonals.get(goal).map_or(own, |&other| own.min(other));
+        let weights =
+            diagonals.iter().map(|&own| (0..duals.goals).map(|goal| weight(own, goal)).collect());
+        let (gaps, features) = (&self.gaps, &self.features);
+        let found = Halving { fine, duals, gaps, features, weights: weights.collect() }
+            .contributions(pieces);
+        let halved = fine.charges.clone();
+        fine.extrapolate(coarse, self.beyond);
+        let earlier = self.earlier.replace(fine.charges.clone());
 
-/// For each piece and direction, the energy of the density that halving brought, as a part of the
-/// energy of the column where that is largest; and the largest such sum over all pieces.
-pub(super) fn indicators(
-    pieces: &[Piece],
-    coarse: &Solved,
-    fine: &Solved,
-    driven: &[usize],
-) -> (Vec<[f64; 2]>, f64) {
-    let (mut indicators, mut sums, mut first) = (Vec::new(), vec![0.0; driven.len()], 0);
-    for (index, piece) in pieces.iter().enumerate() {
-        let ([u, v], count) = (piece.cell.spans().map(length), piece.cell.corners().len());
-        // Opposite unit densities on the two halves have about this energy for each unit of area.
-        let depths = [1.5 * v * (u / v).ln_1p(), 1.5 * u * (v / u).ln_1p()];
-        let [front, back] = coarse.panels.roles[index].media;
-        // A strong interface acts as a conductor in the thinner medium. A weak one's density is
-        // small by its contrast, but changes the matrix in the first order.
-        let medium = match piece.role.is_interface() && front != back {
-            true => front.norm().min(back.norm()) * ((front + back) / (front - back)).norm(),
-            false => 0.5 * (front + back).norm(),
-        };
-        let (weight, room, mut largest) = (medium * piece.cell.area(), piece.room(), [0.0f64; 2]);
-        for (column, &own) in driven.iter().enumerate() {
-            let at = |child: usize| fine.total(first + child, column);
-            let mean = (0..count).map(at).sum::<Complex64>() / count as f64;
-            let squares = match piece.cell {
-                Cell::Quad(_) => [2, 1].map(|k| (0.5 * (at(0) + at(k)) - mean).norm_sqr()),
-                Cell::Triangle(_) => [0.0, (0..3).map(|k| (at(k) - mean).norm_sqr() / 3.0).sum()],
+        // What is left of each entry's error, and the step to it.
+        let column_parts = |j: usize| {
+            let shares = shares_of_goals(job, &halved[j]);
+            let parts = |(i, share): (usize, f64)| {
+                let Sums { size, to_come, hidden } = found.sums[j][job.goal_of(i)];
+                let change = (halved[j][i] - coarse.solved.charges[j][i]).norm();
+                let chance =
+                    size * (OF_SIZES + OF_SQUARE * size * weight(diagonals[j], job.goal_of(i)));
+                let left =
+                    OF_CHANGE * change + share * (chance + OF_GAPS * to_come.norm() + hidden);
+                let step = match &earlier {
+                    Some(earlier) => (fine.charges[j][i] - earlier[j][i]).norm(),
+                    None => FIRST_STEP * (share * size).max(change),
+                };
+                (left, left.max(OF_STEP * step))
             };
-            // A density that is even about the middle of a face shows only in the mean.
-            let shift = (mean - coarse.total(index, column)).norm_sqr();
-            for k in 0..2 {
-                let factor = weight * depths[k] / fine.charges[column][own].norm();
-                let square = squares[k] + if piece.whole[k] { shift } else { 0.0 };
-                largest[k] = largest[k].max(if room[k] { factor * square } else { 0.0 });
-                sums[column] += factor * squares[k];
+            shares.into_iter().enumerate().map(parts).unzip()
+        };
+        let (left, errors): (Entries<f64>, Entries<f64>) =
+            (0..diagonals.len()).map(column_parts).unzip();
+        // The matrix has the mean of each entry and its mirror image, and so the mean of their errors.
+        let [left, mut errors] = [left, errors].map(|entries| symmetrised(&job.driven, &entries));
+        let mut worst = [&errors, &left].map(|entries| {
+            let relative = entries.iter().zip(&diagonals).map(|(all, own)| largest_part(all) / own);
+            relative.max_by(f64::total_cmp).unwrap_or(0.0)
+        });
+        for (j, column) in errors.iter_mut().enumerate() {
+            for (i, own) in column.iter_mut().enumerate() {
+                *own = (MARGIN * *own).min(worst[0] / weight(diagonals[j], job.goal_of(i)));
             }
         }
-        indicators.push(largest);
-        first += count;
+        let mut indicators = found.indicators;
+        // Ranks may round differently, and must still make the same next mesh.
+        job.team().follow_first(&mut indicators)?;
+        job.team().follow_first(&mut worst)?;
+        errors.iter_mut().try_for_each(|column| job.team().follow_first(column))?;
+        let [error, left] = worst;
+        Ok(Estimate { errors, error, advice: Advice { indicators, error: left } })
     }
-    (indicators, sums.into_iter().fold(0.0, f64::max))
 }
 
-/// Marks the largest indicators that make up `share` of their sum, and their equals, so that a
-/// symmetric model stays symmetric.
-pub(super) fn mark(indicators: &[[f64; 2]], share: f64) -> Vec<[bool; 2]> {
-    let mut sorted = indicators.as_flattened().to_vec();
-    sorted.sort_unstable_by(|a, b| b.total_cmp(a));
-    let mut left = share * sorted.iter().sum::<f64>();
-    let last = sorted.into_iter().find(|value| {
-        left -= value;
-        left <= 0.0
-    });
-    indicators.iter().map(|pair| pair.map(|value| value > 0.99 * last.unwrap_or(0.0))).collect()
+/// Each conductor's part of its goal. Those that are not driven share one, by their `charges`.
+fn shares_of_goals(job: &Job, charges: &[Complex64]) -> Vec<f64> {
+    let is_driven = |conductor: usize| job.goal_of(conductor) < job.driven.len();
+    let others = (0..charges.len()).filter(|&conductor| !is_driven(conductor));
+    let total =
+        others.map(|conductor| charges[conductor].norm()).sum::<f64>().max(f64::MIN_POSITIVE);
+    (0..charges.len()).map(|i| if is_driven(i) { 1.0 } else { charges[i].norm() / total }).collect()
 }

@@ -1,11 +1,18 @@
 //! The result: the matrix in farads, the charge densities, and the field that they make.
 
-use super::system::Solved;
-use super::{Model, Options, Refinement, signs};
+use super::coarseness::Coarseness;
+use super::ground::Ground;
+use super::panels::Panels;
+use super::probes::States;
+use super::solved::{Entries, Solved, symmetrised};
+use super::system::Job;
+use super::{Budget, Model, Options, Refinement, overlap, signs};
 use crate::geometry::{Mesh, Point};
-use crate::kernel::potential_and_field;
 use crate::{Complex64, Error, Report, Result};
 use std::sync::Arc;
+
+/// What each panel's part of a potential may be off by.
+const POTENTIAL_TOLERANCE: f64 = 1e-10;
 
 /// 4π ε₀ in farads per metre (CODATA 2022).
 const FOUR_PI_EPSILON: f64 = 4.0 * std::f64::consts::PI * 8.854_187_818_8e-12;
@@ -22,36 +29,76 @@ pub struct Extraction {
     matrix: Vec<Vec<Complex64>>,
     asymmetry: f64,
     refinement: Option<Refinement>,
+    /// The estimated error of each entry, in farads.
+    errors: Option<Entries<f64>>,
     unit: f64,
+    ground: Option<Ground>,
+    /// The model's own panels.
+    pub(super) given: Arc<Panels>,
     pub(super) input: Arc<Mesh>,
     pub(super) solved: Solved,
+}
+
+/// Where the mesh of a solve has come from, and what is known of its error.
+pub(super) enum Origin {
+    Given(Coarseness),
+    Refined {
+        refinement: Refinement,
+        /// In the units of the solve's charges.
+        errors: Option<Entries<f64>>,
+        /// The model's panels, with their facets.
+        given: Arc<Panels>,
+    },
 }
 
 impl Extraction {
     pub(super) fn new(
         model: &Model,
         options: &Options,
-        driven: Vec<usize>,
-        solved: Solved,
-        refinement: Option<Refinement>,
+        job: &Job,
+        mut solved: Solved,
+        origin: Origin,
     ) -> Self {
-        let (charges, unit) = (&solved.charges, options.unit);
-        let (mut matrix, mut gap) = (charges.clone(), 0.0f64);
-        for (j, column) in matrix.iter_mut().enumerate() {
-            for (i, &row) in driven.iter().enumerate() {
-                let (entry, mirror) = (charges[j][row], charges[i][driven[j]]);
-                (column[row], gap) = (0.5 * (entry + mirror), gap.max((entry - mirror).norm()));
+        let farads = FOUR_PI_EPSILON * options.unit;
+        let mut noise = 10.0 * (job.solver.tolerance + job.solver.compression.tolerance);
+        let (refinement, mut errors, given) = match origin {
+            Origin::Refined { refinement, errors, given } => (Some(refinement), errors, given),
+            Origin::Given(coarseness) => {
+                solved.report.warnings.extend(coarseness.warning(model.conductors()));
+                noise += coarseness.unremarked();
+                (None, None, model.panels.clone())
             }
-            column.iter_mut().for_each(|entry| *entry *= FOUR_PI_EPSILON * unit);
-        }
-        let asymmetry = gap / charges.iter().flatten().map(|c| c.norm()).fold(0.0, f64::max);
-        let (conductors, input) = (model.conductors().to_vec(), model.input.clone());
-        let mut result =
-            Self { conductors, driven, matrix, asymmetry, refinement, unit, input, solved };
-        let noise = 10.0 * (options.solver.tolerance + options.solver.compression.tolerance);
-        let warnings = [signs::warnings(&result, noise), Vec::from_iter(result.shortfall())];
-        result.solved.report.warnings.extend(warnings.concat());
+        };
+        errors.iter_mut().flatten().flatten().for_each(|error| *error *= farads);
+        let mut matrix = symmetrised(&job.driven, &solved.charges);
+        let pairs = matrix.iter().flatten().zip(solved.charges.iter().flatten());
+        let gap = pairs.map(|(mean, entry)| 2.0 * (mean - entry).norm()).fold(0.0, f64::max);
+        let largest = solved.charges.iter().flatten().map(|entry| entry.norm()).fold(0.0, f64::max);
+        matrix.iter_mut().flatten().for_each(|entry| *entry *= farads);
+        let mut result = Self {
+            conductors: model.conductors()[..job.conductors].to_vec(),
+            driven: job.driven.clone(),
+            matrix,
+            asymmetry: gap / largest,
+            refinement,
+            errors,
+            unit: options.unit,
+            ground: job.ground,
+            given,
+            input: model.input.clone(),
+            solved,
+        };
+        let warnings = signs::warnings(&result, noise);
+        result.solved.report.warnings.extend(warnings);
         result
+    }
+
+    /// The answer of a round as the last, where `budget` has run out.
+    pub(super) fn stopped_by(mut self, budget: Option<Budget>) -> Self {
+        self.refinement.iter_mut().for_each(|refinement| refinement.stopped_by = budget);
+        let shortfall = self.shortfall();
+        self.solved.report.warnings.extend(shortfall);
+        self
     }
 
     /// In words, why the refinement did not reach its tolerance. `None` if it did, or if none was
@@ -61,11 +108,15 @@ impl Extraction {
         let state = error.map_or("before it could estimate the error".into(), |error| {
             format!("at an estimated error of {error:.1e}")
         });
-        let (budget, panels) = (stopped_by.as_ref()?.name(), self.solved.panels.len());
-        Some(format!("the budget of {budget} stopped the refinement {state}, with {panels} panels"))
+        let cause = match stopped_by.as_ref()? {
+            Budget::Interruption => "an interruption".into(),
+            budget => format!("the budget of {}", budget.name()),
+        };
+        let panels = self.solved.panels.len();
+        Some(format!("{cause} stopped the refinement {state}, with {panels} panels"))
     }
 
-    /// The names of the conductors, in order of first appearance.
+    /// The names of the conductors that do not float, in order of first appearance.
     pub fn conductors(&self) -> &[String] {
         &self.conductors
     }
@@ -80,6 +131,19 @@ impl Extraction {
     pub fn matrix(&self) -> Vec<Vec<Complex64>> {
         let row = |i| self.matrix.iter().map(|column| column[i]).collect();
         (0..self.conductors().len()).map(row).collect()
+    }
+
+    /// The estimated error of each entry of the [matrix](Extraction::matrix), in farads. `None` without
+    /// refinement, or if its budget allowed no comparison.
+    pub fn errors(&self) -> Option<Vec<Vec<f64>>> {
+        let columns = self.errors.as_ref()?;
+        let row = |i| columns.iter().map(|column| column[i]).collect();
+        Some((0..self.conductors().len()).map(row).collect())
+    }
+
+    /// The estimated error of one entry, or zero.
+    pub(super) fn error(&self, row: usize, column: usize) -> f64 {
+        self.errors.as_ref().map_or(0.0, |columns| columns[column][row])
     }
 
     pub(super) fn entry(&self, row: usize, column: usize) -> Complex64 {
@@ -110,12 +174,14 @@ impl Extraction {
     /// The charge density in C/m², column after column, with one value for each face of the input:
     /// free charge on conductors, bound charge on interfaces, and zero on dropped faces.
     pub fn densities(&self) -> Vec<Complex64> {
-        let (panels, faces) = (&self.solved.panels, self.input.areas());
-        let (areas, mut means) =
-            (panels.mesh.areas(), vec![Complex64::ZERO; faces.len() * self.driven.len()]);
+        let (faces, shares) =
+            (self.input.areas(), overlap::shares(&self.solved.panels, &self.given));
+        let mut means = vec![Complex64::ZERO; faces.len() * self.driven.len()];
         for (column, means) in means.chunks_mut(faces.len()).enumerate() {
-            for (panel, (role, area)) in panels.roles.iter().zip(&areas).enumerate() {
-                means[role.face] += self.density(panel, column) * (area / faces[role.face]);
+            for (panel, shares) in shares.iter().enumerate() {
+                for &(face, area) in shares {
+                    means[face] += self.density(panel, column) * (area / faces[face]);
+                }
             }
         }
         means
@@ -126,46 +192,51 @@ impl Extraction {
     }
 
     /// The potential in volts at `points`, given in the model's unit, with one voltage for each
-    /// driven conductor. It takes about 20 ns for each pair of a point and a panel.
+    /// driven conductor. It takes a few nanoseconds for each pair of a point and a panel.
     ///
     /// Fails unless there is one voltage for each column and every number is finite.
     pub fn potential(&self, voltages: &[f64], points: &[Point]) -> Result<Vec<Complex64>> {
-        Ok(self.evaluate(voltages, points)?.into_iter().map(|values| values[0]).collect())
+        check_points(points)?;
+        self.state(voltages)?.potentials(points, POTENTIAL_TOLERANCE)
     }
 
-    /// The electric field in V/m, otherwise as [`Extraction::potential`]. On a panel, where the
-    /// field jumps, it is that of either side or their mean.
+    /// The same with each driven conductor at one volt in turn, column after column, in hardly more time.
+    ///
+    /// Fails unless every coordinate is finite.
+    pub fn potentials(&self, points: &[Point]) -> Result<Vec<Complex64>> {
+        check_points(points)?;
+        let columns = Vec::from_iter((0..self.driven.len()).map(|column| vec![(column, 1.0)]));
+        States::new(&self.solved, self.ground, &columns).potentials(points, POTENTIAL_TOLERANCE)
+    }
+
+    /// The electric field in V/m, otherwise as [`Extraction::potential`] in about 20 ns for each pair.
+    /// On a panel, where the field jumps, it is that of either side or their mean.
     pub fn field(&self, voltages: &[f64], points: &[Point]) -> Result<Vec<[Complex64; 3]>> {
-        let field = |[_, x, y, z]: [Complex64; 4]| [x, y, z].map(|part| part / self.unit);
-        Ok(self.evaluate(voltages, points)?.into_iter().map(field).collect())
+        check_points(points)?;
+        let fields = self.state(voltages)?.field(points).into_iter();
+        Ok(fields.map(|field| field.map(|part| part / self.unit)).collect())
     }
 
-    fn evaluate(&self, voltages: &[f64], points: &[Point]) -> Result<Vec<[Complex64; 4]>> {
+    fn state(&self, voltages: &[f64]) -> Result<States<'_>> {
         if voltages.len() != self.driven.len() || !voltages.iter().all(|v| v.is_finite()) {
             let count = self.driven.len();
             return Err(Error::InvalidInput(format!(
                 "{count} finite voltages are needed, one for each driven conductor"
             )));
         }
-        if let Some(at) = points.as_flattened().iter().position(|x| x.is_nan() || x.abs() > 1e100) {
-            return Err(Error::NotFinite {
-                what: "a point's coordinate",
-                row: at / 3,
-                column: at % 3,
-            });
+        Ok(States::new(
+            &self.solved,
+            self.ground,
+            &[voltages.iter().copied().enumerate().collect()],
+        ))
+    }
+}
+
+fn check_points(points: &[Point]) -> Result<()> {
+    match points.as_flattened().iter().position(|x| x.is_nan() || x.abs() > 1e100) {
+        Some(at) => {
+            Err(Error::NotFinite { what: "a point's coordinate", row: at / 3, column: at % 3 })
         }
-        let panels = &self.solved.panels;
-        let total =
-            |panel| voltages.iter().zip(0..).map(|(v, j)| v * self.solved.total(panel, j)).sum();
-        let (real, imaginary): (Vec<f64>, Vec<f64>) =
-            (0..panels.len()).map(total).map(|z: Complex64| (z.re, z.im)).unzip();
-        let [real, imaginary] =
-            [real, imaginary].map(|part| match part.iter().all(|&x| x == 0.0) {
-                true => vec![[0.0; 4]; points.len()],
-                false => potential_and_field(&panels.mesh, &part, points),
-            });
-        let join =
-            |(re, im): ([f64; 4], [f64; 4])| std::array::from_fn(|k| Complex64::new(re[k], im[k]));
-        Ok(real.into_iter().zip(imaginary).map(join).collect())
+        None => Ok(()),
     }
 }

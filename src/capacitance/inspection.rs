@@ -27,7 +27,7 @@ impl Inspection {
     /// mesh is no failure.
     pub fn of(path: impl AsRef<Path>) -> Result<Self> {
         let file = match MeshFile::read(path.as_ref())? {
-            MeshFile::Plain(mesh, warnings) => {
+            MeshFile::Plain((mesh, warnings)) => {
                 return Ok(Self { health: mesh.check(), mesh, warnings });
             }
             MeshFile::Panels(file) => file,

@@ -1,4 +1,4 @@
-//! Cuts panels along the lines where another surface meets or crosses them.
+//! Cuts panels along the lines where another surface meets or crosses them, or a conductor ends just above them.
 //!
 //! The density jumps at such a line, and a conductor's medium may change there. Halving would
 //! never quite reach it, and the answers of successive rounds would wander.
@@ -8,7 +8,7 @@ use super::piece::Piece;
 use crate::geometry::Point;
 use crate::geometry::box_tree::BoxTree;
 use crate::geometry::polygon::unit;
-use crate::geometry::vector::{Bounds, cross, dot, length, sub};
+use crate::geometry::vector::{Bounds, cross, dot, length, scale, sub};
 use crate::parallel;
 
 /// A corner lies in a plane when it is within this part of the smaller cell's width.
@@ -17,10 +17,22 @@ const FLUSH: f64 = 1e-5;
 const SLIVER: f64 = 1e-3;
 /// The most cells that one is cut into.
 const MOST_CELLS: usize = 4096;
+/// A conductor's parallel face casts a shadow if both are this many times as wide as the gap between them. Its edge
+/// is blurred over the second number of gaps.
+const SHADOW_RATIO: f64 = 32.0;
+const BLUR: f64 = 2.0;
 
-/// The pieces after cutting wherever an interface meets another body.
+/// A line to cut along.
+#[derive(Clone, Copy)]
+struct Trace {
+    ends: [Point; 2],
+    /// No cut is needed this close to a cell's edge.
+    blur: f64,
+}
+
+/// The pieces after cutting wherever an interface meets another body, and along the shadows.
 pub(super) fn cut(pieces: Vec<Piece>) -> Vec<Piece> {
-    if !pieces.iter().any(|piece| piece.role.is_interface()) {
+    if pieces.iter().all(|piece| piece.role.owner == pieces[0].role.owner) {
         return pieces;
     }
     let boxes = Vec::from_iter(pieces.iter().map(|p| Bounds::around(p.cell.corners().to_vec())));
@@ -29,21 +41,54 @@ pub(super) fn cut(pieces: Vec<Piece>) -> Vec<Piece> {
         let (own, mut cells) = (piece.role, vec![piece.cell]);
         let [u, v] = piece.cell.spans();
         let Some(normal) = unit(cross(u, v)) else { return vec![*piece] };
-        let is_near = |other: &Bounds| other.distance(bounds) <= FLUSH * bounds.diameter();
-        tree.search(is_near, |other| {
-            let Piece { cell: other, role, .. } = pieces[other];
-            if role.owner == own.owner || !(role.is_interface() || own.is_interface()) {
-                return;
-            }
-            for trace in traces(&piece.cell, normal, &other) {
-                if cells.len() < MOST_CELLS {
-                    cells = cells.iter().flat_map(|cell| divide(cell, normal, trace)).collect();
+        let flush = FLUSH * bounds.diameter();
+        let reach = flush.max(narrowest(&piece.cell) / SHADOW_RATIO);
+        let (mut junctions, mut shadows) = (Vec::new(), Vec::new());
+        tree.search(
+            |other| other.distance(bounds) <= reach,
+            |item| {
+                let Piece { cell: other, role, .. } = pieces[item];
+                if role.owner == own.owner {
+                    return;
                 }
+                if (role.is_interface() || own.is_interface())
+                    && boxes[item].distance(bounds) <= flush
+                {
+                    let lines = traces(&piece.cell, normal, &other).into_iter();
+                    junctions.extend(lines.map(|ends| Trace { ends, blur: 0.0 }));
+                }
+                if !role.is_interface() {
+                    shadows.extend(shadow(&piece.cell, normal, &other));
+                }
+            },
+        );
+        for trace in junctions.into_iter().chain(shadows) {
+            if cells.len() < MOST_CELLS {
+                cells = cells.iter().flat_map(|cell| divide(cell, normal, trace)).collect();
             }
-        });
+        }
         Vec::from_iter(cells.into_iter().map(|cell| Piece { cell, ..*piece }))
     });
     parts.concat()
+}
+
+fn narrowest(cell: &Cell) -> f64 {
+    let [u, v] = cell.spans();
+    length(u).min(length(v))
+}
+
+/// The outline of `other` in the plane of `cell`, if it is a quad that lies close and parallel. With these
+/// cuts, the panels on both sides of a thin gap match.
+fn shadow(cell: &Cell, normal: Point, other: &Cell) -> Vec<Trace> {
+    let Cell::Quad(corners) = *other else { return Vec::new() };
+    let heights = corners.map(|corner| dot(sub(corner, cell.corners()[0]), normal));
+    let (gap, width) = (heights[0].abs(), narrowest(cell).min(narrowest(other)));
+    let is_parallel = heights.iter().all(|height| (height - heights[0]).abs() <= 0.1 * gap);
+    if !is_parallel || gap <= FLUSH * width || SHADOW_RATIO * gap > width {
+        return Vec::new();
+    }
+    let foot = |k: usize| sub(corners[k % 4], scale(normal, heights[k % 4]));
+    (0..4).map(|k| Trace { ends: [foot(k), foot(k + 1)], blur: BLUR * gap }).collect()
 }
 
 /// The corners of a cell and the points where its outline crosses a plane, in order, each with its
@@ -78,11 +123,11 @@ fn traces(cell: &Cell, normal: Point, other: &Cell) -> Vec<[Point; 2]> {
 }
 
 /// The cell on both sides of the line through a segment, if the segment runs through it.
-fn divide(cell: &Cell, normal: Point, [from, to]: [Point; 2]) -> Vec<Cell> {
+fn divide(cell: &Cell, normal: Point, Trace { ends: [from, to], blur }: Trace) -> Vec<Cell> {
     let Some(along) = unit(sub(to, from)) else { return vec![*cell] };
     let across = cross(along, normal);
     let extent: f64 = cell.spans().map(|span| dot(span, across).abs()).iter().sum();
-    let ring = outline(cell, from, across, SLIVER * extent);
+    let ring = outline(cell, from, across, blur.max(SLIVER * extent));
     let sides = [with_height(&ring, |h| h <= 0.0), with_height(&ring, |h| h >= 0.0)];
     let [a, b] = match with_height(&ring, |h| h == 0.0)[..] {
         [a, b] if sides.iter().all(|side| side.len() > 2) => {
@@ -110,7 +155,11 @@ mod tests {
     fn only_a_segment_within_the_cell_divides_it() {
         let square = Cell::Quad([[0., 0., 0.], [2., 0., 0.], [2., 2., 0.], [0., 2., 0.]]);
         let areas = |[x, y, u, v]: [f64; 4]| {
-            let cells = divide(&square, [0.0, 0.0, 1.0], [[x, y, 0.0], [u, v, 0.0]]);
+            let cells = divide(
+                &square,
+                [0.0, 0.0, 1.0],
+                Trace { ends: [[x, y, 0.0], [u, v, 0.0]], blur: 0.0 },
+            );
             Vec::from_iter(cells.iter().map(Cell::area))
         };
         assert_eq!(areas([0.5, 0.5, 0.5, 1.0]), [1.0, 3.0]);

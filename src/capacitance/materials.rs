@@ -28,11 +28,14 @@ pub struct Materials {
     pub groups: Vec<(String, Material)>,
     /// Makes each connected part of the conducting faces a conductor, whatever its groups.
     pub by_parts: bool,
+    /// The height `z` of an infinite conductor at zero volts, in the model's unit. The model lies on one
+    /// side of it. Dielectrics may rest on it, but conductors may not.
+    pub ground_plane: Option<f64>,
 }
 
 impl Default for Materials {
     fn default() -> Self {
-        Self { medium: Complex64::ONE, groups: Vec::new(), by_parts: false }
+        Self { medium: Complex64::ONE, groups: Vec::new(), by_parts: false, ground_plane: None }
     }
 }
 
@@ -58,8 +61,16 @@ impl Kind {
 }
 
 impl Materials {
+    pub(super) fn check(&self) -> Result<()> {
+        if let Some(height) = self.ground_plane.filter(|height| !(-1e30..1e30).contains(height)) {
+            let cause = format!("the ground plane's height must be within ±1e30, not {height}");
+            return Err(Error::InvalidInput(cause));
+        }
+        check(&[self.medium], || "the medium".into())
+    }
+
     pub(super) fn of_mesh(&self, mesh: &Mesh) -> Result<Vec<Kind>> {
-        check(&[self.medium], || "the medium".into())?;
+        self.check()?;
         let mut kinds = vec![None; mesh.group_names().len()];
         for (name, material) in &self.groups {
             let kind = match *material {
@@ -90,7 +101,7 @@ impl Materials {
                 "the list has its own permittivities, so {name:?} cannot be given another"
             )));
         }
-        check(&[self.medium], || "the medium".into())?;
+        self.check()?;
         let kind = |(face, role): (usize, &PanelRole)| {
             let kind = match *role {
                 PanelRole::Conductor { outer, .. } => Kind::Conductor(Some(outer * self.medium)),

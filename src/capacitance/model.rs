@@ -1,13 +1,18 @@
 //! A checked model of conductors and dielectrics.
 
 use super::assemble::assemble;
+use super::curves::Curves;
+use super::extraction::Origin;
+use super::ground::Ground;
 use super::materials::{Kind, Materials};
-use super::panels::Panels;
-use super::{Extraction, Options, media, refine, sides, system};
+use super::panels::{Owner, Panels};
+use super::system::Job;
+use super::{Extraction, Options, accuracy, coarseness, lifts, media, refine, sides, volumes};
 use crate::geometry::topology::Topology;
 use crate::geometry::{Mesh, Problem, ProblemKind, Severity};
-use crate::io::{MeshFile, PanelModel};
+use crate::io::{Bodies, MeshFile, PanelModel};
 use crate::{Complex64, Error, Result, parallel};
+use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -15,11 +20,15 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(super) input: Arc<Mesh>,
-    pub(super) panels: Panels,
+    pub(super) panels: Arc<Panels>,
+    pub(super) curves: Arc<Curves>,
     /// The permittivity outside all bodies.
     pub(super) medium: Complex64,
+    pub(super) ground: Option<Ground>,
     conductors: Vec<String>,
     warnings: Vec<String>,
+    /// Those of the warnings that refinement does away with.
+    unless_refined: Vec<String>,
 }
 
 /// The problems of the input, by its own faces.
@@ -42,23 +51,70 @@ impl Notes<'_> {
 
 impl Model {
     /// Reads any file that [`read_mesh`](crate::io::read_mesh) does. A FastCap or FasterCap list
-    /// brings its own conductors and dielectrics.
+    /// brings its own conductors and dielectrics. Unlike a [`Mesh`], the model keeps the faces between
+    /// named volumes, and the curved surface of second-order elements.
     ///
     /// Fails as `read_mesh` and [`Model::new`] do.
     pub fn read(path: impl AsRef<Path>, materials: &Materials) -> Result<Self> {
-        let (built, warnings) = match MeshFile::read(path.as_ref())? {
-            MeshFile::Plain(mesh, warnings) => (Self::new(mesh, materials), warnings),
-            MeshFile::Panels(file) => {
-                (Self::accept(examine_file(&file, materials)?), file.warnings)
-            }
+        let names = Vec::from_iter(materials.groups.iter().map(|group| group.0.as_str()));
+        let model = match MeshFile::read_bodies(path.as_ref(), &names)? {
+            MeshFile::Plain(bodies) => Self::of_bodies(bodies, materials),
+            MeshFile::Panels(file) => Self::of_panels(file, materials),
         };
-        let model = built.map_err(|error| match error {
+        model.map_err(|error| match error {
             Error::Mesh { faces, cause } => {
                 Error::Mesh { faces, cause: format!("{}: {cause}", path.as_ref().display()) }
             }
             other => other,
-        })?;
-        Ok(Self { warnings: [warnings, model.warnings].concat(), ..model })
+        })
+    }
+
+    pub(super) fn of_panels(file: PanelModel, materials: &Materials) -> Result<Self> {
+        let model = Self::accept(examine_file(&file, materials)?)?;
+        Ok(Self { warnings: [file.warnings, model.warnings].concat(), ..model })
+    }
+
+    fn of_bodies(bodies: Bodies, materials: &Materials) -> Result<Self> {
+        let Bodies { mesh, warnings, beyond, curved, unfollowed } = bodies;
+        let surfaces = volumes::surfaces(&mesh, &materials.of_mesh(&mesh)?, &beyond, materials)?;
+        let (kept, kinds): (Vec<usize>, Vec<Kind>) = surfaces.into_iter().unzip();
+        let mesh = mesh.select(&kept, |face, corners| corners.extend(mesh.face(face)));
+        let mut model = Self::of_kinds(mesh, &kinds, materials)?;
+        model.warnings.splice(0..0, warnings);
+        let renumbered = |(face, curved)| Some((kept.binary_search(&face).ok()?, curved));
+        model.follow(
+            Curves(HashMap::from_iter(curved.into_iter().filter_map(renumbered))),
+            unfollowed,
+        );
+        Ok(model)
+    }
+
+    /// Has refinement follow `curves`. So many other elements stay `flat`.
+    fn follow(&mut self, mut curves: Curves, mut flat: usize) {
+        // The chords of two surfaces that lie on each other would cross.
+        if self.panels.roles.iter().any(|role| role.lift != 0.0) {
+            flat += curves.0.drain().len();
+        }
+        self.warnings.extend((flat > 0).then(|| {
+            format!(
+                "{flat} elements count by their corners alone, in refinement too: they are not of \
+                 second order, or the model has surfaces that lie on each other"
+            )
+        }));
+        if let count @ 1.. = curves.0.len() {
+            // With nothing flush, the only warning that refinement would cure is of a crossing.
+            self.warnings.extend((!self.unless_refined.is_empty()).then(|| {
+                "refinement cuts curved elements where their corners alone make them cross, which \
+                 is wrong if the curved surfaces do not; such a thin gap needs smaller elements"
+                    .into()
+            }));
+            self.unless_refined.push(format!(
+                "{count} curved elements count by their corners alone; --refine (refine) follows \
+                 the curved surface"
+            ));
+            self.warnings.extend(self.unless_refined.last().cloned());
+        }
+        self.curves = Arc::new(curves);
     }
 
     /// The model whose conductors are the groups of `mesh` that `materials` does not make
@@ -68,7 +124,11 @@ impl Model {
     /// with no single repair, such as conductors that touch.
     pub fn new(mesh: Mesh, materials: &Materials) -> Result<Self> {
         let kinds = materials.of_mesh(&mesh)?;
-        let mut model = Self::accept(examine(Arc::new(mesh), &kinds, materials))?;
+        Self::of_kinds(mesh, &kinds, materials)
+    }
+
+    fn of_kinds(mesh: Mesh, kinds: &[Kind], materials: &Materials) -> Result<Self> {
+        let mut model = Self::accept(examine(Arc::new(mesh), kinds, materials))?;
         // Exporters often put all bodies in one group, whose name says nothing of wiring.
         if model.input.group_names().len() == 1 && !materials.by_parts {
             let parts = Topology::of(&model.panels.mesh).closed.len();
@@ -87,6 +147,8 @@ impl Model {
             return Err(Error::Mesh { faces: fatal.faces.clone(), cause: fatal.message.clone() });
         }
         let mut model = model?;
+        let is_cured = |problem: &&Problem| problem.kind == ProblemKind::OnInterface;
+        model.unless_refined = problems.iter().filter(is_cured).map(Problem::to_string).collect();
         model.warnings.extend(problems.into_iter().map(|problem| problem.message));
         Ok(model)
     }
@@ -101,23 +163,61 @@ impl Model {
         &self.warnings
     }
 
+    /// Those of the [warnings](Model::warnings) that bear on an extraction with `options`. Refinement
+    /// does away with some.
+    pub fn warnings_for(&self, options: &Options) -> Vec<String> {
+        let holds =
+            |warning: &&String| options.refine.is_none() || !self.unless_refined.contains(warning);
+        self.warnings.iter().filter(holds).cloned().collect()
+    }
+
     /// Finds the capacitance matrix.
     ///
-    /// Fails if an option is wrong, or as [`Solver`](crate::Solver) does on the mesh as given. A
+    /// Fails if an option is wrong, or as [`Solver`](crate::Solver) does on the first mesh. A
     /// refinement that falls short is no error: see [`Extraction::refinement`].
     pub fn extract(&self, options: &Options) -> Result<Extraction> {
         options.check()?;
-        let (driven, conductors) = (options.driven(&self.conductors)?, self.conductors.len());
+        let (driven, floating) = options.roles(&self.conductors)?;
+        let (model, places) = self.with_last(&floating);
+        let job = Job {
+            conductors: places.len() - floating.len(),
+            floating: floating.len(),
+            driven: driven.into_iter().map(|conductor| places[conductor]).collect(),
+            ground: self.ground,
+            slabs: Vec::new(),
+            harmless: accuracy::HARMLESS,
+            solver: options.solver.clone(),
+        };
         let team = &options.solver.compression.resources.team;
-        let job = system::Job { conductors, driven: &driven, solver: options.solver.clone() };
-        let (solved, refinement) = parallel::in_pool(|| {
+        parallel::in_pool(|| {
             team.together(|| match options.refine {
-                None => Ok((job.solve(self.panels.clone())?, None)),
-                Some(tolerance) => refine::run(self, job, tolerance, options.max_panels)
-                    .map(|(solved, refinement)| (solved, Some(refinement))),
+                Some(tolerance) => refine::run(&model, options, job, tolerance),
+                None => {
+                    let solved = job.solve(Panels::clone(&model.panels))?;
+                    let origin = Origin::Given(coarseness::measure(&job, &solved)?);
+                    Ok(Extraction::new(&model, options, &job, solved, origin))
+                }
             })
-        })?;
-        Ok(Extraction::new(self, options, driven, solved, refinement))
+        })
+    }
+
+    /// The model with the conductors `last`, which are in ascending order, numbered after the others.
+    /// Also gives each conductor's new number.
+    fn with_last(&self, last: &[usize]) -> (Self, Vec<usize>) {
+        let mut order = Vec::from_iter(0..self.conductors.len());
+        order.sort_by_key(|conductor| last.binary_search(conductor).is_ok());
+        let mut places = order.clone();
+        order.iter().enumerate().for_each(|(place, &conductor)| places[conductor] = place);
+        let mut model = self.clone();
+        if !last.is_empty() {
+            model.conductors =
+                order.iter().map(|&conductor| self.conductors[conductor].clone()).collect();
+            for role in &mut Arc::make_mut(&mut model.panels).roles {
+                role.owner =
+                    role.conductor().map_or(role.owner, |own| Owner::Conductor(places[own]));
+            }
+        }
+        (model, places)
     }
 }
 
@@ -127,16 +227,25 @@ pub(super) type Examined = (Result<Model>, Vec<Problem>);
 fn examine(input: Arc<Mesh>, kinds: &[Kind], materials: &Materials) -> Examined {
     let mut notes = Notes { mesh: &input, problems: Vec::new() };
     let model = assemble(kinds, materials, &mut notes).map(|(mut panels, conductors)| {
-        let flush = media::lift_flush_panels(&mut panels);
+        let ground =
+            materials.ground_plane.map(|height| Ground::under(height, &mut panels, &mut notes));
+        let flush = lifts::lift_flush_panels(&mut panels);
         let faces = flush.iter().map(|&panel| panels.roles[panel].face);
         notes.add((ProblemKind::OnInterface, Severity::Remark), faces, |n| {
             format!("{n} lying on an interface, which is inexact until refinement cuts it to fit")
         });
-        let crossing = media::spread(&mut panels, materials.medium);
+        let crossing = media::spread(&mut panels, materials.medium, ground);
         let faces = crossing.iter().map(|&panel| panels.roles[panel].face);
         notes.add((ProblemKind::OnInterface, Severity::Remark), faces, |n| {
             format!(
                 "{n} passing through an interface, which is inexact until refinement cuts there"
+            )
+        });
+        let faces = lifts::grazing(&panels).into_iter().map(|panel| panels.roles[panel].face);
+        notes.add((ProblemKind::InterfaceSide, Severity::Remark), faces, |n| {
+            format!(
+                "{n} crossing an interface at a slight angle, which makes the answer unreliable; \
+                 surfaces that touch need coordinates with more digits"
             )
         });
         sides::compare_with_conductors(&panels, &mut notes);
@@ -145,7 +254,16 @@ fn examine(input: Arc<Mesh>, kinds: &[Kind], materials: &Materials) -> Examined 
             warnings
                 .push(format!("the permittivity {gain} means gain; loss is written as 3-j0.02"));
         }
-        Model { input: input.clone(), panels, medium: materials.medium, conductors, warnings }
+        Model {
+            input: input.clone(),
+            panels: Arc::new(panels),
+            curves: Arc::default(),
+            medium: materials.medium,
+            ground,
+            conductors,
+            warnings,
+            unless_refined: Vec::new(),
+        }
     });
     (model, notes.problems)
 }

@@ -1,7 +1,11 @@
 //! What to extract, and how well.
 
+use super::Extraction;
 use crate::geometry::health::problem::abridge;
+use crate::runtime::contain;
 use crate::{Error, Result};
+use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// How to extract the matrix.
 #[derive(Clone, Debug)]
@@ -12,29 +16,69 @@ pub struct Options {
     /// The conductors whose columns are wanted; all if this is empty. The `%GROUP` ending of a name
     /// can be left out where the rest is unique.
     pub drive: Vec<String>,
+    /// The conductors that carry no net charge. They have no row or column, and each costs as much as
+    /// a driven one.
+    pub floating: Vec<String>,
     /// Refine until no entry's estimated error is above this part of its column's diagonal entry.
     /// By default the mesh is used as given.
     pub refine: Option<f64>,
     /// The most panels that refinement may make; 500,000 by default.
     pub max_panels: usize,
-    /// How to solve.
+    /// The wall time after which refinement gives its best answer so far. The first solve is always
+    /// finished.
+    pub max_seconds: Option<f64>,
+    /// How to solve. Refinement chooses the two tolerances, if they are left at their defaults.
     pub solver: crate::Options,
+    observer: Option<Observer>,
+}
+
+#[derive(Clone)]
+struct Observer(Arc<dyn Fn(&Extraction) + Send + Sync>);
+
+impl std::fmt::Debug for Observer {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("Observer")
+    }
 }
 
 impl Default for Options {
     fn default() -> Self {
         let solver = crate::Options::default();
-        Self { unit: 1.0, drive: Vec::new(), refine: None, max_panels: 500_000, solver }
+        Self {
+            unit: 1.0,
+            drive: Vec::new(),
+            floating: Vec::new(),
+            refine: None,
+            max_panels: 500_000,
+            max_seconds: None,
+            solver,
+            observer: None,
+        }
     }
 }
 
 impl Options {
+    /// Has `observer` called with the answer of a refinement's first solve, and with that of each round.
+    pub fn observe_rounds(&mut self, observer: impl Fn(&Extraction) + Send + Sync + 'static) {
+        self.observer = Some(Observer(Arc::new(observer)));
+    }
+
+    pub(super) fn show_round(&self, answer: &Extraction) -> Result<()> {
+        contain(|| {
+            self.observer.iter().for_each(|observer| observer.0(answer));
+            Ok(())
+        })
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         self.solver.check()?;
         let refuse = |cause| Err(Error::InvalidInput(cause));
         match self.refine {
             _ if !(1e-30..=1e30).contains(&self.unit) => {
                 refuse(format!("the unit must be from 1e-30 to 1e30 metres, not {:e}", self.unit))
+            }
+            _ if self.max_seconds.is_some_and(|seconds| seconds.is_nan() || seconds <= 0.0) => {
+                refuse("the time for refinement must be more than zero seconds".into())
             }
             Some(tolerance) if !(tolerance > 0.0 && tolerance < 1.0) => refuse(format!(
                 "the tolerance of refinement must be between 0 and 1, not {tolerance:e}"
@@ -43,16 +87,25 @@ impl Options {
         }
     }
 
-    /// The driven ones among `conductors`, in ascending order.
-    pub(super) fn driven(&self, conductors: &[String]) -> Result<Vec<usize>> {
+    /// The driven ones among `conductors` and the floating ones, each in ascending order.
+    pub(super) fn roles(&self, conductors: &[String]) -> Result<(Vec<usize>, Vec<usize>)> {
+        let places = |names: &[String]| {
+            let found = names.iter().map(|name| find(conductors, name, "conductor"));
+            found.collect::<Result<BTreeSet<usize>>>()
+        };
+        let (mut driven, floating) = (places(&self.drive)?, places(&self.floating)?);
         if self.drive.is_empty() {
-            return Ok((0..conductors.len()).collect());
+            driven.extend((0..conductors.len()).filter(|conductor| !floating.contains(conductor)));
         }
-        let driven = self.drive.iter().map(|name| find(conductors, name, "conductor"));
-        let mut driven = driven.collect::<Result<Vec<_>>>()?;
-        driven.sort_unstable();
-        driven.dedup();
-        Ok(driven)
+        if let Some(&both) = driven.intersection(&floating).next() {
+            let name = &conductors[both];
+            return Err(Error::InvalidInput(format!("{name:?} cannot both float and be driven")));
+        } else if driven.is_empty() {
+            return Err(Error::InvalidInput(
+                "every conductor floats, so there is no matrix".into(),
+            ));
+        }
+        Ok((Vec::from_iter(driven), Vec::from_iter(floating)))
     }
 }
 

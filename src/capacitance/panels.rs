@@ -1,14 +1,19 @@
-//! The flat panels that carry the unknowns, and what each one is.
+//! The panels that carry the unknowns, and what each one is.
 
 use crate::Complex64;
 use crate::geometry::Mesh;
-use crate::geometry::vector::Bounds;
+use crate::geometry::vector::{Bounds, dot, length, sub};
+
+/// FastCap's limit on a corner's height over a quad's mean plane, as a part of the shorter diagonal.
+const FLAT: f64 = 1e-5;
 
 /// What a panel is. The pieces of a split panel inherit it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Role {
-    /// The face of the input that holds the panel.
+    /// The face of the input that holds the panel, or one face of its facet.
     pub face: usize,
+    /// The number of its [facet](super::facets), if refinement has cut that anew.
+    pub facet: Option<usize>,
     pub owner: Owner,
     /// The permittivities in front, where the normal points, and behind.
     pub media: [Complex64; 2],
@@ -18,7 +23,7 @@ pub(super) struct Role {
     pub lift: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Owner {
     /// By its place among the conductors.
     Conductor(usize),
@@ -54,6 +59,12 @@ impl Panels {
         self.roles.len()
     }
 
+    /// Only these panels, of which there is at least one.
+    pub fn select(&self, panels: &[usize]) -> Self {
+        let mesh = self.mesh.select(panels, |panel, corners| corners.extend(self.mesh.face(panel)));
+        Self { mesh, roles: panels.iter().map(|&panel| self.roles[panel]).collect() }
+    }
+
     /// The panels whose roles pass `test`.
     pub fn those(&self, test: impl Fn(&Role) -> bool) -> Vec<usize> {
         (0..self.len()).filter(|&panel| test(&self.roles[panel])).collect()
@@ -63,4 +74,16 @@ impl Panels {
 /// About the shortest way across a face.
 pub(super) fn width(mesh: &Mesh, face: usize) -> f64 {
     mesh.panel(face).area / Bounds::around(mesh.corners(face)).diameter()
+}
+
+/// Whether a face is too far from flat to be integrated as one.
+pub(super) fn is_warped(mesh: &Mesh, face: usize) -> bool {
+    let (at, panel) = (|k: usize| mesh.vertices()[mesh.face(face)[k]], mesh.panel(face));
+    let size = match mesh.face(face).len() {
+        _ if panel.flat_convex => return false,
+        4 => length(sub(at(2), at(0))).min(length(sub(at(3), at(1)))),
+        _ => panel.area.sqrt(),
+    };
+    mesh.corners(face)
+        .any(|corner| dot(sub(corner, panel.centre), panel.normal).abs() > FLAT * size)
 }

@@ -16,7 +16,11 @@ pub(super) struct Piece {
 }
 
 impl Piece {
-    fn split(&self, directions: [bool; 2]) -> impl Iterator<Item = Self> + use<> {
+    pub fn new(cell: Cell, role: Role) -> Self {
+        Self { cell, role, whole: [true; 2] }
+    }
+
+    pub fn split(&self, directions: [bool; 2]) -> impl Iterator<Item = Self> + use<> {
         let (role, is_quad) = (self.role, matches!(self.cell, Cell::Quad(_)));
         let is_cut = |k: usize| if is_quad { directions[k] } else { directions.contains(&true) };
         let whole = [0, 1].map(|k| self.whole[k] && !is_cut(k));

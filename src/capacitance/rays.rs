@@ -65,6 +65,8 @@ impl Ray {
 pub(super) struct Hit {
     pub face: usize,
     pub side: usize,
+    /// The ray's parameter there.
+    pub way: f64,
 }
 
 pub(super) struct Obstacles {
@@ -98,7 +100,7 @@ impl Obstacles {
             |item| match (ray.crossing(self.triangles[item].0), self.triangles[item].1) {
                 (Some((t, side)), face) if t < nearest.get() && counts(face) => {
                     nearest.set(t);
-                    hit = Some(Hit { face, side });
+                    hit = Some(Hit { face, side, way: t });
                 }
                 _ => {}
             },

@@ -1,161 +1,242 @@
-//! Adaptive refinement, by comparing each mesh with its own halving.
+//! Refinement for the answer: panels go where they change the matrix.
 //!
-//! A round solves on the mesh, and again with every panel halved both ways. `estimate` turns the
-//! difference into the error of the finer answer, and says which panels to split in which
-//! direction. Before each round, panels that are large beside a near panel of another body are
-//! split, since halving alone would not show what they miss.
+//! A round solves on a mesh and on its halving, of which the first costs a quarter of the second. The
+//! module `contributions` finds the part of each piece in the change, `estimate` turns that into errors,
+//! and `marking` into the next mesh.
 
-use super::cell::Cell;
-use super::estimate::{History, indicators, mark};
-use super::model::Model;
+use super::approach::{approach_conductors, first_pieces};
+use super::estimate::{Advice, Estimator};
+use super::extraction::Origin;
+use super::features::Features;
+use super::gaps::Gaps;
+use super::marking::{halved_count, split_worst};
 use super::panels::Panels;
 use super::piece::{Piece, panels_of, split_all};
-use super::surroundings::Surroundings;
-use super::system::{Job, Solved};
-use super::{junctions, media};
-use crate::{Error, Phase, Result, parallel};
-use std::time::Instant;
+use super::solved::{Coarse, Entries, Solved};
+use super::system::Job;
+use super::{Budget, Extraction, Model, Options, Refinement, Round, accuracy};
+use crate::{Error, Phase, Result};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 const MOST_ROUNDS: usize = 60;
-/// A panel may be this many times as long as the scale of a near panel of another body.
-const GAP_RATIO: f64 = 4.0;
+/// A budget is used up when it leaves room for less than this many times the last round's panels.
+const LEAST_GROWTH: f64 = 1.05;
+/// The pieces that are not split may make up this part of the tolerance.
+const LEFT_UNSPLIT: f64 = 0.4;
+/// The bounds on the part of all indicators that the split pieces make up.
+const LEAST_SHARE: f64 = 0.6;
+const MOST_SHARE: f64 = 0.9;
+/// The part of the time that is left which a round may plan to take.
+const OF_TIME_LEFT: f64 = 0.8;
+/// A round's time grows with about this power of its panels, since finer meshes are more uneven.
+const TIME_POWER: f64 = 1.3;
 
-/// How a refinement ended.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Refinement {
-    /// The estimate of the largest error of an entry, as a part of its column's diagonal entry.
-    /// `None` if the budget did not allow one comparison.
-    pub error: Option<f64>,
-    /// The comparisons made.
-    pub rounds: usize,
-    /// What ran out before the estimate met the tolerance, if anything.
-    pub stopped_by: Option<Budget>,
+/// A refinement under way.
+struct Refiner<'a> {
+    model: &'a Model,
+    options: &'a Options,
+    tolerance: f64,
+    job: Job,
+    /// The model's panels, with their facets.
+    given: Arc<Panels>,
+    start: Instant,
+    estimator: Estimator,
+    rounds: Vec<Round>,
+    /// The panels that are thought to fit in memory.
+    within_memory: usize,
+    /// The latest answer.
+    best: Option<Extraction>,
 }
 
-/// What can stop a refinement short.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Budget {
-    /// [`Options::max_panels`](super::Options::max_panels).
-    Panels,
-    /// The memory.
-    Memory,
-    /// The 60 rounds.
-    Rounds,
-    /// The precision of the coordinates, or the solver's on the finer mesh.
-    Precision,
-}
-
-impl Budget {
-    /// The name in messages and in JSON.
-    pub fn name(self) -> &'static str {
-        ["panels", "memory", "rounds", "precision"][self as usize]
-    }
+/// The pieces of a finished round, and what their indicators say.
+struct Judged {
+    pieces: Vec<Piece>,
+    advice: Advice,
 }
 
 pub(super) fn run(
     model: &Model,
+    options: &Options,
     mut job: Job,
     tolerance: f64,
-    max_panels: usize,
-) -> Result<(Solved, Refinement)> {
-    // The solver's own error must stay far below the one that is estimated.
-    let (start, finest) = (Instant::now(), (0.01 * tolerance).max(1e-10));
-    job.solver.tolerance = job.solver.tolerance.min(finest);
-    job.solver.compression.tolerance = job.solver.compression.tolerance.min(finest);
-    let (mut best, mut refinement) =
-        (None, Refinement { error: None, rounds: 0, stopped_by: None });
-    let ending = job
-        .team()
-        .together(|| iterate(model, &job, (tolerance, max_panels), &mut best, &mut refinement));
-    refinement.stopped_by = match ending {
-        Ok(budget) => budget,
-        Err(Error::OutOfMemory { .. }) => Some(Budget::Memory),
-        Err(
+) -> Result<Extraction> {
+    let start = Instant::now();
+    accuracy::fit_to_refinement(&mut job, &model.panels, tolerance);
+    let mut given = Panels::clone(&model.panels);
+    let (pieces, slabs) = first_pieces(&mut given, model)?;
+    job.slabs = slabs;
+    let first = panels_of(&pieces)?;
+    let mut refiner = Refiner {
+        model,
+        options,
+        tolerance,
+        job,
+        given: Arc::new(given),
+        start,
+        estimator: Estimator::new(
+            Gaps::new(&first, model.ground),
+            Features::new(&first),
+            !model.curves.0.is_empty(),
+        ),
+        rounds: Vec::new(),
+        within_memory: usize::MAX,
+        best: None,
+    };
+    let stopped_by = refiner.iterate(pieces)?;
+    Ok(refiner.best.expect("a refinement that has no answer fails").stopped_by(stopped_by))
+}
+
+impl Refiner<'_> {
+    /// Runs rounds. Gives the budget that ran out, if any.
+    fn iterate(&mut self, first: Vec<Piece>) -> Result<Option<Budget>> {
+        let (mut pieces, coarse) = self.begin(first)?;
+        if halved_count(&pieces) > self.options.max_panels {
+            return Ok(Some(Budget::Panels));
+        }
+        self.job.solver.compression.resources.deadline = self.deadline();
+        let (mut coarse, mut last) = (Some(coarse), None);
+        let team = self.job.team().clone();
+        loop {
+            let count = halved_count(&pieces);
+            match team.together(|| self.round(pieces, coarse.take())) {
+                Ok(judged) => last = Some(judged),
+                Err(Error::OutOfMemory { .. }) => {
+                    self.within_memory =
+                        count.midpoint(self.rounds.last().map_or(0, |round| round.panels));
+                }
+                Err(error) => return self.budget_behind(error).map(Some),
+            }
+            let (Some(judged), Some(round)) = (&last, self.rounds.last()) else {
+                return Ok(Some(Budget::Memory));
+            };
+            if round.error <= self.tolerance {
+                return Ok(None);
+            }
+            match self.next_pieces(judged, round)? {
+                Ok(next) => pieces = next,
+                Err(budget) => return Ok(Some(budget)),
+            }
+        }
+    }
+
+    /// The first solve, with its pieces. Lack of time does not stop it.
+    fn begin(&mut self, first: Vec<Piece>) -> Result<(Vec<Piece>, Solved)> {
+        let mut pieces = approach_conductors(
+            first.clone(),
+            &self.estimator.features,
+            self.options.max_panels / 4,
+        );
+        let solved = match self.job.solve(self.panels(&pieces)?) {
+            Err(Error::OutOfMemory { .. }) if first.len() < pieces.len() => {
+                pieces = first;
+                self.job.solve(self.panels(&pieces)?)?
+            }
+            solved => solved?,
+        };
+        self.keep(solved.clone(), None)?;
+        Ok((pieces, solved))
+    }
+
+    /// The pieces that follow those of the `last` round, or the budget that leaves no room for more.
+    fn next_pieces(&self, judged: &Judged, last: &Round) -> Result<Result<Vec<Piece>, Budget>> {
+        if self.rounds.len() == MOST_ROUNDS {
+            return Ok(Err(Budget::Rounds));
+        }
+        let within_time = self.within_time(last)?;
+        let limits = [
+            (self.options.max_panels, Budget::Panels),
+            (self.within_memory, Budget::Memory),
+            (within_time, Budget::Time),
+        ];
+        let (most, budget) =
+            limits.into_iter().min_by_key(|limit| limit.0).expect("there are three");
+        let split =
+            |share: f64| split_worst(&judged.pieces, &judged.advice.indicators, share, most);
+        let share = (1.0 - LEFT_UNSPLIT * self.tolerance / judged.advice.error)
+            .clamp(LEAST_SHARE, MOST_SHARE);
+        let (mut pieces, mut is_held_back) = split(share);
+        // A round that leaves no time for another may as well take all that is left.
+        if within_time / 3 < halved_count(&pieces) && last.error > 3.0 * self.tolerance {
+            (pieces, is_held_back) = split(1.0);
+        }
+        Ok(if is_held_back && (halved_count(&pieces) as f64) < LEAST_GROWTH * last.panels as f64 {
+            Err(budget)
+        } else if pieces.len() == judged.pieces.len() {
+            Err(Budget::Precision)
+        } else {
+            Ok(pieces)
+        })
+    }
+
+    fn panels(&self, pieces: &[Piece]) -> Result<Panels> {
+        panels_of(&self.model.curves.bent(pieces))
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.start.checked_add(Duration::try_from_secs_f64(self.options.max_seconds?).ok()?)
+    }
+
+    /// The panels of a round that would end in time, if it goes at the pace of the `last`.
+    fn within_time(&self, last: &Round) -> Result<usize> {
+        let Some(deadline) = self.deadline() else { return Ok(usize::MAX) };
+        let left = deadline.saturating_duration_since(Instant::now()).as_secs_f64();
+        let growth = (OF_TIME_LEFT * left / last.seconds).powf(1.0 / TIME_POWER);
+        self.job.team().least((growth * last.panels as f64) as usize)
+    }
+
+    /// The budget that a round's `error` stands for, or else the error.
+    fn budget_behind(&self, error: Error) -> Result<Budget> {
+        let is_late = self.deadline().is_some_and(|deadline| Instant::now() >= deadline);
+        match error {
+            Error::Cancelled if self.job.team().any(is_late)? => Ok(Budget::Time),
             Error::NotConverged(_)
             | Error::Singular(_)
             | Error::IllConditioned(_)
-            | Error::Compression { .. },
-        ) if best.is_some() => Some(Budget::Precision),
-        Err(error) => return Err(error),
-    };
-    let mut solved = best.map_or_else(|| job.solve(model.panels.clone()), Ok)?;
-    let report = &mut solved.report;
-    let last = [&report.build, &report.setup, &report.solve].into_iter().flatten();
-    let seconds = start.elapsed().as_secs_f64() - last.map(|phase| phase.seconds).sum::<f64>();
-    report.build.insert(0, Phase { name: "refinement", seconds, peak_bytes: report.peak_bytes });
-    Ok((solved, refinement))
-}
-
-/// Runs rounds, and keeps the latest answer in `best`. Gives the budget that ran out, if any.
-fn iterate(
-    model: &Model,
-    job: &Job,
-    (tolerance, max_panels): (f64, usize),
-    best: &mut Option<Solved>,
-    refinement: &mut Refinement,
-) -> Result<Option<Budget>> {
-    let mut pieces = first_pieces(model)?;
-    let mut history = History::default();
-    while refinement.rounds < MOST_ROUNDS {
-        job.solver.compression.resources.advance("refinement", refinement.rounds, MOST_ROUNDS)?;
-        pieces = approach_gaps(pieces, max_panels / 3)?;
-        let halved = split_all(&pieces, std::iter::repeat([true; 2]));
-        if halved.len() > max_panels {
-            return Ok(Some(Budget::Panels));
+            | Error::Compression { .. } => Ok(Budget::Precision),
+            error => Err(error),
         }
-        let coarse = job.solve(panels_of(&pieces)?)?;
-        let fine = best.insert(job.solve(panels_of(&halved)?)?);
-        let (mut indicators, energy) = indicators(&pieces, &coarse, fine, job.driven);
-        let mut error = history.error(&coarse.charges, &fine.charges, energy, job.driven);
-        // Ranks may round differently, and must still make the same next mesh.
-        job.team().follow_first(&mut indicators)?;
-        job.team().follow_first(std::slice::from_mut(&mut error))?;
-        refinement.error = Some(error);
-        refinement.rounds += 1;
-        if error <= tolerance {
-            return Ok(None);
-        }
-        // Near the tolerance a smaller step will do.
-        let share = (2.0 * (1.0 - tolerance / error)).clamp(0.5, 0.85);
-        let marks = mark(&indicators, share);
-        if !marks.as_flattened().contains(&true) {
-            return Ok(Some(Budget::Precision));
-        }
-        pieces = split_all(&pieces, marks);
     }
-    Ok(Some(Budget::Rounds))
-}
 
-/// The model's panels as cells, cut at its junctions.
-fn first_pieces(model: &Model) -> Result<Vec<Piece>> {
-    let Panels { mesh, roles } = &model.panels;
-    let tiles = roles.iter().enumerate().flat_map(|(panel, &role)| {
-        Cell::tile(mesh, panel).into_iter().map(move |cell| Piece { cell, role, whole: [true; 2] })
-    });
-    let pieces = junctions::cut(tiles.collect());
-    // The parts of a panel that met an interface now have sides and media of their own.
-    let mut panels = panels_of(&pieces)?;
-    media::lift_flush_panels(&mut panels);
-    media::spread(&mut panels, model.medium);
-    Ok(pieces.into_iter().zip(panels.roles).map(|(piece, role)| Piece { role, ..piece }).collect())
-}
-
-/// Splits until no piece is too long for another body's pieces, or there are more than `most`.
-fn approach_gaps(mut pieces: Vec<Piece>, most: usize) -> Result<Vec<Piece>> {
-    while pieces.len() <= most && pieces.iter().any(|p| p.role.owner != pieces[0].role.owner) {
-        let mesh = panels_of(&pieces)?.mesh;
-        let surroundings = Surroundings::new(&mesh, (0..pieces.len()).collect());
-        let marks = parallel::map(&pieces, |piece| {
-            let is_foreign = |other: usize| pieces[other].role.owner != piece.role.owner;
-            let wanted = surroundings.too_long(&piece.cell, GAP_RATIO, is_foreign);
-            [0, 1].map(|k| wanted[k] && piece.room()[k])
-        });
-        if !marks.as_flattened().contains(&true) {
-            break;
-        }
-        pieces = split_all(&pieces, marks);
+    /// Solves on `pieces`, unless that is `known`, and on their halving.
+    fn round(&mut self, pieces: Vec<Piece>, known: Option<Solved>) -> Result<Judged> {
+        let (job, start) = (&self.job, Instant::now());
+        job.solver.compression.resources.advance("refinement", self.rounds.len(), MOST_ROUNDS)?;
+        let solved = &known.map_or_else(|| job.solve(self.panels(&pieces)?), Ok)?;
+        let halves = |(parent, piece): (usize, &Piece)| {
+            std::iter::repeat_n(parent, piece.cell.corners().len())
+        };
+        let coarse =
+            Coarse { solved, parents: &Vec::from_iter(pieces.iter().enumerate().flat_map(halves)) };
+        let halved = self.panels(&split_all(&pieces, std::iter::repeat([true; 2])))?;
+        let (mut fine, duals) = job.solve_halving(halved, coarse)?;
+        let estimate = self.estimator.judge(job, (&pieces, coarse), &mut fine, &duals)?;
+        let seconds = start.elapsed().as_secs_f64();
+        self.rounds.push(Round { panels: fine.panels.len(), error: estimate.error, seconds });
+        self.keep(fine, Some(estimate.errors))?;
+        Ok(Judged { pieces, advice: estimate.advice })
     }
-    Ok(pieces)
+
+    /// Makes `solved` the latest answer, and shows it to the observer.
+    fn keep(&mut self, mut solved: Solved, errors: Option<Entries<f64>>) -> Result<()> {
+        let report = &mut solved.report;
+        let last = [&report.build, &report.setup, &report.solve].into_iter().flatten();
+        let seconds =
+            self.start.elapsed().as_secs_f64() - last.map(|phase| phase.seconds).sum::<f64>();
+        report
+            .build
+            .insert(0, Phase { name: "refinement", seconds, peak_bytes: report.peak_bytes });
+        let error = self.rounds.last().map(|round| round.error);
+        let is_done = error.is_some_and(|error| error <= self.tolerance);
+        let stopped_by = (!is_done).then_some(Budget::Interruption);
+        let refinement = Refinement {
+            error,
+            rounds: self.rounds.len(),
+            stopped_by,
+            history: self.rounds.clone(),
+        };
+        let origin = Origin::Refined { refinement, errors, given: self.given.clone() };
+        let answer = Extraction::new(self.model, self.options, &self.job, solved, origin);
+        self.options.show_round(self.best.insert(answer))
+    }
 }

@@ -3,7 +3,7 @@
 //! The faces come consistently oriented, so each sheet of them has one answer. For a body, lines
 //! from the inside cross its surface an odd number of times. For a reference point, FastCap asks
 //! each panel's plane; where the planes of one sheet disagree, the crossings on the way from the
-//! point decide.
+//! point decide. A point in the plane of some panels must give one answer from all around it.
 
 use super::materials::Kind;
 use super::model::Notes;
@@ -11,8 +11,8 @@ use super::panels::{Owner, Panels};
 use super::rays::{Obstacles, Ray};
 use crate::geometry::polygon::rounding;
 use crate::geometry::topology::Topology;
-use crate::geometry::vector::{dot, length, sub};
-use crate::geometry::{Mesh, ProblemKind::InterfaceSide, Severity};
+use crate::geometry::vector::{add, dot, length, sub};
+use crate::geometry::{Mesh, Point, ProblemKind::InterfaceSide, Severity};
 use std::collections::BTreeMap;
 
 /// The lines that are drawn to judge one sheet.
@@ -54,8 +54,9 @@ pub(super) fn find(
                 None
             }),
             Kind::Referenced(..) => {
-                let own = Vec::from_iter(faces.iter().map(|&face| survey.side_of_point(face)));
-                let side = survey.agreed(faces, &own);
+                let own =
+                    Vec::from_iter(faces.iter().map(|&face| survey.side_of_point(face, [0.0; 3])));
+                let side = survey.settled(faces, &own);
                 let claims = input.zip(&own);
                 match side {
                     Some(_) => turned.extend(claims.filter(|c| *c.1 != side).map(|c| c.0)),
@@ -78,7 +79,8 @@ pub(super) fn find(
     });
     notes.add((InterfaceSide, Severity::Fatal), unclear, |n| {
         format!(
-            "the reference point lies in the plane of an interface of {n}, or sees both its sides"
+            "the reference point lies in a plane of an interface of {n}, or sees both its sides; \
+             put it close to the interface, clearly on one side"
         )
     });
     notes.add((InterfaceSide, Severity::Repaired), turned, |n| {
@@ -110,13 +112,17 @@ impl Survey<'_> {
         (0..2).find(|&side| odd[side] > 2 * odd[1 - side])
     }
 
-    /// The side of a face's plane that holds its reference point.
-    fn side_of_point(&self, face: usize) -> Option<usize> {
-        let Kind::Referenced(_, point, _) = self.kinds[face] else { return None };
+    /// The side of a face's plane that holds its reference point, once that is moved by `shift`.
+    fn side_of_point(&self, face: usize, shift: Point) -> Option<usize> {
+        let point = add(self.point(face)?, shift);
         let panel = self.mesh.panel(face);
         let (offset, noise) = (sub(point, panel.centre), 4.0 * rounding([point, panel.centre]));
         let height = dot(offset, panel.normal);
         (height.abs() > 1e-9 * length(offset) + noise).then_some(usize::from(height < 0.0))
+    }
+
+    fn point(&self, face: usize) -> Option<Point> {
+        if let Kind::Referenced(_, point, _) = self.kinds[face] { Some(point) } else { None }
     }
 
     fn has_own_points(&self, faces: &[usize]) -> bool {
@@ -124,7 +130,22 @@ impl Survey<'_> {
     }
 
     /// The side of the whole sheet, if there is a clear one. `own` are those of the faces' planes.
-    fn agreed(&self, faces: &[usize], own: &[Option<usize>]) -> Option<usize> {
+    fn settled(&self, faces: &[usize], own: &[Option<usize>]) -> Option<usize> {
+        if !own.contains(&None) || self.has_own_points(faces) {
+            return self.agreed(faces, own, [0.0; 3]);
+        }
+        let (point, centre) = (self.point(faces[0])?, self.mesh.panel(faces[0]).centre);
+        let step = 1e-7 * length(sub(point, centre)) + 64.0 * rounding([point, centre]);
+        let moved = |corner: usize| {
+            let shift = [0, 1, 2].map(|axis| if corner >> axis & 1 == 0 { step } else { -step });
+            let own = Vec::from_iter(faces.iter().map(|&face| self.side_of_point(face, shift)));
+            self.agreed(faces, &own, shift)
+        };
+        moved(0).filter(|&side| (1..8).all(|corner| moved(corner) == Some(side)))
+    }
+
+    /// As [`Survey::settled`], with the point moved by `shift`.
+    fn agreed(&self, faces: &[usize], own: &[Option<usize>], shift: Point) -> Option<usize> {
         let mut votes = [0, 1].map(|side| own.iter().filter(|&&own| own == Some(side)).count());
         if votes.contains(&0) {
             return (0..2).find(|&side| votes[side] > 0);
@@ -136,8 +157,8 @@ impl Survey<'_> {
         votes = [0; 2];
         for (_, place) in voters(&Vec::from_iter(0..faces.len())) {
             let (face, groups) = (faces[place], self.mesh.groups());
-            if let (Kind::Referenced(_, point, _), Some(side)) = (self.kinds[face], own[place]) {
-                let ray = Ray::between(self.mesh.panel(face).centre, point);
+            if let (Some(point), Some(side)) = (self.point(face), own[place]) {
+                let ray = Ray::between(self.mesh.panel(face).centre, add(point, shift));
                 let counts = |other| other != face && groups[other] == groups[face];
                 votes[side ^ usize::from(self.obstacles.is_odd(ray, counts))] += 1;
             }
@@ -147,7 +168,7 @@ impl Survey<'_> {
 }
 
 /// Notes each interface whose sides face conductors in the opposite media, as happens when its one
-/// reference point is on the wrong side of all its panels.
+/// reference point is on the wrong side of all its panels. The other layers of a stack can vouch for it.
 pub(super) fn compare_with_conductors(panels: &Panels, notes: &mut Notes) {
     let (mesh, roles) = (&panels.mesh, &panels.roles);
     let conductors = panels.those(|role| !role.is_interface() && role.given == [true; 2]);
@@ -171,8 +192,14 @@ pub(super) fn compare_with_conductors(panels: &Panels, notes: &mut Notes) {
                 let rise = dot(ray.direction, face.normal) / length(ray.direction);
                 let hit =
                     obstacles.first(ray, |other| other != panel).filter(|_| rise.abs() > 1e-3);
-                if let Some(hit) = hit.filter(|hit| !roles[hit.face].is_interface()) {
-                    let (seen, side) = (roles[hit.face].media[hit.side], usize::from(rise < 0.0));
+                let Some(hit) = hit else { continue };
+                let (witness, side) = (&roles[hit.face], usize::from(rise < 0.0));
+                let seen = witness.media[hit.side];
+                if witness.is_interface() {
+                    // One between the same two media may well be reversed too.
+                    let is_independent = !media.contains(&witness.media[1 - hit.side]);
+                    right += usize::from(is_independent && seen == media[side]);
+                } else {
                     right += usize::from(seen == media[side]);
                     wrong += usize::from(seen == media[1 - side]);
                 }

@@ -7,20 +7,25 @@ use crate::geometry::health::problem::abridge;
 /// A larger asymmetry draws a warning.
 const MOST_ASYMMETRY: f64 = 0.05;
 
-/// The warnings on the real parts. Less than `noise` times a column's diagonal entry is rounding.
+/// The warnings on the real parts. What is within `noise` times a column's diagonal entry, or within the
+/// estimated errors, may be zero.
 pub(super) fn warnings(extraction: &Extraction, noise: f64) -> Vec<String> {
     let names = extraction.conductors();
     let [mut diagonals, mut couplings, mut sums] = [const { Vec::new() }; 3];
     for (column, &own) in extraction.driven().iter().enumerate() {
         let entry = |row| extraction.entry(row, column).re;
+        let error = |row| extraction.error(row, column);
         let (name, least) = (&names[own], noise * entry(own).abs());
         diagonals.extend((entry(own) <= 0.0).then(|| format!("{name:?}, {:.2e} F", entry(own))));
         let is_named = |row: &usize| *row <= own && extraction.driven().binary_search(row).is_ok();
-        for row in (0..names.len()).filter(|row| entry(*row) > least && !is_named(row)) {
+        for row in
+            (0..names.len()).filter(|row| entry(*row) > least + error(*row) && !is_named(row))
+        {
             couplings.push(format!("{name:?} with {:?}, {:.2e} F", names[row], entry(row)));
         }
         let sum: f64 = (0..names.len()).map(entry).sum();
-        sums.extend((sum < -least).then(|| format!("{name:?}, {sum:.2e} F")));
+        let unsure: f64 = (0..names.len()).map(error).sum();
+        sums.extend((sum < -least - unsure).then(|| format!("{name:?}, {sum:.2e} F")));
     }
     let faults = [
         ("a diagonal entry that is not positive", diagonals),

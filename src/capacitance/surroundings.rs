@@ -1,7 +1,7 @@
 //! Whether a cell is too large for what lies near it.
 //!
 //! A face shapes the field around it on the scale of its own size, or of the distance from it if
-//! that is more. Refinement uses this to approach gaps, and the flux rows to place point charges.
+//! that is more. Refinement uses this to approach conductors, and the flux rows to place point charges.
 
 use super::cell::Cell;
 use super::panels::{Panels, width};
@@ -20,22 +20,23 @@ const MOST_CELLS: usize = 256;
 /// From this many diameters, a source is one point charge.
 const POINT_FROM: f64 = 4.0;
 
-pub(super) struct Surroundings<'a> {
-    mesh: &'a Mesh,
+pub(super) struct Surroundings {
+    mesh: Mesh,
     faces: Vec<usize>,
     boxes: Vec<Bounds>,
     widths: Vec<f64>,
     tree: BoxTree,
 }
 
-impl<'a> Surroundings<'a> {
-    pub fn new(mesh: &'a Mesh, faces: Vec<usize>) -> Self {
+impl Surroundings {
+    pub fn new(mesh: &Mesh, faces: Vec<usize>) -> Self {
         let boxes = Vec::from_iter(faces.iter().map(|&face| Bounds::around(mesh.corners(face))));
         let widths = faces.iter().map(|&face| width(mesh, face)).collect();
-        Self { mesh, faces, tree: BoxTree::new(&boxes), boxes, widths }
+        Self { mesh: mesh.clone(), faces, tree: BoxTree::new(&boxes), boxes, widths }
     }
 
-    fn any_within(&self, bounds: &Bounds, reach: f64, test: impl Fn(usize) -> bool) -> bool {
+    /// Whether an item within `reach` of `bounds` passes `test`.
+    pub fn any_within(&self, bounds: &Bounds, reach: f64, test: impl Fn(usize) -> bool) -> bool {
         let found = std::cell::Cell::new(false);
         self.tree.search(
             |other| !found.get() && other.distance_squared(bounds) < reach * reach,
@@ -44,14 +45,29 @@ impl<'a> Surroundings<'a> {
         found.get()
     }
 
+    /// Whether the face of `item` runs all along faces that count and are far wider, as a slab's side does.
+    pub fn is_rim(&self, item: usize, counts: impl Fn(usize) -> bool) -> bool {
+        const WIDER: f64 = 16.0;
+        let (face, width) = (self.faces[item], self.widths[item]);
+        let is_wide =
+            |other: usize| self.widths[other] > WIDER * width && counts(self.faces[other]);
+        let mut points = self.mesh.corners(face).chain([self.mesh.panel(face).centre]);
+        points.all(|point| self.any_within(&Bounds::at(point), 2.0 * width, is_wide))
+    }
+
     /// For each direction, whether `cell` is longer than `ratio` times the scale of a face that
-    /// `counts`.
-    pub fn too_long(&self, cell: &Cell, ratio: f64, counts: impl Fn(usize) -> bool) -> [bool; 2] {
+    /// `counts`. That is given the face and the cell's span.
+    pub fn too_long(
+        &self,
+        cell: &Cell,
+        ratio: f64,
+        counts: impl Fn(usize, Point) -> bool,
+    ) -> [bool; 2] {
         let bounds = Bounds::around(cell.corners().iter().copied());
         cell.spans().map(|span| {
             let reach = length(span) / ratio;
             self.any_within(&bounds, reach, |item| {
-                self.limits(item, &bounds, span, reach) && counts(self.faces[item])
+                self.limits(item, &bounds, span, reach) && counts(self.faces[item], span)
             })
         })
     }
@@ -206,6 +222,7 @@ mod tests {
         let faces = Vec::from_iter((0..vertices.len() / 3).map(|k| [3 * k, 3 * k + 1, 3 * k + 2]));
         let role = |face| Role {
             face,
+            facet: None,
             owner: Owner::Interface(0),
             media: [Complex64::ONE; 2],
             given: [true; 2],

@@ -1,169 +1,205 @@
-//! The equations on one set of panels, and the charges that solve them.
-//!
-//! With the kernel `1/r`, the field just in front of a panel is `2π σ + E·n`, and just behind it
-//! `−2π σ + E·n`. An interface between `ε₊` in front and `ε₋` behind therefore has the row of
-//! `kernel::flux` with the contrast `(ε₊ − ε₋) / (ε₊ + ε₋)`. A conductor's free charge is the total
-//! charge on each of its sides times the permittivity there.
+//! One solve on one set of panels, and on a halving also what tells where the coarser mesh errs.
 
 use super::accuracy::tightened;
-use super::panels::{Panels, Role, width};
-use super::surroundings::charges;
-use crate::dense::zeroed;
-use crate::kernel::{Flux, FluxRow, Kernel, Laplace};
+use super::equations::{contrast, flux, row_scale, single_layer, two_sided};
+use super::ground::Ground;
+use super::panels::{Panels, Role};
+use super::slabs::Slab;
+use super::solved::{Coarse, Columns, Solved};
+use crate::dense::{conjugate, zeroed};
+use crate::kernel::Kernel;
 use crate::team::Team;
-use crate::{Complex64, H2Matrix, Options, Report, Result, Scalar, Solution, Solver, parallel};
+use crate::{Complex64, H2Matrix, Options, Result, Scalar, Solution, Solver};
 use std::sync::Arc;
 
-pub(super) struct Job<'a> {
+/// The adjoints only weigh the errors, so their residuals may be this many times the tolerance.
+const ADJOINT_LENIENCE: f64 = 30.0;
+
+pub(super) struct Job {
+    /// Those of the matrix. The floating ones are numbered after them.
     pub conductors: usize,
-    pub driven: &'a [usize],
+    pub floating: usize,
+    /// In ascending order.
+    pub driven: Vec<usize>,
+    pub ground: Option<Ground>,
+    pub slabs: Vec<Slab>,
     pub solver: Options,
+    /// The error in the capacitances that the solver may leave.
+    pub harmless: f64,
 }
 
-/// One value for each panel and each driven conductor, column after column.
-#[derive(Clone, Debug)]
-enum Columns {
-    Real(Vec<f64>),
-    Complex(Vec<Complex64>),
+/// What tells how each part of a coarse mesh errs, on the panels of its halving.
+pub(super) struct Duals {
+    size: usize,
+    /// Of each column of the coarse densities.
+    residuals: Columns,
+    /// The goals are the charge on each driven conductor, and then that on all others, if there are any.
+    pub goals: usize,
+    /// For each goal, its derivative by the right-hand side.
+    adjoints: Columns,
 }
 
-impl Columns {
-    fn at(&self, place: usize) -> Complex64 {
-        match self {
-            Self::Real(values) => values[place].into(),
-            Self::Complex(values) => values[place],
-        }
+impl Duals {
+    pub fn residual(&self, panel: usize, column: usize) -> Complex64 {
+        self.residuals.at(column * self.size + panel)
+    }
+
+    pub fn adjoint(&self, panel: usize, goal: usize) -> Complex64 {
+        self.adjoints.at(goal * self.size + panel)
     }
 }
 
-/// The densities at one volt, in units of 4π ε₀ and of the model's length.
-#[derive(Clone, Debug)]
-pub(super) struct Solved {
-    pub panels: Panels,
-    totals: Columns,
-    /// Twice the total density on the front, where a conductor parts two media.
-    fronts: Option<Columns>,
-    /// For each driven conductor, the free charge on every conductor.
-    pub charges: Vec<Vec<Complex64>>,
-    pub report: Report,
-}
-
-impl Solved {
-    /// The density of free and bound charge together.
-    pub fn total(&self, panel: usize, column: usize) -> Complex64 {
-        self.totals.at(column * self.panels.len() + panel)
-    }
-
-    /// The density of free charge on a conductor, and of bound charge on an interface.
-    pub fn density(&self, panel: usize, column: usize) -> Complex64 {
-        let (role, total) = (&self.panels.roles[panel], self.total(panel, column));
-        let [front, back] = role.media;
-        match &self.fronts {
-            _ if role.is_interface() => total,
-            Some(fronts) if role.parts_media() => {
-                back * total + 0.5 * (front - back) * fronts.at(column * self.panels.len() + panel)
-            }
-            _ => front * total,
-        }
-    }
-}
-
-fn contrast(role: &Role) -> Option<Complex64> {
-    let [front, back] = role.media;
-    role.is_interface().then(|| (front - back) / (front + back))
-}
-
-impl Job<'_> {
+impl Job {
     pub fn team(&self) -> &Team {
         &self.solver.compression.resources.team
     }
 
     /// Succeeds on every rank or on none.
     pub fn solve(&self, panels: Panels) -> Result<Solved> {
-        self.team().together(|| self.solve_here(panels))
+        Ok(self.team().together(|| self.solve_here(panels, None))?.0)
     }
 
-    fn solve_here(&self, panels: Panels) -> Result<Solved> {
-        let tolerance = tightened(&self.solver, &panels).0.compression.entry_tolerance();
-        let mut solved = if !panels.roles.iter().any(Role::is_interface) {
-            self.solve_in(Arc::new(Laplace::new(&panels.mesh)?), panels, Columns::Real)
+    /// The same on the halving of a `coarse` mesh.
+    pub fn solve_halving(&self, panels: Panels, coarse: Coarse) -> Result<(Solved, Duals)> {
+        let (solved, duals) = self.team().together(|| self.solve_here(panels, Some(coarse)))?;
+        Ok((solved, duals.expect("a coarse solve gives duals")))
+    }
+
+    /// The goal that counts the charge on `conductor`, which does not float.
+    pub fn goal_of(&self, conductor: usize) -> usize {
+        self.driven.binary_search(&conductor).unwrap_or(self.driven.len())
+    }
+
+    /// The volts that `solved` has on `conductor` in one column.
+    pub fn voltage(&self, solved: &Solved, conductor: usize, column: usize) -> Complex64 {
+        match conductor.checked_sub(self.conductors) {
+            Some(floating) => solved.floats[column][floating],
+            None => f64::from(self.driven[column] == conductor).into(),
+        }
+    }
+
+    fn solve_here(
+        &self,
+        panels: Panels,
+        coarse: Option<Coarse>,
+    ) -> Result<(Solved, Option<Duals>)> {
+        let tolerance = tightened(self, &panels).0.compression.entry_tolerance();
+        let (mut solved, duals) = if !panels.roles.iter().any(Role::is_interface) {
+            self.solve_in(single_layer(&panels, self.ground)?, panels, coarse, Columns::Real)
         } else if panels.roles.iter().filter_map(contrast).all(|value| value.im == 0.0) {
-            self.solve_in(Arc::new(flux(&panels, contrast, tolerance)?), panels, Columns::Real)
+            self.solve_in(
+                flux(&panels, self.ground, contrast, tolerance)?,
+                panels,
+                coarse,
+                Columns::Real,
+            )
         } else {
-            self.solve_in(Arc::new(flux(&panels, contrast, tolerance)?), panels, Columns::Complex)
+            self.solve_in(
+                flux(&panels, self.ground, contrast, tolerance)?,
+                panels,
+                coarse,
+                Columns::Complex,
+            )
         }?;
-        let areas = solved.panels.mesh.areas();
-        solved.charges = parallel::map(0..self.driven.len(), |column| {
-            let mut charges = vec![Complex64::ZERO; self.conductors];
-            for (panel, (role, area)) in solved.panels.roles.iter().zip(&areas).enumerate() {
-                if let Some(conductor) = role.conductor() {
-                    charges[conductor] += solved.density(panel, column) * area;
-                }
-            }
-            charges
-        });
-        Ok(solved)
+        solved.sum_charges(self.conductors + self.floating, self.driven.len() + self.floating);
+        if self.floating > 0 {
+            solved.release(self.floating)?;
+        }
+        Ok((solved, duals))
     }
 
     fn solve_in<T: Scalar>(
         &self,
         kernel: Arc<dyn Kernel<T>>,
         panels: Panels,
+        coarse: Option<Coarse>,
         store: fn(Vec<T>) -> Columns,
-    ) -> Result<Solved> {
-        let (mut options, warning) = tightened(&self.solver, &panels);
+    ) -> Result<(Solved, Option<Duals>)> {
+        let (mut options, warning) = tightened(self, &panels);
         // The density on a sliver can be far off while its charge is too small to matter.
         options.error_weights = Some(panels.mesh.areas().into());
-        options.columns = self.driven.len();
-        let (size, compression) = (panels.len(), &options.compression);
-        let count = size.saturating_mul(self.driven.len());
-        let (phase, bytes) = ("the right-hand sides", count.saturating_mul(2 * size_of::<T>()));
-        compression.resources.reserve(phase, bytes, "try driving fewer conductors")?;
-        let mut voltages: Vec<T> = zeroed(count, phase)?;
-        for (panel, role) in panels.roles.iter().enumerate() {
-            if let Some(column) = role.conductor().and_then(|k| self.driven.binary_search(&k).ok())
-            {
-                voltages[column * size + panel] = T::one();
-            }
-        }
+        options.columns = self.driven.len() + self.floating;
+        let voltages = self.voltages(&panels, options.columns)?;
         let solver = Solver::build_shared((&panels.mesh).into(), kernel, &options)?;
         let Solution { x, mut report } = solver.solve(&voltages)?;
         report.warnings.extend(warning);
-        drop((solver, voltages));
+        drop(voltages);
+        let weights = |slab: &Slab| (slab.conductor, slab.weights(&panels, self.ground));
+        let slabs = Vec::from_iter(self.slabs.iter().map(weights));
+        let duals = coarse.map(|coarse| self.duals(&solver, &panels, &slabs, coarse, store));
+        let duals = duals.transpose()?;
+        drop(solver);
 
-        let two_sided =
-            |role: &Role| (!role.is_interface() && role.parts_media()).then_some(Complex64::ONE);
         let mut fronts = None;
         if panels.roles.iter().any(|role| two_sided(role).is_some()) {
-            let kernel = flux::<T>(&panels, two_sided, compression.entry_tolerance())?;
-            let mut rows = H2Matrix::new(&panels.mesh, kernel, compression)?.apply(&x)?;
+            let compression = &options.compression;
+            let kernel = flux::<T>(&panels, self.ground, two_sided, compression.entry_tolerance())?;
+            let mut rows =
+                H2Matrix::from_shared((&panels.mesh).into(), kernel, compression)?.apply(&x)?;
             for (place, value) in rows.iter_mut().enumerate() {
-                *value = value.times(1.0 / row_scale(&panels, place % size));
+                *value = value.times(1.0 / row_scale(&panels, place % panels.len()));
             }
             fronts = Some(store(rows));
         }
-        Ok(Solved { panels, totals: store(x), fronts, charges: Vec::new(), report })
+        let (charges, floats) = Default::default();
+        Ok((Solved { panels, totals: store(x), fronts, slabs, charges, floats, report }, duals))
     }
-}
 
-/// About the potential of a unit density at the panel's own centre, so that rows of both kinds
-/// have like diagonals and their residuals are both in volts.
-fn row_scale(panels: &Panels, panel: usize) -> f64 {
-    5.0 * width(&panels.mesh, panel)
-}
+    /// The right-hand sides: one volt on each driven conductor in turn, and then on each floating one.
+    fn voltages<T: Scalar>(&self, panels: &Panels, columns: usize) -> Result<Vec<T>> {
+        let count = panels.len().saturating_mul(columns);
+        let (phase, bytes) = ("the right-hand sides", count.saturating_mul(2 * size_of::<T>()));
+        self.solver.compression.resources.reserve(phase, bytes, "try driving fewer conductors")?;
+        let column_of = |conductor: usize| match conductor.checked_sub(self.conductors) {
+            Some(floating) => Some(self.driven.len() + floating),
+            None => self.driven.binary_search(&conductor).ok(),
+        };
+        let mut voltages = zeroed(count, phase)?;
+        for (panel, role) in panels.roles.iter().enumerate() {
+            if let Some(column) = role.conductor().and_then(column_of) {
+                voltages[column * panels.len() + panel] = T::one();
+            }
+        }
+        Ok(voltages)
+    }
 
-/// The kernel in flux form on the panels that have a contrast. Entries that may be off by
-/// `tolerance` are cheaper.
-fn flux<T: Scalar>(
-    panels: &Panels,
-    contrast: fn(&Role) -> Option<Complex64>,
-    tolerance: f64,
-) -> Result<Flux<T>> {
-    let row = |(panel, role)| {
-        let contrast = contrast(role).map(|value| T::from_parts(value.re, value.im))?;
-        Some(FluxRow { scale: row_scale(panels, panel), contrast })
-    };
-    let rows = panels.roles.iter().enumerate().map(row).collect();
-    let through = panels.those(|role| contrast(role).is_some());
-    Flux::new(&panels.mesh, rows, charges(panels, through, tolerance))
+    /// A conductor between two media is taken to lie in their mean. By reciprocity, a floating one
+    /// counts toward a goal as much as it follows that goal's conductors in voltage.
+    fn duals<T: Scalar>(
+        &self,
+        solver: &Solver<T>,
+        panels: &Panels,
+        slabs: &[(usize, Vec<Complex64>)],
+        Coarse { solved, parents }: Coarse,
+        store: fn(Vec<T>) -> Columns,
+    ) -> Result<Duals> {
+        let (size, columns) = (panels.len(), self.driven.len());
+        let goals = self.conductors.min(columns + 1);
+        let number = |value: Complex64| T::from_parts(value.re, value.im);
+        let opposite = |place: usize| number(-solved.total(parents[place % size], place / size));
+        let mut residuals =
+            solver.matrix().apply(&Vec::from_iter((0..size * columns).map(opposite)))?;
+        let mut weights: Vec<T> = zeroed(size * goals, "the right-hand sides")?;
+        let mut count = |panel: usize, conductor: usize, charge: Complex64| {
+            let mut rest = Complex64::ONE;
+            for goal in 0..goals {
+                let share =
+                    if goal < columns { self.voltage(solved, conductor, goal) } else { rest };
+                weights[goal * size + panel] += number((share * charge).conj());
+                rest -= share;
+            }
+        };
+        for (panel, (role, area)) in panels.roles.iter().zip(panels.mesh.areas()).enumerate() {
+            slabs.iter().for_each(|(conductor, charges)| count(panel, *conductor, charges[panel]));
+            let Some(conductor) = role.conductor() else { continue };
+            count(panel, conductor, 0.5 * (role.media[0] + role.media[1]) * area);
+            for column in 0..columns {
+                residuals[column * size + panel] += number(self.voltage(solved, conductor, column));
+            }
+        }
+        let tolerance = ADJOINT_LENIENCE * tightened(self, panels).0.tolerance;
+        let mut adjoints = solver.solve_adjoint_as_is(&weights, tolerance)?;
+        conjugate(&mut adjoints);
+        Ok(Duals { size, residuals: store(residuals), goals, adjoints: store(adjoints) })
+    }
 }

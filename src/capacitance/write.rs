@@ -1,6 +1,6 @@
 //! The result as JSON, CSV, SPICE and VTU. Names come from files, so each form keeps them inert.
 
-use super::Extraction;
+use super::{Extraction, Round};
 use crate::geometry::Mesh;
 use crate::io::{VtuField, write_text, write_vtu};
 use crate::{Complex64, Error, Result};
@@ -22,6 +22,7 @@ impl Extraction {
             (0..names.len()).map(row).collect()
         };
         let refinement = self.refinement();
+        let round = |round: &Round| json!({ "panels": round.panels, "estimated_error": round.error, "seconds": round.seconds });
         let fields = [
             ("conductors", Some(json!(names))),
             ("driven", Some(self.driven().iter().map(|&k| names[k].as_str()).collect())),
@@ -29,6 +30,8 @@ impl Extraction {
             ("matrix_imag", self.is_lossy().then(|| matrix(|entry| entry.im))),
             ("asymmetry", Some(json!(self.asymmetry()))),
             ("estimated_error", refinement.map(|r| json!(r.error))),
+            ("estimated_errors", refinement.map(|_| json!(self.errors()))),
+            ("refinement_history", refinement.map(|r| r.history.iter().map(round).collect())),
             ("refinement_rounds", refinement.map(|r| json!(r.rounds))),
             ("refinement_stopped_by", refinement.map(|r| json!(r.stopped_by.map(|b| b.name())))),
         ];
@@ -102,7 +105,7 @@ impl Extraction {
     /// Fails as [`Extraction::write_csv`] does.
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<()> {
         let mut owners = vec![None; self.input.face_count()];
-        self.solved.panels.roles.iter().for_each(|role| owners[role.face] = role.conductor());
+        self.given.roles.iter().for_each(|role| owners[role.face] = role.conductor());
         self.write_densities(path.as_ref(), &self.input, &self.densities(), &owners)
     }
 

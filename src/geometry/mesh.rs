@@ -103,7 +103,7 @@ impl Mesh {
 
     /// The mesh of the given faces, of which there is at least one, each with the corners that
     /// `write` appends for it.
-    pub(super) fn select(&self, faces: &[usize], write: impl Fn(usize, &mut Vec<usize>)) -> Self {
+    pub(crate) fn select(&self, faces: &[usize], write: impl Fn(usize, &mut Vec<usize>)) -> Self {
         let (mut corners, mut starts) = (Vec::with_capacity(self.corners.len()), vec![0]);
         for &face in faces {
             write(face, &mut corners);

@@ -6,6 +6,7 @@
 pub(crate) mod box_tree;
 mod budget;
 mod bus;
+mod curved;
 mod edges;
 #[cfg(test)]
 mod fixtures;
@@ -23,6 +24,7 @@ pub(crate) mod topology;
 pub(crate) mod vector;
 mod weld;
 
+pub(crate) use curved::Curved;
 pub use health::{Health, Problem, ProblemKind, Repaired, Severity};
 pub use mesh::Mesh;
 pub use row_map::RowMap;

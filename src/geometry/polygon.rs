@@ -96,6 +96,13 @@ pub(super) fn has_width([a, b, c]: [Point; 3], noise: f64) -> bool {
     magnitude(cross(u, v)) > noise * dot(u, u).max(dot(v, v)).max(dot(w, w)).sqrt()
 }
 
+/// The solid angle of a triangle at `point`, positive from the front, after van Oosterom and Strackee.
+pub(crate) fn solid_angle(corners: [Point; 3], point: Point) -> f64 {
+    let [a, b, c] = corners.map(|corner| sub(point, corner));
+    let [p, q, r] = [a, b, c].map(length);
+    2.0 * dot(a, cross(b, c)).atan2(p * q * r + dot(a, b) * r + dot(a, c) * q + dot(b, c) * p)
+}
+
 /// Two unit vectors that make a right-handed frame with the unit vector `normal`.
 pub(crate) fn tangents(normal: Point) -> [Point; 2] {
     let helper = if normal[0].abs() < 0.7 { [1.0, 0.0, 0.0] } else { [0.0, 1.0, 0.0] };

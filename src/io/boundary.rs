@@ -1,4 +1,4 @@
-//! The boundary of a volume mesh: the sides that belong to one cell only.
+//! The boundary of a volume mesh: the sides that belong to one cell only, and those between two groups.
 //!
 //! Sides are matched by sorting their vertex numbers, in O(n log n). Each is wound by the sign of
 //! its cell's volume, so the result faces outward whichever way the file numbers its cells.
@@ -52,6 +52,10 @@ pub(super) struct Cell {
 pub(super) struct Side {
     corners: [usize; 4],
     count: usize,
+    /// That of its cell.
+    pub label: u32,
+    /// The label of the cell that it faces, if there is one.
+    pub beyond: Option<u32>,
 }
 
 impl Side {
@@ -63,7 +67,7 @@ impl Side {
 impl Cell {
     /// A side without repeats: some programs write every cell as a collapsed hexahedron.
     fn side(&self, index: usize) -> Side {
-        let mut side = Side { corners: [usize::MAX; 4], count: 0 };
+        let mut side = Side { corners: [usize::MAX; 4], count: 0, label: self.label, beyond: None };
         for &local in self.solid.sides()[index] {
             let vertex = self.corners[local] as usize;
             if !side.corners.contains(&vertex) {
@@ -86,8 +90,8 @@ impl Cell {
     }
 }
 
-/// The outer sides in the order of their cells, each with its cell's label.
-pub(super) fn boundary(vertices: &[Point], cells: &[Cell]) -> Parsed<Vec<(Side, u32)>> {
+/// The outer sides in the order of their cells. Those between two labels follow, once for each cell.
+pub(super) fn boundary(vertices: &[Point], cells: &[Cell]) -> Parsed<Vec<Side>> {
     let mut keys = Vec::new();
     reserve(&mut keys, cells.iter().map(|cell| cell.solid.sides().len()).sum())?;
     for (number, cell) in cells.iter().enumerate() {
@@ -105,10 +109,15 @@ pub(super) fn boundary(vertices: &[Point], cells: &[Cell]) -> Parsed<Vec<(Side, 
         }
     }
     keys.sort_unstable();
-    let mut outer = Vec::new();
+    let label = |place: u32| cells[place as usize / 8].label;
+    let mut found = Vec::new();
     for shared in keys.chunk_by(|a, b| a.0 == b.0) {
-        match shared {
-            [(_, place)] => push(&mut outer, *place as usize)?,
+        match *shared {
+            [(_, place)] => push(&mut found, (place, None))?,
+            [(_, first), (_, second)] if label(first) != label(second) => {
+                push(&mut found, (first, Some(label(second))))?;
+                push(&mut found, (second, Some(label(first))))?;
+            }
             [_, _] => {}
             _ => refuse!(
                 "{} volume cells share the side at {:?}, so cells overlap or are listed twice",
@@ -117,19 +126,19 @@ pub(super) fn boundary(vertices: &[Point], cells: &[Cell]) -> Parsed<Vec<(Side, 
             ),
         }
     }
-    if outer.is_empty() && !cells.is_empty() {
+    if found.iter().all(|(_, beyond)| beyond.is_some()) && !cells.is_empty() {
         refuse!("the volume cells have no boundary: they are collapsed or listed twice");
     }
-    outer.sort_unstable();
+    found.sort_unstable_by_key(|&(place, beyond)| (beyond.is_some(), place));
     let mut sides = Vec::new();
-    reserve(&mut sides, outer.len())?;
-    sides.extend(outer.into_iter().map(|place| {
-        let cell = &cells[place / 8];
-        let mut side = cell.side(place % 8);
+    reserve(&mut sides, found.len())?;
+    sides.extend(found.into_iter().map(|(place, beyond)| {
+        let cell = &cells[place as usize / 8];
+        let mut side = Side { beyond, ..cell.side(place as usize % 8) };
         if cell.signed_volume(vertices) < 0.0 {
             side.corners[..side.count].reverse();
         }
-        (side, cell.label)
+        side
     }));
     Ok(sides)
 }

@@ -5,6 +5,7 @@ use super::fault::{Fault, Parsed, refuse, reserve};
 use super::limits::{FACES, GROUPS, NAME_BYTES, VERTICES};
 use super::number::{Encoding, Kind, integer, real};
 use super::scanner::{Scanner, scan};
+use super::second_order::Numbering;
 use super::surface::{Shape, Surface};
 use super::text::{self, is, is_any, quote};
 use std::collections::HashMap;
@@ -342,6 +343,6 @@ impl Reader<'_, '_> {
             }
         }
         self.scanner.end_record()?;
-        self.surface.element(shape, &self.nodes)
+        self.surface.element(shape, &self.nodes, Numbering::Gmsh)
     }
 }

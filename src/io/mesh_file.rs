@@ -4,6 +4,7 @@ use super::fastcap::{self, PanelModel};
 use super::fault::{Fault, Parsed, refuse};
 use super::scanner::{Scanner, check_lines, lines};
 use super::source::{extension, read_bytes};
+use super::surface::{Bodies, Surface};
 use super::text::{begins, decode, is, is_any, is_text};
 use super::{gmsh, obj, ply, stl, vtk};
 use crate::Result;
@@ -43,20 +44,27 @@ pub fn read_mesh_with_warnings(path: impl AsRef<Path>) -> Result<(Mesh, Vec<Stri
 }
 
 /// What a mesh file holds.
-pub(crate) enum MeshFile {
+pub(crate) enum MeshFile<P = (Mesh, Vec<String>)> {
     /// A FastCap or FasterCap file, with all that it includes.
     Panels(PanelModel),
-    /// A file in any other format, with its warnings.
-    Plain(Mesh, Vec<String>),
+    /// A file in any other format: by default its mesh and its warnings.
+    Plain(P),
 }
 
-impl MeshFile {
-    pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&read_bytes(path, |start| check_start(start, &extension(path)))?, path)
+impl MeshFile<Bodies> {
+    /// Reads as [`Surface::into_bodies`] says.
+    pub fn read_bodies(path: &Path, wanted: &[&str]) -> Result<Self> {
+        Self::parse_with(&read(path)?, path, |surface| surface.into_bodies(wanted))
     }
+}
 
+impl<P> MeshFile<P> {
     /// Reads `bytes` as the content of `path`. Only a FastCap list opens anything.
-    pub(super) fn parse(bytes: &[u8], path: &Path) -> Result<Self> {
+    fn parse_with(
+        bytes: &[u8],
+        path: &Path,
+        finish: impl FnOnce(Surface) -> Parsed<P>,
+    ) -> Result<Self> {
         let in_file = |fault: Fault| fault.in_file(path);
         let (format, bytes) = detect(bytes, &extension(path)).map_err(in_file)?;
         let surface = match format {
@@ -69,17 +77,30 @@ impl MeshFile {
             Format::VtkLegacy => vtk::legacy::parse(&bytes),
             Format::VtkXml => vtk::xml::parse(&bytes),
         };
-        let (mesh, warnings) = surface.and_then(|surface| surface.finish()).map_err(in_file)?;
-        Ok(Self::Plain(mesh, warnings))
+        surface.and_then(finish).map(Self::Plain).map_err(in_file)
+    }
+}
+
+impl MeshFile {
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(&read(path)?, path)
+    }
+
+    pub(super) fn parse(bytes: &[u8], path: &Path) -> Result<Self> {
+        Self::parse_with(bytes, path, Surface::finish)
     }
 
     /// The mesh and the warnings.
     pub(super) fn into_mesh(self) -> (Mesh, Vec<String>) {
         match self {
             Self::Panels(model) => (model.mesh, model.warnings),
-            Self::Plain(mesh, warnings) => (mesh, warnings),
+            Self::Plain(plain) => plain,
         }
     }
+}
+
+fn read(path: &Path) -> Result<Vec<u8>> {
+    read_bytes(path, |start| check_start(start, &extension(path)))
 }
 
 /// Refuses a long file that cannot be a mesh, whatever follows its `start`.

@@ -1,12 +1,13 @@
-//! The solid angles of triangles, summed over the point charges of faces.
+//! The solid angles of triangles and parallelograms, summed over the point charges of faces.
 //!
 //! By the formula of van Oosterom and Strackee, with arms `a`, `b`, `c` from the point to the corners:
 //!
 //! ```text
-//! tan(Ω / 2) = a · (b × c) / (|a| |b| |c| + a·b |c| + a·c |b| + b·c |a|)
+//! Ω / 2 = arg(|a| |b| |c| + a·b |c| + a·c |b| + b·c |a|  +  i a · (b × c))
 //! ```
 //!
-//! The triangles go across the lanes, and a pair of a point and a triangle costs 1 to 2 ns.
+//! The numbers of a parallelogram's two halves are multiplied, which spares an arc tangent. The
+//! receivers go across the lanes, and a pair of a point and a receiver costs 1 to 2 ns.
 
 use super::charges::{Charge, Source};
 use super::patch::Patch;
@@ -16,29 +17,28 @@ use crate::dense::simd::{Lanes, MAX_LANES, Task};
 use crate::geometry::Point;
 use crate::geometry::vector::{Bounds, add, cross, scale, sub};
 
+/// A triangle or a parallelogram. The second and the third corner are the neighbours of the first.
 #[derive(Clone, Copy)]
-pub(super) struct Triangle {
-    corners: [Point; 3],
-    /// The normal, twice as long as the area is large.
+pub(super) struct Receiver<const CORNERS: usize> {
+    corners: [Point; CORNERS],
+    /// The normal, twice as long as the triangle of the first three corners is large.
     normal: Point,
 }
 
-impl Triangle {
-    /// The one or two triangles of a patch, oriented like it.
-    pub fn cover(patch: &Patch) -> impl Iterator<Item = Self> + use<> {
+impl<const CORNERS: usize> Receiver<CORNERS> {
+    /// `patch` must have so many corners.
+    pub fn new(patch: &Patch) -> Self {
         let [first, last] = patch.sides;
-        let to_centre = if patch.is_parallelogram { 0.5 } else { 1.0 / 3.0 };
+        let to_centre = if CORNERS == 4 { 0.5 } else { 1.0 / 3.0 };
         let a = sub(patch.centre, scale(add(first, last), to_centre));
-        let (b, d) = (add(a, first), add(a, last));
-        let normal = cross(first, last);
-        let halves = [[a, b, d], [b, add(b, last), d]].map(|corners| Self { corners, normal });
-        halves.into_iter().take(if patch.is_parallelogram { 2 } else { 1 })
+        let all = [a, add(a, first), add(a, last), add(add(a, first), last)];
+        Self { corners: std::array::from_fn(|k| all[k]), normal: cross(first, last) }
     }
 }
 
-/// Gives `∫ Ω(y) dy` by columns, with a row for each triangle. `Ω` is positive from behind.
-pub(super) struct Angles<'a> {
-    pub triangles: &'a [Triangle],
+/// Gives `∫ Ω(y) dy` by columns, with a row for each receiver. `Ω` is positive from behind.
+pub(super) struct Angles<'a, const CORNERS: usize> {
+    pub receivers: &'a [Receiver<CORNERS>],
     pub sources: &'a [Source],
     pub columns: &'a [usize],
     pub may_stand_in: bool,
@@ -47,19 +47,19 @@ pub(super) struct Angles<'a> {
 /// The charges that go through each stage together. One loop for both would wait on its own results.
 const BATCH: usize = 64;
 
-impl Task for Angles<'_> {
+impl<const CORNERS: usize> Task for Angles<'_, CORNERS> {
     type Output = Vec<f64>;
 
     #[inline(always)]
     fn run<V: Lanes>(self) -> Vec<f64> {
-        let height = self.triangles.len();
+        let height = self.receivers.len();
         let mut sums = vec![0.0; height * self.columns.len()];
         let mut charges = Vec::with_capacity(2 * BATCH);
         let mut ends = Vec::with_capacity(BATCH);
         let mut terms = Vec::with_capacity(2 * BATCH);
         let mut volumes = [V::splat(0.0); BATCH];
-        for (vector, triangles) in self.triangles.chunks(V::WIDTH).enumerate() {
-            let targets = Targets::<V>::new(triangles);
+        for (vector, receivers) in self.receivers.chunks(V::WIDTH).enumerate() {
+            let targets = Targets::<V, CORNERS>::new(receivers);
             let mut done = 0;
             while done < self.columns.len() {
                 charges.clear();
@@ -94,34 +94,40 @@ impl Task for Angles<'_> {
     }
 }
 
-/// A triangle in each lane.
-struct Targets<V> {
-    corners: [Triple<V>; 3],
+/// A receiver in each lane.
+struct Targets<V, const CORNERS: usize> {
+    corners: [Triple<V>; CORNERS],
     normal: Triple<V>,
-    /// The squares of the sides that lie opposite the corners.
+    /// The squares of the sides that lie opposite the first three corners.
     sides: [V; 3],
     /// The corners of their boxes.
     low: Triple<V>,
     high: Triple<V>,
 }
 
-impl<V: Lanes> Targets<V> {
-    /// Spare lanes repeat the last triangle.
+impl<V: Lanes, const CORNERS: usize> Targets<V, CORNERS> {
+    /// Spare lanes repeat the last receiver.
     #[inline(always)]
-    fn new(triangles: &[Triangle]) -> Self {
-        let mut points = [[[0.0; 3]; MAX_LANES]; 6];
+    fn new(receivers: &[Receiver<CORNERS>]) -> Self {
+        let mut points = [[[0.0; 3]; MAX_LANES]; 7];
         for lane in 0..V::WIDTH {
-            let Triangle { corners: [a, b, c], normal } = triangles[lane.min(triangles.len() - 1)];
-            let Bounds { low, high } = Bounds::around([a, b, c]);
-            for (lanes, point) in points.iter_mut().zip([a, b, c, normal, low, high]) {
+            let Receiver { corners, normal } = receivers[lane.min(receivers.len() - 1)];
+            let Bounds { low, high } = Bounds::around(corners);
+            for (lanes, point) in
+                points.iter_mut().zip([normal, low, high].into_iter().chain(corners))
+            {
                 lanes[lane] = point;
             }
         }
-        let [a, b, c, normal, low, high] = &points;
-        let [a, b, c] = [Triple::across(a), Triple::across(b), Triple::across(c)];
+        let [normal, low, high, given @ ..] = &points;
+        let mut corners = [Triple::across(normal); CORNERS];
+        for (corner, lanes) in corners.iter_mut().zip(given) {
+            *corner = Triple::across(lanes);
+        }
+        let [a, b, c] = [corners[0], corners[1], corners[2]];
         let [bc, ac, ab] = [b.minus(c), a.minus(c), a.minus(b)];
         Self {
-            corners: [a, b, c],
+            corners,
             normal: Triple::across(normal),
             sides: [bc.dot(bc), ac.dot(ac), ab.dot(ab)],
             low: Triple::across(low),
@@ -168,7 +174,7 @@ impl<V: Lanes> Targets<V> {
         let (zero, half) = (V::splat(0.0), V::splat(0.5));
         for ((charge, volume), cosine) in charges.iter().zip(&mut *volumes).zip(&mut *angles) {
             let point = Triple::splat(charge.0);
-            let [a, b, c] = &self.corners;
+            let [a, b, c] = [&self.corners[0], &self.corners[1], &self.corners[2]];
             let [a, b, c] = [a.minus(point), b.minus(point), c.minus(point)];
             let [aa, bb, cc] = [a.dot(a), b.dot(b), c.dot(c)];
             // The divider and the multipliers share the roots.
@@ -178,6 +184,16 @@ impl<V: Lanes> Targets<V> {
                 [bb + cc - self.sides[0], aa + cc - self.sides[1], aa + bb - self.sides[2]];
             *cosine = ab.mul_add(r, ac.mul_add(q, bc * p)).mul_add(half, p * q * r);
             *volume = a.dot(self.normal);
+            if CORNERS == 4 {
+                let d = self.corners[CORNERS - 1].minus(point);
+                let dd = d.dot(d);
+                let (s, bd, cd) = (dd.sqrt(), bb + dd - self.sides[1], cc + dd - self.sides[2]);
+                let other = bd.mul_add(r, cd.mul_add(q, bc * s)).mul_add(half, s * q * r);
+                // The product's angle has the volume's sign, whatever rounding does to the sum.
+                let (first, height) = (*cosine, *volume);
+                *cosine = first * other - height * height;
+                *volume = height * (first + other).max(height.abs() * V::splat(f64::EPSILON));
+            }
         }
         for (angle, &volume) in angles.iter_mut().zip(&volumes[..charges.len()]) {
             *angle = match small_angle(volume, *angle) {
@@ -211,11 +227,18 @@ mod tests {
             });
             let patches = Patches::new(&mesh);
             let patches = (0..mesh.face_count()).flat_map(|face| patches.of(face));
-            let triangles = &Vec::from_iter(patches.flat_map(Triangle::cover));
+            let (quads, triangles): (Vec<_>, Vec<_>) =
+                patches.partition(|patch| patch.is_parallelogram);
+            let quads = &Vec::from_iter(quads.into_iter().map(Receiver::<4>::new));
+            let triangles = &Vec::from_iter(triangles.into_iter().map(Receiver::<3>::new));
             for level in Level::available() {
-                let task = Angles { triangles, sources, columns: &[0, 1, 2], may_stand_in: false };
-                for (angles, charge) in level.run(task).chunks(triangles.len()).zip(inside) {
-                    let flux: f64 = angles.iter().sum();
+                for (column, charge) in inside.into_iter().enumerate() {
+                    let (columns, may_stand_in) = (&[column], false);
+                    let angles = [
+                        level.run(Angles { receivers: quads, sources, columns, may_stand_in }),
+                        level.run(Angles { receivers: triangles, sources, columns, may_stand_in }),
+                    ];
+                    let flux: f64 = angles.iter().flatten().sum();
                     assert!((flux - 2.0 * TAU * charge).abs() < 1e-11, "{level:?}: {flux}");
                 }
             }

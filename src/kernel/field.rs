@@ -5,16 +5,45 @@
 
 use super::patch::{Outline, Patches};
 use super::targets::{Targets, Triple};
+use super::{Kernel, Laplace};
 use crate::dense::simd::math::{ln_1p_ratio, upper_angle};
 use crate::dense::simd::{Lanes, Level, Task};
+use crate::dense::{BlasThreads, Matrix, gemm};
 use crate::geometry::{Mesh, Point};
-use crate::parallel;
+use crate::{Result, parallel};
 
 /// The points of one task.
 const GROUP: usize = 64;
+/// The faces whose entries are held at once.
+const STRIP: usize = 256;
 
-/// For each point, the potential and the three components of the field, from a density on each face.
-pub(crate) fn potential_and_field(mesh: &Mesh, density: &[f64], points: &[Point]) -> Vec<[f64; 4]> {
+/// The potentials at `points`, with a column for each column of `densities`. Each face's part may be off
+/// by the relative `tolerance`.
+pub(crate) fn potentials(
+    mesh: &Mesh,
+    densities: &Matrix<f64>,
+    points: &[Point],
+    tolerance: f64,
+) -> Result<Matrix<f64>> {
+    let _serial = BlasThreads::serial()?;
+    let kernel = Laplace::new(mesh)?.with_targets(points);
+    let indices = Vec::from_iter(0..mesh.face_count() + points.len());
+    let (faces, targets) = indices.split_at(mesh.face_count());
+    let groups = parallel::try_map(targets.chunks(GROUP), |(): &mut (), rows| {
+        let mut sums = Matrix::zeros(rows.len(), densities.columns());
+        for strip in faces.chunks(STRIP) {
+            let mut block = Matrix::zeros(rows.len(), strip.len());
+            kernel.fill_within(tolerance, rows, strip, block.values_mut())?;
+            let own = densities.part(strip[0]..strip[0] + strip.len(), 0..densities.columns());
+            gemm(1.0, block.view(), own, 1.0, sums.view_mut());
+        }
+        Ok(sums)
+    })?;
+    Ok(Matrix::from_fn(points.len(), densities.columns(), |i, j| groups[i / GROUP][(i % GROUP, j)]))
+}
+
+/// The field at each point, from a density on each face.
+pub(crate) fn field(mesh: &Mesh, density: &[f64], points: &[Point]) -> Vec<Point> {
     let patches = &Patches::new(mesh);
     let sum = |points| Level::current().run(Sum { patches, density, points });
     parallel::map(points.chunks(GROUP), sum).concat()
@@ -27,13 +56,13 @@ struct Sum<'a> {
 }
 
 impl Task for Sum<'_> {
-    type Output = Vec<[f64; 4]>;
+    type Output = Vec<Point>;
 
     #[inline(always)]
     fn run<V: Lanes>(self) -> Self::Output {
         let count = self.points.len();
         let targets = Targets::gather(self.points, &Vec::from_iter(0..count));
-        let mut sums = [[0.0; GROUP]; 4];
+        let mut sums = [[0.0; GROUP]; 3];
         for (face, &density) in self.density.iter().enumerate() {
             for patch in self.patches.of(face) {
                 let outline = patch.outline();
@@ -55,10 +84,11 @@ impl Task for Sum<'_> {
 }
 
 #[inline(always)]
-fn of_patch<V: Lanes, const N: usize>(outline: &Outline, offset: Triple<V>) -> [V; 4] {
+fn of_patch<V: Lanes, const N: usize>(outline: &Outline, offset: Triple<V>) -> [V; 3] {
     let sight = Sight::<V, N>::new(outline, offset);
-    let (mut values, angle) = ([outline.single_layer::<V, N>(offset); 4], sight.solid_angle());
-    for (value, normal) in values[1..].iter_mut().zip(outline.normal) {
+    let angle = sight.solid_angle();
+    let mut values = [angle; 3];
+    for (value, normal) in values.iter_mut().zip(outline.normal) {
         *value = angle * V::splat(-normal);
     }
     for (k, edge) in outline.edges[..N].iter().enumerate() {
@@ -66,7 +96,7 @@ fn of_patch<V: Lanes, const N: usize>(outline: &Outline, offset: Triple<V>) -> [
         // On the edge itself the field is infinite; the floor leaves it large.
         let detour = sight.distances[k] + sight.distances[(k + 1) % N] - length;
         let line = ln_1p_ratio(length + length, detour.max(length * V::splat(f64::EPSILON)));
-        for (value, outward) in values[1..].iter_mut().zip(edge.outward) {
+        for (value, outward) in values.iter_mut().zip(edge.outward) {
             *value = line.mul_add(V::splat(outward), *value);
         }
     }

@@ -30,6 +30,12 @@ impl Laplace {
         Ok(Self { mesh: mesh.clone(), centres, patches })
     }
 
+    /// The kernel with a further row for each of `points`, after those of the faces.
+    pub(super) fn with_targets(mut self, points: &[Point]) -> Self {
+        self.centres.extend_from_slice(points);
+        self
+    }
+
     pub(super) fn fill_at(&self, level: Level, tolerance: f64, request: Request<f64>) {
         self.run(level, tolerance, request, None);
     }

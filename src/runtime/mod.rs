@@ -37,6 +37,8 @@ pub struct Resources {
     observer: Option<Arc<Observer>>,
     /// The bytes that this rank may use by default, where others share its node.
     node_share: Option<usize>,
+    /// From then on, the computation is cancelled as by the observer.
+    pub(crate) deadline: Option<Instant>,
     pub(crate) team: crate::team::Team,
 }
 
@@ -61,6 +63,9 @@ impl Resources {
 
     pub(crate) fn notify(&self, progress: Progress) -> Result<()> {
         match &self.observer {
+            _ if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) => {
+                Err(Error::Cancelled)
+            }
             Some(observer) if contain(|| Ok(observer(&progress)))?.is_break() => {
                 Err(Error::Cancelled)
             }

@@ -40,6 +40,17 @@ impl<T: Scalar> Solver<T> {
         self.solve_either(b, true, false)
     }
 
+    /// The same to another `tolerance`, with the matrix as it is compressed now, however large an error
+    /// that leaves.
+    pub(crate) fn solve_adjoint_as_is(&self, b: &[T], tolerance: f64) -> Result<Vec<T>> {
+        let (prepared, mut options) = (self.prepared(), self.options.clone());
+        options.method = self.method();
+        options.error_weights = None;
+        options.tolerance = tolerance;
+        let solver = Self { matrix: prepared.matrix.clone(), options, prepared: prepared.into() };
+        Ok(solver.solve_compressed_adjoint(b)?.x)
+    }
+
     fn solve_either(&self, b: &[T], adjoint: bool, check: bool) -> Result<Solution<T>> {
         let solve = precompiled!(
             Solver::solve_columns as fn(&Solver<T>, &[T], bool, bool) -> Result<Solution<T>>

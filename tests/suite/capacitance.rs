@@ -1,17 +1,17 @@
 //! Capacitances and fields against closed forms and published values.
 
-use h2se::capacitance::{Budget, Extraction, Material, Materials, Model, Options};
+use h2se::capacitance::{Extraction, Material, Materials, Model, Options};
 use h2se::geometry::{Mesh, Point};
 use h2se::{Complex64, Error, Method};
 
 /// 4π ε₀ in farads per metre.
 pub const UNIT: f64 = 111.265_005_6e-12;
-const CUBE: f64 = 0.660_678_15;
-const PLATE: f64 = 0.366_787_4;
+pub const CUBE: f64 = 0.660_678_15;
+pub const PLATE: f64 = 0.366_787_4;
 
 pub type Faces = Vec<Vec<Point>>;
 
-fn faces_of(mesh: &Mesh, place: impl Fn(Point) -> Point) -> Faces {
+pub fn faces_of(mesh: &Mesh, place: impl Fn(Point) -> Point) -> Faces {
     mesh.faces().map(|face| face.iter().map(|&k| place(mesh.vertices()[k])).collect()).collect()
 }
 
@@ -32,12 +32,18 @@ pub fn cuboid(low: Point, high: Point) -> Faces {
     (0..6).map(side).collect()
 }
 
+/// The faces of a [`cuboid`], all facing outward.
+pub fn outward(mut faces: Faces) -> Faces {
+    faces.iter_mut().step_by(2).for_each(|face| face.reverse());
+    faces
+}
+
 pub fn sheet([x0, y0]: [f64; 2], [x1, y1]: [f64; 2], z: f64) -> Faces {
     vec![vec![[x0, y0, z], [x1, y0, z], [x1, y1, z], [x0, y1, z]]]
 }
 
 /// A square with a square hole, each given by its least and greatest coordinate.
-fn frame([low, high]: [f64; 2], [from, to]: [f64; 2], z: f64) -> Faces {
+pub fn frame([low, high]: [f64; 2], [from, to]: [f64; 2], z: f64) -> Faces {
     let sides = [
         [low, low, from, high],
         [to, low, high, high],
@@ -72,8 +78,12 @@ pub fn extract(model: &Model, refine: Option<f64>) -> Extraction {
     model.extract(&options).unwrap()
 }
 
-fn body(permittivity: f64) -> Material {
+pub fn body(permittivity: f64) -> Material {
     Material::Dielectric(permittivity.into())
+}
+
+pub fn between(front: f64, back: f64) -> Material {
+    Material::Interface(front.into(), back.into())
 }
 
 pub fn error(found: &Extraction, [row, column]: [usize; 2], exact: impl Into<Complex64>) -> f64 {
@@ -167,57 +177,6 @@ fn two_spheres_match_their_image_series_by_parts_in_any_unit() {
     assert!(matches!(model.extract(&options), Err(Error::InvalidInput(_))));
 }
 
-#[test]
-fn refinement_reaches_the_cube_and_the_plate_and_does_not_understate_its_error() {
-    let cases = [
-        (cuboid([0.0; 3], [1.0; 3]), CUBE),
-        (sheet([0.0; 2], [1.0; 2], 0.0), PLATE),
-        (faces_of(&Mesh::plate(1).unwrap(), |[x, y, _]| [1e3 + 0.6 * x, y, 0.8 * x]), PLATE),
-    ];
-    for (faces, exact) in cases {
-        let model = model(&[("it", faces)], &[]);
-        for tolerance in [0.1, 1e-2, 1e-3] {
-            let found = extract(&model, Some(tolerance));
-            let estimate = found.refinement().unwrap().error.unwrap();
-            assert!(error(&found, [0, 0], exact) <= estimate && estimate <= tolerance);
-            assert!(found.report().size < 5000 && found.shortfall().is_none());
-        }
-    }
-}
-
-#[test]
-fn the_estimate_holds_across_a_thin_gap_and_over_a_vast_ground() {
-    let square = |z| sheet([0.0; 2], [1.0; 2], z);
-    let cases = [
-        [("a", square(0.0)), ("b", square(0.01))],
-        [("a", square(0.2)), ("b", sheet([-300.0; 2], [500.0; 2], 0.0))],
-    ];
-    for groups in cases {
-        let model = model(&groups, &[]);
-        let [rough, fine] = [2e-2, 2e-3].map(|tolerance| extract(&model, Some(tolerance)));
-        let estimate = rough.refinement().unwrap().error.unwrap();
-        assert!(error(&rough, [0, 0], fine.matrix()[0][0] / UNIT) <= estimate && estimate <= 2e-2);
-    }
-}
-
-#[test]
-fn a_budget_ends_the_refinement_and_says_so() {
-    let (cube, mut options) =
-        (model(&[("it", cuboid([0.0; 3], [1.0; 3]))], &[]), Options::default());
-    options.refine = Some(1e-9);
-    for (most, has_estimate) in [(1, false), (400, true)] {
-        options.max_panels = most;
-        let found = cube.extract(&options).unwrap();
-        let ending = found.refinement().unwrap();
-        assert_eq!(
-            (ending.stopped_by, ending.error.is_some()),
-            (Some(Budget::Panels), has_estimate)
-        );
-        assert!(found.report().size <= most.max(6) && error(&found, [0, 0], CUBE) < 0.1);
-        assert!(found.report().warnings.iter().any(|warning| warning.contains("budget of panels")));
-    }
-}
-
 /// A plane of symmetry carries no flux, so a sheet in it sees the mean of the two media.
 #[test]
 fn a_sheet_between_two_half_spaces_has_their_mean_permittivity() {
@@ -258,6 +217,24 @@ fn a_small_trace_between_two_like_layers_is_as_one_in_a_single_block() {
         let expected = extract(&whole, refine).matrix()[0][0] / UNIT;
         assert!(error(&extract(&stacked, refine), [0, 0], expected) < 0.05, "{refine:?}");
     }
+}
+
+#[test]
+fn a_block_that_rests_on_two_bodies_in_contact_is_as_one_on_a_single_interface() {
+    let block = ("block", cuboid([1.0, 1.0, 0.5], [1.4, 2.0, 0.7]));
+    let [low, high] = [0.0, 0.5].map(|z| outward(cuboid([0.0, 0.0, z], [3.0, 3.0, z + 0.5])));
+    let sheets = [
+        block.clone(),
+        ("low", low[..5].to_vec()),
+        ("middle", low[5..].to_vec()),
+        ("high", [&high[..4], &high[5..]].concat()),
+    ];
+    let media =
+        [("low", between(1.0, 2.0)), ("middle", between(6.0, 2.0)), ("high", between(1.0, 6.0))];
+    let expected = extract(&model(&sheets, &media), Some(1e-2));
+    let bodies = [block, ("low", low), ("high", high)];
+    let found = extract(&model(&bodies, &[("low", body(2.0)), ("high", body(6.0))]), Some(1e-2));
+    assert!(error(&found, [0, 0], expected.matrix()[0][0] / UNIT) < 1e-2);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use crate::command::Desk;
 use h2se::Error;
 use h2se::capacitance::{Materials, Model};
 
-fn panels(name: &str, faces: &Faces) -> String {
+pub fn panels(name: &str, faces: &Faces) -> String {
     let line = |face: &Vec<[f64; 3]>| {
         let numbers = String::from_iter(face.as_flattened().iter().map(|x| format!(" {x}")));
         format!("{} {name}{numbers}\n", if face.len() == 3 { 'T' } else { 'Q' })
@@ -61,6 +61,28 @@ fn a_reversed_interface_is_named_and_an_undecided_one_refused() {
     assert!(
         matches!(refusal, Error::Mesh { faces, cause, .. } if faces == [180] && cause.contains("plane"))
     );
+}
+
+#[test]
+fn a_repair_that_could_go_either_way_is_refused() {
+    let desk = folder("");
+    let slab = cuboid([0.0; 3], [1.0, 1.0, 0.1]);
+    for (name, faces) in [("walls", &slab[..4]), ("box", &slab[..])] {
+        desk.write(name, &format!("0 title\n{}", panels("1", &faces.to_vec())));
+    }
+    for (interface, is_clear) in [
+        ("walls 1 4 0 0 0 0.5 0.5 0.05 -", true),
+        // Each of these points lies in the planes of two walls.
+        ("walls 1 4 0 0 0 0 0 1000", false),
+        ("box 1 4 0 0 0 0 0 0.05", false),
+        ("box 1 4 0 0 0 0 0 1000", true),
+    ] {
+        desk.write("model.lst", &format!("C flat 1 0 0 0\nD {interface}\n"));
+        match Model::read(desk.path("model.lst"), &Materials::default()) {
+            Ok(_) => assert!(is_clear, "{interface}"),
+            Err(error) => assert!(!is_clear && error.to_string().contains("plane"), "{interface}"),
+        }
+    }
 }
 
 #[test]

@@ -4,7 +4,7 @@
 use crate::command::{Desk, mentions, object};
 use crate::command_failures::limited;
 use std::fs::{self, File};
-use std::io::Write;
+use std::io::{BufRead, BufReader, Write};
 use std::os::unix::fs::symlink;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, Stdio};
@@ -142,6 +142,49 @@ fn a_signal_ends_each_subcommand_with_one_object_and_no_process_left() {
             assert!(is_unread, "{line} left a process behind");
         }
     }
+}
+
+/// Sends `signal` once a line that holds `cue` has come through `pipe`. Gives the lines after it.
+fn interrupt(child: &Child, pipe: impl std::io::Read, cue: &str, signal: i32) -> Vec<String> {
+    let mut lines = BufReader::new(pipe).lines().map(Result::unwrap);
+    assert!(lines.any(|line| line.contains(cue)));
+    send(child, signal);
+    lines.collect()
+}
+
+#[test]
+fn a_signal_during_refinement_prints_the_last_answer_and_writes_nothing() {
+    for (signal, flag) in [(libc::SIGINT, " --json"), (libc::SIGTERM, "")] {
+        let desk = Desk::new();
+        desk.write("c.csv", "old");
+        let line = format!("capacitance cube:1 --refine 1e-9 -o c.csv{flag}");
+        let mut child = start(desk.command(&line).stdout(Stdio::piped()).stderr(Stdio::piped()));
+        let stderr = child.stderr.take().unwrap();
+        interrupt(&child, stderr, "round 3:", signal);
+        let output = child.wait_with_output().unwrap();
+        assert_eq!(output.status.signal(), Some(signal));
+        assert_eq!((desk.read("c.csv").as_str(), desk.file_count()), ("old", 1));
+        let text = String::from_utf8(output.stdout).unwrap();
+        if flag.is_empty() {
+            assert!(text.contains("Maxwell capacitance matrix") && text.contains("Not converged"));
+            continue;
+        }
+        let report: serde_json::Value = serde_json::from_str(&text).unwrap();
+        assert!(report["converged"] == false && mentions(&report["error"], "SIGINT"));
+        assert!((report["matrix"][0][0].as_f64().unwrap() / 73.51e-12 - 1.0).abs() < 0.02);
+    }
+}
+
+#[test]
+fn fastercap_s_stand_in_flushes_each_pass_and_exits_125_when_stopped() {
+    let desk = Desk::new();
+    desk.write("plate.txt", "0 plate\nQ p 0 0 0 1 0 0 1 1 0 0 1 0\n");
+    let mut command = crate::command_fastercap::command(&desk, "plate.txt -a1e-12");
+    let mut child = start(command.stdout(Stdio::piped()));
+    let stdout = child.stdout.take().unwrap();
+    let rest = interrupt(&child, stdout, "Iteration number #2", libc::SIGTERM);
+    assert_eq!(child.wait().unwrap().code(), Some(125));
+    assert!(rest[3].starts_with("p  4.") || rest[3].starts_with("p  3.9"), "{rest:?}");
 }
 
 /// Whether the process has a file on the desk open, with something in it.

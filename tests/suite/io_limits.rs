@@ -100,11 +100,10 @@ fn a_list_that_loops_or_multiplies_is_not_expanded() {
         let last = format!("File {levels}\n*\nT a 0 0 0 1 0 0 0 1 0\n");
         format!("C 0 1 0 0 0\n{}{last}", String::from_iter((0..levels).map(level)))
     };
-    let long_names = format!("G {}\nD @ 1 2 0 0 0 0 0 1\n", "n".repeat(1000)).repeat(2);
     for (text, cause) in [
         ("C list 1 0 0 0\n".into(), "includes itself"),
         (fan_out(60, &"C @ 1 0 0 0\n".repeat(9)), "which is the limit"),
-        (fan_out(17, &long_names), "bytes in one name"),
+        (format!("G {}\nC 0 1 0 0 0\n", "n".repeat(2000)), "bytes in one name"),
     ] {
         assert_file_refused(MESH, "list", text, 0, cause);
     }

@@ -1,15 +1,17 @@
 //! `h2se capacitance`.
 
 use crate::capacitance_flags::{MaterialFlags, unit};
+use crate::capacitance_text::describe;
 use crate::flags::{self, ResourceFlags, SolverFlags};
 use crate::input::extension;
 use crate::outcome::{Answer, Code, Failure, Outcome, parsed};
 use crate::summary::Timeline;
-use crate::{console, input, outputs, table};
+use crate::{console, input, outputs};
 use h2se::Complex64;
-use h2se::capacitance::{Extraction, Model, Options};
+use h2se::capacitance::{Budget, Extraction, Model, Options, Round};
+use h2se::geometry::Point;
 use h2se::io::write_table;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 const SPICE: [&str; 5] = ["cir", "sp", "spice", "subckt", "lib"];
 
@@ -26,9 +28,15 @@ pub struct Arguments {
     /// The most panels that --refine may make [default: 500000]
     #[arg(long, value_name = "N", value_parser = flags::count)]
     max_panels: Option<usize>,
+    /// The seconds after which --refine gives its best answer so far
+    #[arg(long, value_name = "S", allow_hyphen_values = true)]
+    max_seconds: Option<f64>,
     /// Solve only for this conductor's column; can be repeated
     #[arg(long, value_name = "NAME")]
     drive: Vec<String>,
+    /// The conductor carries no net charge, and leaves the matrix; can be repeated
+    #[arg(long, value_name = "NAME")]
+    floating: Vec<String>,
     /// Write the matrix (.csv), a SPICE subcircuit (.cir, .sp), or the charge density on the
     /// input's faces (.vtu, .npy, .mtx); can be repeated
     #[arg(long, short, value_name = "FILE")]
@@ -36,6 +44,12 @@ pub struct Arguments {
     /// Write the charge density on the refined panels
     #[arg(long, value_name = "FILE.vtu")]
     panels: Option<PathBuf>,
+    /// Points (.npy, .csv) at which to find the potential, with x, y and z in the input's unit
+    #[arg(long, value_name = "POINTS", requires = "values")]
+    at: Option<PathBuf>,
+    /// Write the volts at those points (.npy, .csv, .mtx), with a column for each driven conductor
+    #[arg(long, value_name = "FILE", requires = "at")]
+    values: Option<PathBuf>,
     #[command(flatten)]
     materials: MaterialFlags,
     #[command(flatten)]
@@ -55,18 +69,27 @@ impl Arguments {
         }
         let known = [&["csv", "vtu", "npy", "mtx"][..], &SPICE].concat();
         let paths = Vec::from_iter(self.output.iter().cloned().map(Some));
-        let all = paths.iter().map(|path| (path, &known[..])).chain([(&self.panels, &["vtu"][..])]);
-        outputs::check(&[&self.input], &Vec::from_iter(all))
+        let mut all = Vec::from_iter(paths.iter().map(|path| (path, &known[..])));
+        all.extend([(&self.panels, &["vtu"][..]), (&self.values, &["npy", "csv", "mtx"])]);
+        let inputs = self.at.iter().chain([&self.input]).map(PathBuf::as_path);
+        outputs::check(&Vec::from_iter(inputs), &all)
     }
 
     fn options(&self, timeline: &Timeline) -> Outcome<Options> {
         if self.refine.is_none() {
-            flags::warn_of_idle(&[("--max-panels", self.max_panels.is_some())], "without --refine");
+            let budgets = [
+                ("--max-panels", self.max_panels.is_some()),
+                ("--max-seconds", self.max_seconds.is_some()),
+            ];
+            flags::warn_of_idle(&budgets, "without --refine");
         }
         let mut options = Options::default();
         options.unit = self.unit;
         options.drive = self.drive.clone();
+        options.floating = self.floating.clone();
         options.refine = self.refine;
+        options.max_seconds = self.max_seconds;
+        options.observe_rounds(show_round);
         options.max_panels = self.max_panels.unwrap_or(options.max_panels);
         options.solver = self.solver.options(&timeline.resources)?;
         Ok(options)
@@ -82,9 +105,11 @@ pub fn run(arguments: &Arguments) -> Outcome {
         Some(mesh) => Ok(Model::new(mesh?, &materials)?),
         None => Ok(Model::read(&arguments.input, &materials)?),
     })?;
-    model.warnings().iter().for_each(console::warn);
+    let points =
+        timeline.read(|| arguments.at.as_deref().map_or(Ok(Vec::new()), input::read_places))?;
+    model.warnings_for(&options).into_iter().for_each(console::warn);
     let extraction = model.extract(&options).map_err(|error| timeline.failure(error))?;
-    timeline.write(|| write(arguments, &extraction))?;
+    timeline.write(|| write(arguments, &extraction, &points))?;
 
     let (mut report, shortfall) = (extraction.report().clone(), extraction.shortfall());
     report.warnings.retain(|warning| Some(warning) != shortfall.as_ref());
@@ -96,57 +121,49 @@ pub fn run(arguments: &Arguments) -> Outcome {
     }
 }
 
-fn write(arguments: &Arguments, extraction: &Extraction) -> Outcome<()> {
+fn write(arguments: &Arguments, extraction: &Extraction, points: &[Point]) -> Outcome<()> {
     if arguments.wants_spice() && extraction.is_lossy() {
         console::warn("the SPICE subcircuit leaves out dielectric loss");
     }
-    let columns = extraction.driven().len();
+    if let Some(path) = &arguments.values {
+        write_columns(path, extraction, &extraction.potentials(points)?)?;
+    }
     for path in &arguments.output {
         match extension(path).as_str() {
             "csv" | "" => extraction.write_csv(path),
             "vtu" => extraction.write_vtu(path),
             spice if SPICE.contains(&spice) => extraction.write_spice(path),
-            _ if extraction.is_lossy() => write_table(path, &extraction.densities(), columns),
-            _ => {
-                let real = Vec::from_iter(extraction.densities().iter().map(|density| density.re));
-                write_table(path, &real, columns)
-            }
+            _ => write_columns(path, extraction, &extraction.densities()),
         }?;
     }
     Ok(arguments.panels.iter().try_for_each(|path| extraction.write_panels_vtu(path))?)
 }
 
-/// The matrix as a table, and what is known of its error.
-fn describe(extraction: &Extraction) -> String {
-    let mut text = matrix(extraction, "Maxwell capacitance matrix", |entry| entry.re);
-    if extraction.is_lossy() {
-        text += &matrix(extraction, "Imaginary part", |entry| entry.im);
+/// Writes a column for each driven conductor, which is real unless the model is lossy.
+fn write_columns(path: &Path, extraction: &Extraction, values: &[Complex64]) -> h2se::Result<()> {
+    let columns = extraction.driven().len();
+    match extraction.is_lossy() {
+        true => write_table(path, values, columns),
+        false => write_table(path, &Vec::from_iter(values.iter().map(|value| value.re)), columns),
     }
-    let mut lines = vec![("asymmetry", format!("{:.1e}", extraction.asymmetry()))];
-    if let Some(refinement) = extraction.refinement() {
-        let error = refinement.error.map_or("unknown".into(), |error| format!("{error:.1e}"));
-        lines.extend([("estimated error", error), ("rounds", refinement.rounds.to_string())]);
-    }
-    text + &table::list(lines)
 }
 
-fn matrix(extraction: &Extraction, title: &str, part: fn(Complex64) -> f64) -> String {
-    const UNITS: [&str; 9] = ["yF", "zF", "aF", "fF", "pF", "nF", "µF", "mF", "F"];
-    let (driven, entries) = (extraction.driven(), extraction.matrix());
-    let diagonal = driven.iter().enumerate().map(|(j, &i)| part(entries[i][j]).abs());
-    // The largest entry gets one to three digits before the point.
-    let step = (diagonal.fold(0.0, f64::max).log10() / 3.0).floor().clamp(-8.0, 0.0);
-    let mut rows = vec![vec![String::new(); 2]];
-    rows[0].extend(driven.iter().map(|conductor| (conductor + 1).to_string()));
-    for (i, name) in extraction.conductors().iter().enumerate() {
-        let cell = |j: usize| match part(entries[i][j]) / 1000f64.powf(step) {
-            value if (1e-3..1e6).contains(&value.abs()) => {
-                format!("{value:.*}", (5.0 - value.abs().log10().floor()) as usize)
-            }
-            value => format!("{value:.3e}"),
-        };
-        let labels = [(i + 1).to_string(), name.replace(char::is_control, "\u{fffd}")];
-        rows.push(labels.into_iter().chain((0..driven.len()).map(cell)).collect());
+/// Says how a round has ended, and keeps its answer in case the process is cut short.
+fn show_round(extraction: &Extraction) {
+    if let Some(refinement) = extraction.refinement()
+        && let Some(Round { panels, error, seconds, .. }) = refinement.history.last()
+    {
+        let number = refinement.rounds;
+        console::note(&format!(
+            "round {number}: {panels} panels, estimated error {error:.1e}, {seconds:.2} s"
+        ));
     }
-    format!("{title}, {}\n{}\n", UNITS[(step + 8.0) as usize], table::align(&rows, 2))
+    let mut fields = parsed(&extraction.to_json());
+    fields["converged"] = false.into();
+    fields["refinement_stopped_by"] = Budget::Interruption.name().into();
+    let text = format!(
+        "{}\nNot converged: this is the last answer before the interruption.\n",
+        describe(extraction)
+    );
+    console::keep_for_last(Answer { fields, text }, &extraction.report().warnings);
 }

@@ -11,7 +11,7 @@ pub struct MaterialFlags {
     /// The relative permittivity outside all dielectrics, such as 3.9 or 4.4-j0.09
     #[arg(long, value_name = "EPS", default_value = "1", value_parser = permittivity)]
     medium: Complex64,
-    /// The group is the surface of a dielectric body; can be repeated
+    /// The group is a dielectric volume, or the surface of one; can be repeated
     #[arg(long, value_name = "GROUP=EPS", value_parser = dielectric)]
     dielectric: Vec<Assignment>,
     /// The group is a sheet between two media, and its normals point to the first; can be repeated
@@ -23,6 +23,9 @@ pub struct MaterialFlags {
     /// Take the conductors from connected parts, whatever their groups
     #[arg(long)]
     parts: bool,
+    /// Add an infinite conductor at zero volts, at this height in the input's unit
+    #[arg(long, value_name = "Z", allow_hyphen_values = true)]
+    ground_plane: Option<f64>,
 }
 
 impl MaterialFlags {
@@ -31,6 +34,7 @@ impl MaterialFlags {
         materials.medium = self.medium;
         materials.groups = [&self.dielectric[..], &self.interface, &self.conductor].concat();
         materials.by_parts = self.parts;
+        materials.ground_plane = self.ground_plane;
         materials
     }
 }

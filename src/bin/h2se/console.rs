@@ -1,7 +1,8 @@
 //! Everything that the user sees: the result on stdout; progress, warnings and errors on stderr.
 //! Of several ranks, only the first is heard.
 
-use crate::outcome::{Code, Outcome};
+use crate::outcome::{Answer, Code, Outcome};
+use crate::process::last_answer::{self, LastAnswer};
 use crate::process::launch;
 use h2se::Progress;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -140,6 +141,24 @@ impl State {
 /// Keeps names from files and arguments from steering the terminal.
 fn printable(text: &str) -> String {
     text.replace(|letter: char| letter.is_control() && letter != '\n', "\u{fffd}")
+}
+
+/// Has `answer` printed if the process is cut short, with these further `warnings`.
+pub fn keep_for_last(mut answer: Answer, warnings: &[String]) {
+    if !launch::is_first() {
+        return;
+    }
+    let state = state();
+    let text = if is_json() {
+        answer.fields.insert("warnings".into(), [&state.warnings, warnings].concat().into());
+        let mut object = serde_json::Value::Object(answer.fields).to_string();
+        object.pop();
+        object
+    } else {
+        printable(&answer.text)
+    };
+    let descriptor = if state.stdout_taken { libc::STDERR_FILENO } else { libc::STDOUT_FILENO };
+    last_answer::set(LastAnswer { text, descriptor });
 }
 
 /// Prints the result or the error, and gives the exit code.

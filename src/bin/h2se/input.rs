@@ -42,14 +42,24 @@ pub const SAVED: &[&str] = &["h2se"];
 
 /// One point in each row, with zeros for the coordinates that it lacks.
 pub fn read_points(name: &Path) -> Outcome<Vec<Point>> {
+    read_coordinates(name, 1)
+}
+
+/// One point in each row, with all three coordinates.
+pub fn read_places(name: &Path) -> Outcome<Vec<Point>> {
+    read_coordinates(name, 3)
+}
+
+fn read_coordinates(name: &Path, least: usize) -> Outcome<Vec<Point>> {
     let table = read_table(name)?;
     let (rows, columns) = (table.rows(), table.columns());
     let refuse = |cause: &str| Err(Failure::usage(format!("{}: {cause}", name.display())));
     if table.is_complex() {
         return refuse("the coordinates of points must be real");
-    } else if columns > 3 {
-        let hint = if rows <= 3 { "; transpose it" } else { "" };
-        return refuse(&format!("points have one to three columns, not {columns}{hint}"));
+    } else if !(least..=3).contains(&columns) {
+        let wanted = if least == 3 { "three" } else { "one to three" };
+        let hint = if (least..=3).contains(&rows) { "; transpose it" } else { "" };
+        return refuse(&format!("points have {wanted} columns, not {columns}{hint}"));
     }
     let values = table.to_vec::<f64>()?;
     let point = |row| [0, 1, 2].map(|axis| values.get(row + axis * rows).copied().unwrap_or(0.0));

@@ -3,6 +3,7 @@
 
 mod capacitance;
 mod capacitance_flags;
+mod capacitance_text;
 mod check;
 mod compare;
 mod console;

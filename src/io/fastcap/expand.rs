@@ -1,13 +1,12 @@
 //! Walking the inclusions from the root, to give each panel its place, its role and its group.
 
-use super::conductors::Conductors;
+use super::conductors::{Conductors, Group, Named};
 use super::record::{Include, Panel};
 use super::units::{Model, Step};
 use super::{PanelModel, PanelRole};
 use crate::Result;
 use crate::geometry::vector::add;
 use crate::io::fault::{Fault, Parsed, refuse, reserve};
-use crate::io::limits::NAME_BYTES;
 use crate::io::surface::Surface;
 use num_complex::Complex64;
 use std::collections::HashSet;
@@ -20,8 +19,8 @@ struct Context<'a> {
     /// With the offset and the reference point in final coordinates.
     line: Include,
     /// The group of its conductors, and what precedes the groups of its own C lines.
-    group: &'a str,
-    prefix: &'a str,
+    group: &'a Group,
+    prefix: &'a Group,
     /// The number of its D line, if it is an interface.
     interface: usize,
 }
@@ -44,7 +43,7 @@ pub(super) fn expand(model: &Model) -> Result<PanelModel> {
     let mut walker = Walker {
         model,
         surface: Surface::default(),
-        conductors: Conductors::default(),
+        conductors: Conductors::new(model.is_fastercap),
         roles: Vec::new(),
         origins: Vec::new(),
         interfaces: Vec::new(),
@@ -57,9 +56,11 @@ pub(super) fn expand(model: &Model) -> Result<PanelModel> {
         .and(reserve(&mut walker.origins, panels))
         .and(reserve(&mut walker.interfaces, panels))
         .map_err(in_root)?;
-    let line = Include { offset: [0.0; 3], outer: Complex64::ONE, interface: None, chained: false };
-    let group = if model.units[0].is_list() { "" } else { "GROUP1" };
-    walker.walk(0, &Context { line, group, prefix: "", interface: 0 })?;
+    let line = Include { outer: Complex64::ONE, ..Include::default() };
+    let name = if model.units[0].is_list() { "" } else { "GROUP1" };
+    let group = &Group { name: name.into(), tag: String::new() };
+    let prefix = &Group { name: String::new(), tag: "g".into() };
+    walker.walk(0, &Context { line, group, prefix, interface: 0 })?;
     walker.finish().map_err(in_root)
 }
 
@@ -68,6 +69,8 @@ pub(super) fn expand(model: &Model) -> Result<PanelModel> {
 struct Chain {
     /// How many groups have ended.
     ended: usize,
+    /// How many of those were of C lines. FasterCap counts no others.
+    ended_conductors: usize,
     /// The name that a G line gave to the current one.
     name: Option<String>,
     is_open: bool,
@@ -98,12 +101,14 @@ impl Walker<'_> {
                 }
                 Step::Rename(..) if context.interface != 0 => {}
                 Step::Rename(old, new) => {
-                    let renamed =
-                        self.conductors.rename(context.group, old, new, model.is_fastercap);
+                    let renamed = self.conductors.rename(context.group, old, new);
                     if let Some(warning) = renamed.map_err(place)? {
                         self.warn(origin, &warning);
                     }
                     conductor = None;
+                }
+                Step::Group(_) if model.is_fastercap => {
+                    self.warn(origin, "a G line has no effect, as in FasterCap");
                 }
                 Step::Group(given) => chain.name = Some(given.clone()),
                 Step::Include(given, _, target) => {
@@ -123,12 +128,15 @@ impl Walker<'_> {
         outside: &Context,
         chain: &mut Chain,
     ) -> Result<()> {
-        let group = match &chain.name {
-            Some(name) => format!("{}{name}", outside.prefix),
-            None => format!("{}GROUP{}", outside.prefix, chain.ended + 1),
+        let Group { name, tag } = outside.prefix;
+        let name = match &chain.name {
+            Some(given) => format!("{name}{given}"),
+            None => format!("{name}GROUP{}", chain.ended + 1),
         };
-        let file = &self.model.files[origin.0];
-        NAME_BYTES.check(group.len()).map_err(|fault| fault.on_line(origin.1).in_file(file))?;
+        let group = Group { name, tag: format!("{tag}{}_", chain.ended_conductors + 1) };
+        if line.has_spare_field {
+            self.warn(origin, "a number or a sign after the last field is not used");
+        }
         line.offset = add(line.offset, outside.line.offset);
         let mut interface = 0;
         if let Some((_, reference)) = &mut line.interface {
@@ -145,12 +153,13 @@ impl Walker<'_> {
                 self.warn(origin, warning);
             }
             chain.is_open = line.chained;
+            chain.ended_conductors += usize::from(!line.chained);
         }
         if !chain.is_open {
             chain.ended += 1;
             chain.name = None;
         }
-        let prefix = format!("{group}.");
+        let prefix = Group { name: format!("{}.", group.name), tag: group.tag.clone() };
         self.walk(target, &Context { line, group: &group, prefix: &prefix, interface })
     }
 
@@ -182,9 +191,9 @@ impl Walker<'_> {
     }
 
     fn finish(mut self) -> Parsed<PanelModel> {
-        let (conductors, places) = self.conductors.finish();
+        let Named { labels, fastercap_names, places } = self.conductors.finish();
         // The conductors are the first groups, and the interfaces that have panels follow.
-        let (mut names, mut groups) = (conductors, self.interfaces);
+        let (mut names, mut groups) = (labels, self.interfaces);
         let mut slots = vec![None; self.interface_count + 1];
         for (role, group) in self.roles.iter_mut().zip(&mut groups) {
             *group = match role {
@@ -203,6 +212,13 @@ impl Walker<'_> {
             self.warnings.push(format!("{hidden} more lines draw warnings"));
         }
         let Self { roles, origins, warnings, model, .. } = self;
-        Ok(PanelModel { mesh, roles, warnings, files: model.files.clone(), origins })
+        Ok(PanelModel {
+            mesh,
+            roles,
+            warnings,
+            fastercap_names,
+            files: model.files.clone(),
+            origins,
+        })
     }
 }

@@ -11,7 +11,12 @@ mod record;
 mod tests;
 mod units;
 
+use super::fault::Fault;
+use super::scanner::lines;
+use super::source::read_bytes;
+use super::text::decode;
 use crate::geometry::{Mesh, Point};
+use crate::{Error, Result};
 use num_complex::Complex64;
 use std::path::{Path, PathBuf};
 
@@ -27,6 +32,8 @@ pub(crate) struct PanelModel {
     pub roles: Vec<PanelRole>,
     /// What could be read another way.
     pub warnings: Vec<String>,
+    /// For each conductor, its name in FasterCap's output.
+    pub fastercap_names: Vec<String>,
     files: Vec<PathBuf>,
     /// For each face, its index into `files` and its line.
     origins: Vec<(u32, u32)>,
@@ -42,7 +49,36 @@ pub(crate) enum PanelRole {
     Interface { outer: Complex64, inner: Complex64, reference: Point, per_panel: bool },
 }
 
+/// Whose rules a file is read by.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Reader {
+    /// Those of the program that the file seems to be meant for.
+    #[default]
+    Either,
+    FasterCap,
+}
+
+impl Reader {
+    fn skips(self, line: &record::Include) -> bool {
+        self == Self::FasterCap && line.is_idle()
+    }
+}
+
 impl PanelModel {
+    /// Reads `path` as FasterCap does, whatever it looks like.
+    pub fn read_as_fastercap(path: &Path) -> Result<Self> {
+        let bytes = read_bytes(path, units::check_start)?;
+        let text = decode(&bytes).map_err(|fault| fault.in_file(path))?;
+        let is_mark = |pair: &[u8]| pair.eq_ignore_ascii_case(b"2d");
+        let is_flat = lines(&text).next().is_some_and(|line| line.0.windows(2).any(is_mark));
+        match units::load(&text, path, Reader::FasterCap) {
+            Err(Error::Format { .. }) if is_flat => {
+                Err(Fault::new(record::TWO_DIMENSIONS.into()).in_file(path))
+            }
+            model => expand::expand(&model?),
+        }
+    }
+
     /// The file and the line, counted from 1, that a face came from.
     pub fn origin(&self, face: usize) -> (&Path, usize) {
         let (file, line) = self.origins[face];
@@ -51,6 +87,6 @@ impl PanelModel {
 }
 
 /// Reads the decoded `text` of the root file `path`, and whatever it includes.
-pub(super) fn parse(text: &[u8], path: &Path) -> crate::Result<PanelModel> {
-    expand::expand(&units::load(text, path)?)
+pub(super) fn parse(text: &[u8], path: &Path) -> Result<PanelModel> {
+    expand::expand(&units::load(text, path, Reader::Either)?)
 }

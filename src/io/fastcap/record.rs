@@ -29,7 +29,7 @@ pub(super) struct Panel {
     pub has_spare_numbers: bool,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Include {
     pub offset: Point,
     /// For an interface, the permittivity on the side of the reference point.
@@ -38,6 +38,27 @@ pub(super) struct Include {
     pub interface: Option<(Complex64, Point)>,
     /// Whether a `+` keeps the next line in the same group.
     pub chained: bool,
+    /// Whether a number or a sign is among the words that follow its last field.
+    pub has_spare_field: bool,
+}
+
+impl Include {
+    /// Fails unless its permittivities are positive.
+    pub fn check(&self) -> Parsed<()> {
+        let inner = self.interface.map(|(inner, _)| inner);
+        match inner.into_iter().chain([self.outer]).find(|medium| medium.re <= 0.0) {
+            Some(wrong) => refuse!("the permittivity {} is not positive", wrong.re),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether it is a D line that FasterCap passes over: its permittivities are within 0.1% of each
+    /// other, or not positive.
+    pub fn is_idle(&self) -> bool {
+        self.interface.is_some_and(|(inner, _)| {
+            self.check().is_err() || (inner - self.outer).norm() < 1e-3 * self.outer.norm()
+        })
+    }
 }
 
 pub(super) fn is_comment(line: &[u8]) -> bool {
@@ -84,7 +105,8 @@ pub(super) fn parse(mut line: Words<'_>) -> Parsed<Record<'_>> {
     })
 }
 
-const TWO_DIMENSIONS: &str = "this is a 2-D FasterCap file, and only 3-D models are supported";
+pub(super) const TWO_DIMENSIONS: &str =
+    "this is a 2-D FasterCap file, and only 3-D models are supported";
 
 fn panel(mut line: Words, count: usize) -> Parsed<Panel> {
     let mut corners = [[0.0; 3]; 4];
@@ -108,39 +130,50 @@ fn is_numeric(word: &[u8]) -> bool {
 
 fn conductor(mut line: Words) -> Parsed<Include> {
     let outer = permittivity(&mut line)?;
-    let offset = coordinates::<1>(&mut line)?[0];
-    Ok(Include { offset, outer, interface: None, chained: flag(line, "+")? })
+    let Ending { points: [offset], has_sign, has_spare_field } = ending(line, b'+')?;
+    Ok(Include { offset, outer, interface: None, chained: has_sign, has_spare_field })
 }
 
 fn interface(mut line: Words) -> Parsed<Include> {
     let (mut outer, mut inner) = (permittivity(&mut line)?, permittivity(&mut line)?);
-    let [offset, reference] = coordinates(&mut line)?;
-    if flag(line, "-")? {
+    let Ending { points: [offset, reference], has_sign, has_spare_field } = ending(line, b'-')?;
+    if has_sign {
         (outer, inner) = (inner, outer);
     }
-    Ok(Include { offset, outer, interface: Some((inner, reference)), chained: false })
+    let interface = Some((inner, reference));
+    Ok(Include { offset, outer, interface, chained: false, has_spare_field })
 }
 
-fn coordinates<const POINTS: usize>(line: &mut Words) -> Parsed<[Point; POINTS]> {
-    let mut points = [[0.0; 3]; POINTS];
-    let is_end = |word: &[u8]| is_any(word, "+ -") || is_comment(word);
-    if line.clone().take_while(|word| !is_end(word)).count() == 2 * POINTS {
+/// What follows the permittivities of a C or D line.
+struct Ending<const POINTS: usize> {
+    points: [Point; POINTS],
+    has_sign: bool,
+    has_spare_field: bool,
+}
+
+/// The `sign` is the first thing after the last coordinate, with or without a blank between them.
+/// Any words may follow, such as a colour.
+fn ending<const POINTS: usize>(mut line: Words, sign: u8) -> Parsed<Ending<POINTS>> {
+    let is_sign = |word: &[u8]| is_any(word, "+ -");
+    if line.clone().take_while(|word| is_numeric(word)).count() == 2 * POINTS {
         refuse!("a coordinate is missing, or {TWO_DIMENSIONS}");
     }
-    for point in &mut points {
-        *point = line.point()?;
+    let mut points = [[0.0; 3]; POINTS];
+    let mut has_sign = false;
+    for (place, coordinate) in points.as_flattened_mut().iter_mut().enumerate() {
+        let word = line.expect("a coordinate")?;
+        let bare = word.strip_suffix(&[sign]).filter(|_| place + 1 == 3 * POINTS);
+        has_sign = bare.is_some();
+        *coordinate = real(bare.unwrap_or(word))?;
     }
-    Ok(points)
+    let mut rest = line.take_while(|word| !is_comment(word)).peekable();
+    has_sign = has_sign || rest.next_if(|word| word[0] == sign && !is_number(word)).is_some();
+    let has_spare_field = rest.any(|word| is_sign(word) || is_number(word));
+    Ok(Ending { points, has_sign, has_spare_field })
 }
 
-/// Whether the line ends with `sign`. Anything else but a comment could be a misplaced number.
-fn flag(line: Words, sign: &str) -> Parsed<bool> {
-    let mut words = line.take_while(|word| !is_comment(word)).peekable();
-    let found = words.next_if(|word| text::is(word, sign)).is_some();
-    match words.next() {
-        Some(word) => refuse!("the line may end with `{sign}`, but not with {}", quote(word)),
-        None => Ok(found),
-    }
+fn is_number(word: &[u8]) -> bool {
+    try_real(word).is_some()
 }
 
 /// `3.9` or `3.0-j0.02`, with or without blanks round the sign and the `j`.
@@ -160,7 +193,7 @@ fn permittivity(line: &mut Words) -> Parsed<Complex64> {
         joined.extend_from_slice(word);
         line.next();
     }
-    let value = match joined.iter().position(is_unit).map(|at| (&joined[..at], &joined[at + 1..])) {
+    Ok(match joined.iter().position(is_unit).map(|at| (&joined[..at], &joined[at + 1..])) {
         None if joined == first => Complex64::new(real(first)?, 0.0),
         Some(([re @ .., b'+'], im)) => Complex64::new(real(re)?, real(im)?),
         Some(([re @ .., b'-'], im)) => Complex64::new(real(re)?, -real(im)?),
@@ -168,9 +201,5 @@ fn permittivity(line: &mut Words) -> Parsed<Complex64> {
             "expected a permittivity such as `3.9` or `3.0-j0.02`, found {}",
             quote(&joined)
         ),
-    };
-    if value.re <= 0.0 {
-        refuse!("the permittivity {} is not positive", quote(&joined));
-    }
-    Ok(value)
+    })
 }

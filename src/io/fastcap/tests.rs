@@ -80,6 +80,40 @@ fn renaming_onto_a_name_merges_only_in_fastercap() {
 }
 
 #[test]
+fn a_sign_may_be_glued_on_and_words_may_follow() {
+    for ending in ["0+", "0 +", "0+ 0xd8d8d8ff", "0 + metal * note 3"] {
+        let model = list(&format!("C one 1 0 0 {ending}\nC one 1 0 0 1 0xd8d8d8ff\n"));
+        assert_eq!((indices(&model), model.warnings.len()), (vec![0, 0], 0), "{ending}");
+    }
+    for ending in ["0 0", "0 0xd8d8d8ff +", "0 +1"] {
+        let model = list(&format!("C one 1 0 0 {ending}\nC one 1 0 0 1\n"));
+        assert_eq!(indices(&model), [0, 1], "{ending}");
+        assert!(model.warnings[0].contains("line 1: a number or a sign"), "{ending}");
+    }
+    let [glued, apart] = ["9- blue", "9 -"].map(|end| list(&format!("D one 1 2 0 0 0 0 0 {end}")));
+    assert_eq!(glued.roles, apart.roles);
+}
+
+#[test]
+fn fastercap_ignores_g_lines_and_renames_by_its_own_names() {
+    let grouped = list(&format!("G a\nC one 1 0 0 0\nG a\nC one 1 0 0 1\nEnd\nFile one\n{ONE}"));
+    assert_eq!(conductors(&grouped), ["1%GROUP1", "1%GROUP2"]);
+    assert!(grouped.warnings[0].contains("no effect"));
+
+    let lines =
+        "C one 1 0 0 0\nD one 1 2 0 0 5 0 0 9\nC one 1 0 0 1 +\nC one 1 0 0 2\nC one 1 0 0 3\n";
+    for (rename, labels, names) in [
+        ("N g3_1 g1_1", ["1%GROUP1", "1%GROUP3"], ["g1_1", "g2_1"]),
+        ("N g1_1 g3_1\nN g2_1 bus", ["1%GROUP4", "bus"], ["g3_1", "bus"]),
+    ] {
+        let model = list(&format!("{lines}{rename}\n"));
+        assert_eq!(indices(&model), [0, 1, 1, 0]);
+        assert_eq!(conductors(&model), labels);
+        assert_eq!(model.fastercap_names, names);
+    }
+}
+
+#[test]
 fn an_old_name_still_means_its_conductor_in_fastcap() {
     let named = format!("{ONE}N 1 plate\n");
     let root = "C named 1 0 0 0 +\nC one 1 0 0 1 +\nC named 1 0 0 2\n";
@@ -102,6 +136,7 @@ fn nested_offsets_move_panels_and_the_right_reference_points() {
     assert_eq!(model.roles[..2], [role([11.0, 2.0, 3.0], false), role([10.0, 20.0, 7.0], true)]);
     assert_eq!(model.mesh.corners(2).next(), Some([10.0, 0.0, 30.0]));
     assert_eq!(conductors(&model), ["1%GROUP1.GROUP2"]);
+    assert_eq!(model.fastercap_names, ["g1_1_1"]);
 }
 
 #[test]
@@ -139,7 +174,7 @@ fn what_cannot_be_read_is_refused_by_name() {
         ("* 2D\nS a 0 0 1 0\n", "2-D"),
         ("* 2D\nC one 1 0 0\n", "2-D"),
         ("C one -1 0 0 0\n", "not positive"),
-        ("C one 1 0 0 0 0\n", "may end with `+`"),
+        ("C one 1 0 0+ 0\n", "0+"),
         ("C one 1 0 0 0\nEnd\nC one 1 0 0 1\n", "line 3: this line follows `End`"),
         ("Q a 0 0 0 1 0 0 1 1 0\n", "line 1: the line ends"),
         ("0\nT a 0 0 0 1 0 0 0 1 0 T a 0 0 1 1 0 1 0 1 1\n", "line break"),

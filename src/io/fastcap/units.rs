@@ -1,5 +1,6 @@
 //! Loading every file and `File` section that a model uses, once each.
 
+use super::Reader;
 use super::record::{self, Include, Panel, Record, has_geometry, is_comment, is_patran};
 use crate::io::fault::{Fault, Parsed, push, refuse};
 use crate::io::limits::{DIRECTIVES, FACES, FILE_BYTES, GROUPS, NESTING};
@@ -62,6 +63,7 @@ pub(super) struct Model {
 #[derive(Default)]
 struct Loader {
     model: Model,
+    reader: Reader,
     /// Units by the file that holds them and their section's name, and by their file's true name.
     sections: HashMap<(usize, String), usize>,
     loaded: HashMap<PathBuf, usize>,
@@ -71,12 +73,13 @@ struct Loader {
     directives: usize,
 }
 
-pub(super) fn load(text: &[u8], path: &Path) -> Result<Model> {
-    let mut loader = Loader::default();
+pub(super) fn load(text: &[u8], path: &Path, reader: Reader) -> Result<Model> {
+    let mut loader = Loader { reader, ..Loader::default() };
     loader.loaded.extend(identify(path).map(|root| (root, 0)));
     loader.add_file(text, path).map_err(|fault| fault.in_file(path))?;
     loader.model.size = loader.link(0, 0)?;
-    loader.model.is_fastercap = !loader.sections.is_empty()
+    loader.model.is_fastercap = reader == Reader::FasterCap
+        || !loader.sections.is_empty()
         || loader.model.size.depth > 1
         || loader.model.units.iter().any(Unit::needs_fastercap);
     Ok(loader.model)
@@ -124,6 +127,12 @@ fn check_text(text: &[u8]) -> Parsed<()> {
     Ok(())
 }
 
+/// Refuses a long file by its `start`.
+pub(super) fn check_start(start: &[u8]) -> Parsed<()> {
+    let text = decode(start)?;
+    check_text(&text).and_then(|()| check_lines(&text))
+}
+
 impl Loader {
     /// Parses a file into its main unit, whose index is returned, and its sections.
     fn add_file(&mut self, text: &[u8], path: &Path) -> Parsed<usize> {
@@ -168,7 +177,11 @@ impl Loader {
                         }
                         add(Step::Panel(panel))?;
                     }
-                    Record::Include(name, line) => add(Step::Include(line, text::name(name)?, 0))?,
+                    Record::Include(_, line) if self.reader.skips(&line) => {}
+                    Record::Include(name, line) => {
+                        line.check()?;
+                        add(Step::Include(line, text::name(name)?, 0))?;
+                    }
                     Record::Rename(old, new) => add(Step::Rename(old, new))?,
                     Record::Group(name) => add(Step::Group(name))?,
                 }
@@ -211,7 +224,7 @@ impl Loader {
                         return Err(place(Fault::new(format!("`{name}` includes itself"))));
                     }
                     let inner = self.link(*target, depth + 1)?;
-                    if inner.panels == 0 {
+                    if inner.panels == 0 && self.reader == Reader::Either {
                         return Err(place(Fault::new(format!("`{name}` has no panels"))));
                     }
                     size.panels += inner.panels;
@@ -240,6 +253,10 @@ impl Loader {
             .flat_map(|folder| spellings.iter().map(|name| folder.join(name)))
             .find_map(|path| Some((identify(&path)?, path)));
         let Some((identity, path)) = found else {
+            if self.reader == Reader::FasterCap {
+                let source = std::io::Error::from_raw_os_error(libc::ENOENT);
+                return Err(Error::Io { path: folder(0).join(name), source });
+            }
             return Err(place(Fault::new(format!(
                 "there is no `File` section `{name}`, and no such regular file beside the list \
                  or in the working folder"
@@ -248,10 +265,7 @@ impl Loader {
         if let Some(&unit) = self.loaded.get(&identity) {
             return Ok(unit);
         }
-        let bytes = read_bytes(&path, |start| {
-            let text = decode(start)?;
-            check_text(&text).and_then(|()| check_lines(&text))
-        })?;
+        let bytes = read_bytes(&path, check_start)?;
         let unit = decode(&bytes).and_then(|text| self.add_file(&text, &path));
         let unit = unit.map_err(|fault| fault.in_file(&path))?;
         self.loaded.insert(identity, unit);

@@ -3,6 +3,7 @@
 use crate::io::boundary::Solid::{Hexahedron, Prism, Pyramid, Tetrahedron};
 use crate::io::fault::{Parsed, push, refuse};
 use crate::io::number::whole;
+use crate::io::second_order::Numbering;
 use crate::io::surface::{Shape, Surface};
 use std::ops::Range;
 
@@ -105,5 +106,5 @@ fn add_cell(surface: &mut Surface, code: usize, nodes: &[usize]) -> Parsed<()> {
         15 | 16 | 41 | 42 => refuse!("general polyhedra are not supported; export the surface"),
         _ => refuse!("VTK cell type {code} is not supported"),
     };
-    surface.element(shape, nodes)
+    surface.element(shape, nodes, Numbering::Vtk)
 }

@@ -5,6 +5,8 @@
 
 mod allocator;
 mod blas;
+mod heap;
+pub mod last_answer;
 pub mod launch;
 pub mod memory;
 #[cfg_attr(not(feature = "mpi"), path = "no_ranks.rs")]
@@ -32,7 +34,7 @@ pub fn start() {
     START.get_or_init(Instant::now);
     #[cfg(target_os = "linux")]
     blas::loading::end();
-    allocator::keep_freed_memory();
+    heap::keep_freed_memory();
     std::panic::set_hook(Box::new(|panic| {
         PANIC.get_or_init(|| panic.to_string().replace('\n', " ").replace("panicked at ", ""));
     }));
@@ -67,6 +69,18 @@ fn refuse_copies(message: String) -> Failure {
     Failure::usage(message)
 }
 
+/// What the allocator does when the system refuses.
+#[cold]
+fn out_of_memory(bytes: usize) -> ! {
+    die(
+        Code::Memory,
+        format_args!(
+            "not enough memory: the system refused {bytes} more bytes; \
+             try a smaller input, --low-memory or a looser --compression-tol"
+        ),
+    )
+}
+
 /// Ends this process and any other ranks at once. `message` is as for [`last_words`].
 fn die(code: Code, message: std::fmt::Arguments) -> ! {
     // If several ranks meet the same fate, the first one's abort stops the others before they speak.
@@ -84,34 +98,46 @@ pub fn claim_ending() {
     }
 }
 
-/// Removes unfinished outputs and, unless another ending has begun, prints an error. It neither
-/// allocates nor waits for a lock. `message` must need no escapes in JSON.
+/// Removes unfinished outputs and, unless another ending has begun, prints any [`last_answer`] and an
+/// error. It neither allocates nor waits for a lock. `message` must need no escapes in JSON.
 fn last_words(message: std::fmt::Arguments, on_stderr: bool) {
     h2se::io::remove_drafts();
     if ENDING.swap(true, Ordering::SeqCst) {
         // The other ending needs a moment to print, but may itself be what is stuck.
         return std::thread::sleep(PATIENCE);
     }
-    let send = |descriptor, text: std::fmt::Arguments| {
-        let mut ready = libc::pollfd { fd: descriptor, events: libc::POLLOUT, revents: 0 };
-        // A reader that has stalled must not keep the process alive.
-        // SAFETY: the call reads and writes the one structure that it is given.
-        if unsafe { libc::poll(&mut ready, 1, PATIENCE.as_millis() as _) } != 1 {
-            return;
-        }
+    let say = |descriptor, text: std::fmt::Arguments| {
         let mut buffer = std::io::Cursor::new([0; 512]);
         buffer.write_fmt(text).ok();
-        // SAFETY: the call reads the bytes that the cursor has written, which are in its array.
-        unsafe {
-            libc::write(descriptor, buffer.get_ref().as_ptr().cast(), buffer.position() as _)
-        };
+        send(descriptor, &buffer.get_ref()[..buffer.position() as usize]);
     };
     // SAFETY: the call takes a number and touches no memory.
-    let erase_bar = if unsafe { libc::isatty(libc::STDERR_FILENO) } == 1 { "\r\x1b[K" } else { "" };
-    if on_stderr {
-        send(libc::STDERR_FILENO, format_args!("{erase_bar}error: {message}\n"));
+    if unsafe { libc::isatty(libc::STDERR_FILENO) } == 1 {
+        send(libc::STDERR_FILENO, b"\r\x1b[K");
     }
+    let answer = last_answer::get();
+    answer.iter().for_each(|answer| send(answer.descriptor, answer.text.as_bytes()));
     if crate::console::is_json() && launch::is_first() {
-        send(libc::STDOUT_FILENO, format_args!("{{\"error\":\"{message}\"}}\n"));
+        let opening = if answer.is_some() { ',' } else { '{' };
+        say(libc::STDOUT_FILENO, format_args!("{opening}\"error\":\"{message}\"}}\n"));
+    }
+    if on_stderr {
+        say(libc::STDERR_FILENO, format_args!("error: {message}\n"));
+    }
+}
+
+/// Writes without a lock. A reader that has stalled must not keep the process alive.
+fn send(descriptor: libc::c_int, bytes: &[u8]) {
+    for piece in bytes.chunks(libc::PIPE_BUF) {
+        let mut ready = libc::pollfd { fd: descriptor, events: libc::POLLOUT, revents: 0 };
+        // SAFETY: the calls touch only the structure and the piece that they are given.
+        let is_sent = unsafe {
+            libc::poll(&mut ready, 1, PATIENCE.as_millis() as _) == 1
+                && libc::write(descriptor, piece.as_ptr().cast(), piece.len())
+                    == piece.len() as isize
+        };
+        if !is_sent {
+            return;
+        }
     }
 }

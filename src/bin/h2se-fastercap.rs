@@ -1,0 +1,83 @@
+//! `h2se-fastercap`: h2se behind FasterCap's command line. See docs/fastercap.md.
+
+#[path = "h2se/process/allocator.rs"]
+mod allocator;
+#[path = "h2se/process/blas.rs"]
+mod blas;
+#[path = "h2se/process/heap.rs"]
+mod heap;
+
+use std::ffi::c_int;
+use std::io::Write;
+use std::process::ExitCode;
+
+/// FasterCap's exit codes for what the library does not see.
+const OUT_OF_MEMORY: u8 = 71;
+const EXCEPTION: u8 = 98;
+const STOPPED: u8 = 125;
+/// The most threads that may be inside OpenBLAS at once, as distributions build it.
+const MOST_THREADS: usize = 64;
+
+fn main() -> ExitCode {
+    #[cfg(target_os = "linux")]
+    blas::loading::end();
+    heap::keep_freed_memory();
+    catch_signals();
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads()).use_current_thread();
+    if let Err(error) = pool.build_global() {
+        print(&format!("Error: cannot start threads: {error}\n"));
+        return OUT_OF_MEMORY.into();
+    }
+    let arguments = Vec::from_iter(std::env::args_os().skip(1));
+    let run =
+        || h2se::capacitance::run_as_fastercap(&arguments, &h2se::Resources::default(), print);
+    std::panic::catch_unwind(run).unwrap_or(EXCEPTION).into()
+}
+
+/// A caller that has closed the pipe has seen all that it wants.
+fn print(text: &str) {
+    let mut stdout = std::io::stdout().lock();
+    stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()).ok();
+}
+
+/// `OMP_NUM_THREADS` may be a list, of which the first is for the outermost level.
+fn threads() -> usize {
+    let variable = std::env::var("OMP_NUM_THREADS").unwrap_or_default();
+    let asked = variable.split(',').next().and_then(|first| first.trim().parse().ok());
+    let most = asked.filter(|&count| count > 0).unwrap_or(MOST_THREADS).min(MOST_THREADS);
+    blas::affordable(h2se::available_threads().min(most))
+}
+
+fn catch_signals() {
+    extern "C" fn stop(_: c_int) {
+        end(STOPPED, "Error: stopped by the user\n");
+    }
+    for signal in [libc::SIGINT, libc::SIGTERM] {
+        // SAFETY: the handler neither allocates nor locks.
+        unsafe {
+            // A shell starts background jobs with SIGINT ignored, and means it.
+            if libc::signal(signal, stop as extern "C" fn(c_int) as _) == libc::SIG_IGN {
+                libc::signal(signal, libc::SIG_IGN);
+            }
+        }
+    }
+}
+
+/// What the allocator does when the system refuses.
+fn out_of_memory(_bytes: usize) -> ! {
+    end(OUT_OF_MEMORY, "Error: not enough memory\n")
+}
+
+/// Ends the process at once. Every finished pass has been printed.
+fn end(code: u8, message: &str) -> ! {
+    h2se::io::remove_drafts();
+    let mut ready = libc::pollfd { fd: libc::STDOUT_FILENO, events: libc::POLLOUT, revents: 0 };
+    // SAFETY: the calls touch only the structure and the message, and are allowed in a handler.
+    unsafe {
+        // A reader that has stalled must not keep the process alive.
+        if libc::poll(&mut ready, 1, 0) == 1 {
+            libc::write(libc::STDOUT_FILENO, message.as_ptr().cast(), message.len());
+        }
+        libc::_exit(code.into())
+    }
+}

@@ -1,0 +1,86 @@
+//! The first mesh of a refinement: few cells, but none that would hide a conductor from the estimate.
+
+use super::cell::Cell;
+use super::features::Features;
+use super::panels::{Panels, Role};
+use super::piece::{Piece, panels_of, split_all};
+use super::slabs::{self, Slab};
+use super::surroundings::Surroundings;
+use super::{Model, contacts, facets, junctions, lifts, media, solids};
+use crate::geometry::vector::{Bounds, cross, dot, length};
+use crate::{Result, parallel};
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+/// A piece may be this many times as long as the scale of a near face of another conductor.
+const GAP_RATIO: f64 = 8.0;
+/// The sines of the angles between the facets of a curved surface.
+const GENTLE_SINES: Range<f64> = 1e-4..0.5;
+
+/// The model's surfaces as few cells, cut at their junctions, and its slabs. `given` are its panels, and
+/// get their facets.
+pub(super) fn first_pieces(given: &mut Panels, model: &Model) -> Result<(Vec<Piece>, Vec<Slab>)> {
+    let mut pieces = facets::remesh(given, &model.curves);
+    note_gentle_bends(&mut pieces)?;
+    let solids = solids::find(&pieces)?;
+    let is_solid = |role: &Role| role.conductor().is_some_and(|own| solids.contains(&own));
+
+    let pieces = junctions::cut(pieces);
+    // The parts of a panel that met an interface now have sides and media of their own.
+    let mut panels = panels_of(&pieces)?;
+    lifts::lift_flush_panels(&mut panels);
+    contacts::lift_solids_outward(&mut panels, is_solid);
+    media::spread(&mut panels, model.medium, model.ground);
+    contacts::join_interfaces(&mut panels);
+    let charged = contacts::charged(&panels, is_solid).into_iter();
+    let mut pieces = Vec::from_iter(charged.map(|k| Piece { role: panels.roles[k], ..pieces[k] }));
+
+    // A panel that no longer lies on another needs no lift.
+    let mut left = panels_of(&pieces)?;
+    let flush = BTreeSet::from_iter(lifts::lift_flush_panels(&mut left));
+    for (_, piece) in pieces.iter_mut().enumerate().filter(|(k, _)| !flush.contains(k)) {
+        piece.role.lift = 0.0;
+    }
+    let is_flat = model.curves.0.is_empty();
+    let slabs = if is_flat { slabs::find(&pieces, is_solid)? } else { Vec::new() };
+    Ok((pieces, slabs))
+}
+
+/// Where an interface goes on round a gentle bend, its pieces are mere facets, and span no whole face.
+fn note_gentle_bends(pieces: &mut [Piece]) -> Result<()> {
+    let panels = panels_of(pieces)?;
+    let (mesh, faces) = (&panels.mesh, panels.those(Role::is_interface));
+    let normals = parallel::map(&faces, |&face| mesh.panel(face).normal);
+    let surroundings = Surroundings::new(mesh, faces.clone());
+    let bends = parallel::map(faces.iter().zip(&normals), |(&face, &normal)| {
+        let (cell, bounds) = (pieces[face].cell, Bounds::around(mesh.corners(face)));
+        cell.spans().map(|span| {
+            surroundings.any_within(&bounds, 1e-5 * bounds.diameter(), |other| {
+                let sine = length(cross(normals[other], normal));
+                let is_along = dot(normals[other], span).abs() > 0.5 * sine * length(span);
+                GENTLE_SINES.contains(&sine) && (is_along || matches!(cell, Cell::Triangle(_)))
+            })
+        })
+    });
+    for (face, bends) in faces.into_iter().zip(bends) {
+        pieces[face].whole = bends.map(|is_bent| !is_bent);
+    }
+    Ok(())
+}
+
+/// Splits until no piece is too long for the faces of another conductor, as far as `most` pieces allow.
+/// Halving alone would not show what a piece misses of a small conductor over its middle.
+pub(super) fn approach_conductors(
+    mut pieces: Vec<Piece>,
+    features: &Features,
+    most: usize,
+) -> Vec<Piece> {
+    loop {
+        let next =
+            split_all(&pieces, parallel::map(&pieces, |piece| features.too_long(piece, GAP_RATIO)));
+        if next.len() == pieces.len() || next.len() > most {
+            return pieces;
+        }
+        pieces = next;
+    }
+}

@@ -1,0 +1,88 @@
+//! The true surface of second-order elements, which refinement approaches with straight edges.
+//!
+//! Pieces are split on the straight faces, and their corners are then moved onto the curved ones. The
+//! result must have no cracks, since a contrast of permittivities magnifies the flux that leaks through
+//! them. So a quad may end up warped, and a corner that lies on a neighbour's edge stays on that edge.
+
+use super::cell::{Cell, middle};
+use super::piece::Piece;
+use crate::geometry::{Curved, Point};
+use std::collections::HashMap;
+
+/// The curved faces of the input, by their numbers.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Curves(pub HashMap<usize, Curved>);
+
+struct Corner {
+    /// Where it goes: at first its image on the curved face.
+    place: Point,
+    /// The ends of the edge whose middle it is, until `place` has followed them.
+    edge: Option<[Point; 2]>,
+}
+
+/// The corners of the pieces of curved faces, by the bits of their coordinates.
+struct Corners(HashMap<[u64; 3], Corner>);
+
+impl Curves {
+    pub fn bends(&self, face: usize) -> bool {
+        self.0.contains_key(&face)
+    }
+
+    /// `pieces`, with those of curved faces moved onto them.
+    pub fn bent(&self, pieces: &[Piece]) -> Vec<Piece> {
+        let curved = pieces.iter().filter_map(|piece| Some((piece, self.0.get(&piece.role.face)?)));
+        let mut corners = Corners(HashMap::new());
+        for (piece, face) in curved.clone() {
+            for &corner in piece.cell.corners() {
+                let image = || Corner { place: face.image(corner), edge: None };
+                corners.0.entry(key(corner)).or_insert_with(image);
+            }
+        }
+        for (piece, _) in curved {
+            let ring = piece.cell.corners();
+            for (&from, &to) in ring.iter().zip(ring.iter().cycle().skip(1)) {
+                corners.pin_to_edge(from, to);
+            }
+        }
+        let bent = |piece: &Piece| {
+            let cell = match piece.cell {
+                cell if !self.bends(piece.role.face) => cell,
+                Cell::Triangle(ring) => Cell::Triangle(ring.map(|corner| corners.moved(corner))),
+                Cell::Quad(ring) => Cell::Quad(ring.map(|corner| corners.moved(corner))),
+            };
+            Piece { cell, ..*piece }
+        };
+        pieces.iter().map(bent).collect()
+    }
+}
+
+impl Corners {
+    /// Keeps the corners that halving has put on this edge from leaving it.
+    fn pin_to_edge(&mut self, from: Point, to: Point) {
+        let halfway = middle(from, to);
+        if halfway != from
+            && halfway != to
+            && let Some(corner) = self.0.get_mut(&key(halfway))
+        {
+            corner.edge = Some([from, to]);
+            self.pin_to_edge(from, halfway);
+            self.pin_to_edge(halfway, to);
+        }
+    }
+
+    fn moved(&mut self, point: Point) -> Point {
+        if let Some([from, to]) = self.at(point).edge.take() {
+            self.at(point).place = middle(self.moved(from), self.moved(to));
+        }
+        self.at(point).place
+    }
+
+    fn at(&mut self, point: Point) -> &mut Corner {
+        self.0.get_mut(&key(point)).expect("every corner of a curved piece is listed")
+    }
+}
+
+/// Adding zero gives both zeros the same bits.
+fn key(point: Point) -> [u64; 3] {
+    point.map(|x| (x + 0.0).to_bits())
+}
