@@ -90,8 +90,8 @@ fn capacitance_is_the_serial_one_with_refinement_and_with_loss() {
     for (line, counts) in [
         ("cube:12", &[1, 2, 3, 4][..]),
         ("cube:8 --method mumps", &[3]),
-        ("coated.lst --refine 0.03 --method multilevel", &[3]),
-        ("coated.lst --refine 0.03 --method mumps", &[2]),
+        ("coated.lst --refine 0.03 --tol 1e-9 --compression-tol 5e-7 --method multilevel", &[3]),
+        ("coated.lst --refine 0.03 --tol 1e-9 --compression-tol 5e-7 --method mumps", &[2]),
     ] {
         let extract = |ranks| object(&run(folder.path(), ranks, &format!("capacitance {line}")), 0);
         let serial = extract(0);
