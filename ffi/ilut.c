@@ -103,7 +103,9 @@ static int run(h2se_guard *guard, void (*body)(void *), void *call, h2se_ilut_re
     memcpy(report->text, guard->text, sizeof report->text);
     if (outcome == H2SE_RETURNED) return ILUT_OK;
     if (outcome == H2SE_NO_MEMORY) return ILUT_NO_MEMORY;
-    int singular = strstr(guard->text, "SINGULAR") || strstr(guard->text, "division by zero");
+    /* Versions of SuperLU differ in the case of the word. */
+    int singular = strstr(guard->text, "SINGULAR") || strstr(guard->text, "singular") ||
+                   strstr(guard->text, "division by zero");
     return singular ? ILUT_SINGULAR : ILUT_FAILED;
 }
 

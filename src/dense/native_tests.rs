@@ -204,5 +204,7 @@ fn more_threads_than_openblas_has_buffers_take_turns() {
         std::thread::sleep(std::time::Duration::from_millis(100));
         inside.fetch_sub(1, SeqCst);
     });
-    assert!((2..=most).contains(&peak.into_inner()));
+    let has_locks = !super::vendor::version().contains("SINGLE_THREADED");
+    let allowed = if has_locks { 2..=most } else { 1..=1 };
+    assert!(allowed.contains(&peak.into_inner()));
 }

@@ -1,13 +1,15 @@
-//! The thread count of BLAS, which is one setting for the whole process.
+//! The thread count of BLAS, which is one setting for the whole process. With OpenMP it is one for each
+//! thread, and the [seats](super::buffers) pass it on.
 //!
 //! BLAS that starts its own threads under rayon's is several times slower. While any
 //! [`BlasThreads::serial`] guard lives the count is one; the last guard to go restores the host's.
 //! Every phase that calls BLAS holds a guard, since that also provides its [buffers](super::buffers).
 
-use super::buffers::{Buffers, Seat};
+use super::buffers::{Buffers, OPEN_MP_THREADS, Seat};
 use super::vendor;
 use crate::{Error, Result};
 use std::ffi::c_int;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 struct Guards {
@@ -100,7 +102,9 @@ impl Guards {
             (0, _) => self.wide,
             _ => 1,
         };
-        if count != vendor::threads() {
+        if vendor::open_mp().is_some() {
+            OPEN_MP_THREADS.store(if self.callers == 0 { 0 } else { count }, Relaxed);
+        } else if count != vendor::threads() {
             vendor::set_threads(count);
         }
     }

@@ -2,10 +2,22 @@
 //! if both features are on.
 
 pub(crate) use chosen::version;
-pub(super) use chosen::{HAS_BUFFERS, map_buffers, most_callers, set_threads, threads};
+pub(super) use chosen::{
+    HAS_BUFFERS, check, map_buffers, most_callers, open_mp, set_threads, threads,
+};
+
+/// The calls for the thread count of an OpenBLAS that was built with OpenMP. That count belongs to the
+/// calling thread, and not to the process.
+#[derive(Clone, Copy)]
+pub(crate) struct OpenMp {
+    pub threads: extern "C" fn() -> std::ffi::c_int,
+    pub set_threads: extern "C" fn(std::ffi::c_int),
+}
 
 #[cfg(not(feature = "mkl"))]
 mod chosen {
+    use super::OpenMp;
+    use crate::{Error, Result};
     use std::ffi::{CStr, c_char, c_int, c_void};
     use std::mem::transmute;
     use std::sync::LazyLock;
@@ -29,9 +41,51 @@ mod chosen {
         VERSION.clone()
     }
 
-    /// The callers for which the table of buffers has room, beside OpenBLAS's own threads.
+    fn has_setting(name: &str) -> bool {
+        version().split(' ').any(|word| word == name)
+    }
+
+    /// Fails if this build of OpenBLAS cannot work with h2se.
+    pub fn check() -> Result<()> {
+        static HAS_LONG_INTEGERS: LazyLock<bool> = LazyLock::new(|| has_setting("USE64BITINT"));
+        if !*HAS_LONG_INTEGERS {
+            return Ok(());
+        }
+        let cause = format!(
+            "the build that was loaded ({}) has 64-bit integers; use one with 32-bit integers",
+            version()
+        );
+        Err(Error::Backend { library: "OpenBLAS", cause })
+    }
+
+    pub fn open_mp() -> Option<OpenMp> {
+        static CALLS: LazyLock<Option<OpenMp>> = LazyLock::new(|| {
+            if !has_setting("USE_OPENMP") {
+                return None;
+            }
+            // SAFETY: the names end in a zero, and the types are those of the OpenMP standard. A
+            // function that is not found is a null pointer, which is `None`.
+            unsafe {
+                let [threads, set_threads] = [c"omp_get_max_threads", c"omp_set_num_threads"]
+                    .map(|name| libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()));
+                Some(OpenMp {
+                    threads: transmute::<*mut c_void, Option<extern "C" fn() -> c_int>>(threads)?,
+                    set_threads: transmute::<*mut c_void, Option<extern "C" fn(c_int)>>(
+                        set_threads,
+                    )?,
+                })
+            }
+        });
+        *CALLS
+    }
+
+    /// The callers for which the table of buffers has room, beside OpenBLAS's own threads. A build
+    /// without threads has no lock on that table either, so two callers could get the same buffer.
     pub fn most_callers() -> usize {
         static MOST: LazyLock<usize> = LazyLock::new(|| {
+            if has_setting("SINGLE_THREADED") {
+                return 1;
+            }
             let built_for = |word: &str| word.strip_prefix("MAX_THREADS=")?.parse().ok();
             let own: usize = version().split(' ').find_map(built_for).unwrap_or(1);
             (2 * own).max(50) - own
@@ -68,6 +122,14 @@ mod chosen {
     }
 
     pub fn map_buffers(_: usize) {}
+
+    pub fn check() -> crate::Result<()> {
+        Ok(())
+    }
+
+    pub fn open_mp() -> Option<super::OpenMp> {
+        None
+    }
 
     unsafe extern "C" {
         #[link_name = "MKL_Set_Num_Threads"]
