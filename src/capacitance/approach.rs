@@ -35,7 +35,7 @@ pub(super) fn first_pieces(given: &mut Panels, model: &Model) -> Result<(Vec<Pie
     let charged = contacts::charged(&panels, is_solid).into_iter();
     let mut pieces = Vec::from_iter(charged.map(|k| Piece { role: panels.roles[k], ..pieces[k] }));
 
-    // A panel that no longer lies on another needs no lift.
+    // Only the panels that still lie on another need their lifts.
     let mut left = panels_of(&pieces)?;
     let flush = BTreeSet::from_iter(lifts::lift_flush_panels(&mut left));
     for (_, piece) in pieces.iter_mut().enumerate().filter(|(k, _)| !flush.contains(k)) {

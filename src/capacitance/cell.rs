@@ -23,6 +23,11 @@ pub(super) fn middle(a: Point, b: Point) -> Point {
     scale(add(a, b), 0.5)
 }
 
+/// A point as the key of a map. Adding zero gives both zeros the same bits.
+pub(super) fn key(point: Point) -> [u64; 3] {
+    point.map(|x| (x + 0.0).to_bits())
+}
+
 impl Cell {
     /// The cells that cover a face, oriented like it.
     pub fn tile(mesh: &Mesh, face: usize) -> Vec<Self> {
@@ -75,6 +80,11 @@ impl Cell {
                 [long, sub(short, scale(long, dot(short, long) / dot(long, long)))]
             }
         }
+    }
+
+    pub fn shorter_span(&self) -> f64 {
+        let [u, v] = self.spans();
+        length(u).min(length(v))
     }
 
     /// The pieces after halving in the chosen directions. Direction 0 changes fastest among them.

@@ -64,11 +64,9 @@ fn joined_media(
     face: usize,
     other: usize,
 ) -> Option<[Complex64; 2]> {
-    let (own, mut facing) = (roles[face], roles[other]);
-    if dot(mesh.panel(face).normal, mesh.panel(other).normal) < 0.0 {
-        facing.media.reverse();
-        facing.lift = -facing.lift;
-    }
+    let is_turned = dot(mesh.panel(face).normal, mesh.panel(other).normal) < 0.0;
+    let own = roles[face];
+    let facing = if is_turned { roles[other].turned() } else { roles[other] };
     let [front, back] = if own.lift > facing.lift { [own, facing] } else { [facing, own] };
     let media =
         if own.owner < facing.owner { [front.media[0], back.media[1]] } else { [own.media[0]; 2] };

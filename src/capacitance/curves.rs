@@ -4,7 +4,7 @@
 //! result must have no cracks, since a contrast of permittivities magnifies the flux that leaks through
 //! them. So a quad may end up warped, and a corner that lies on a neighbour's edge stays on that edge.
 
-use super::cell::{Cell, middle};
+use super::cell::{Cell, key, middle};
 use super::piece::Piece;
 use crate::geometry::{Curved, Point};
 use std::collections::HashMap;
@@ -80,9 +80,4 @@ impl Corners {
     fn at(&mut self, point: Point) -> &mut Corner {
         self.0.get_mut(&key(point)).expect("every corner of a curved piece is listed")
     }
-}
-
-/// Adding zero gives both zeros the same bits.
-fn key(point: Point) -> [u64; 3] {
-    point.map(|x| (x + 0.0).to_bits())
 }

@@ -152,7 +152,7 @@ impl Extraction {
 
     /// Whether some permittivity has an imaginary part.
     pub fn is_lossy(&self) -> bool {
-        self.solved.panels.roles.iter().flat_map(|role| role.media).any(|medium| medium.im != 0.0)
+        self.solved.panels.is_lossy()
     }
 
     /// `max |C − Cᵀ| / max |C|` before the mean was taken. The exact matrix is symmetric.

@@ -3,7 +3,7 @@
 //! How a mesher has divided a flat surface says nothing of where the charge varies, so refinement
 //! starts from the surface's outline alone.
 
-use super::cell::Cell;
+use super::cell::{Cell, key};
 use super::curves::Curves;
 use super::panels::{Panels, Role, width};
 use super::piece::Piece;
@@ -112,8 +112,7 @@ impl<'a> Survey<'a> {
     fn outline(&self, members: &[usize]) -> Vec<[Point; 2]> {
         let mut counts: BTreeMap<_, i32> = BTreeMap::new();
         for &panel in members {
-            // Adding zero gives both zeros the same bits.
-            let corners = self.panels.mesh.corners(panel).map(|at| at.map(|x| (x + 0.0).to_bits()));
+            let corners = self.panels.mesh.corners(panel).map(key);
             let sign = if self.is_turned(members[0], panel) { -1 } else { 1 };
             for (from, to) in corners.clone().zip(corners.cycle().skip(1)) {
                 *counts.entry([from.min(to), from.max(to)]).or_default() +=
@@ -158,8 +157,7 @@ impl<'a> Survey<'a> {
 /// Whether one role can stand for both panels. Media that are not given are found again later.
 fn are_alike(first: &Role, second: &Role, is_turned: bool) -> bool {
     let known = |role: &Role| [0, 1].map(|side| role.given[side].then_some(role.media[side]));
-    let mut media = known(second);
-    media.rotate_left(usize::from(is_turned));
+    let media = if is_turned { known(&second.turned()) } else { known(second) };
     let is_plain_sheet = |role: &Role| role.is_interface() && role.given == [true; 2];
     known(first) == media
         && (first.owner == second.owner || is_plain_sheet(first) && is_plain_sheet(second))

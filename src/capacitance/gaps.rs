@@ -8,7 +8,7 @@ use super::panels::{Owner, Panels};
 use super::piece::Piece;
 use super::rays::{Obstacles, Ray};
 use crate::geometry::polygon::unit;
-use crate::geometry::vector::{cross, length, scale};
+use crate::geometry::vector::{cross, scale};
 
 pub(super) struct Gaps {
     conductors: Obstacles,
@@ -30,7 +30,7 @@ impl Gaps {
             return 0.0;
         };
         let from = piece.cell.centre();
-        let half = 0.5 * length(u).min(length(v));
+        let half = 0.5 * piece.cell.shorter_span();
         let gap = |sign: f64| {
             let ray = Ray { from, direction: scale(normal, sign), reach: half };
             let hit = self.conductors.first(ray, |face| self.owners[face] != piece.role.owner);

@@ -42,7 +42,7 @@ pub(super) fn cut(pieces: Vec<Piece>) -> Vec<Piece> {
         let [u, v] = piece.cell.spans();
         let Some(normal) = unit(cross(u, v)) else { return vec![*piece] };
         let flush = FLUSH * bounds.diameter();
-        let reach = flush.max(narrowest(&piece.cell) / SHADOW_RATIO);
+        let reach = flush.max(piece.cell.shorter_span() / SHADOW_RATIO);
         let (mut junctions, mut shadows) = (Vec::new(), Vec::new());
         tree.search(
             |other| other.distance(bounds) <= reach,
@@ -72,17 +72,12 @@ pub(super) fn cut(pieces: Vec<Piece>) -> Vec<Piece> {
     parts.concat()
 }
 
-fn narrowest(cell: &Cell) -> f64 {
-    let [u, v] = cell.spans();
-    length(u).min(length(v))
-}
-
 /// The outline of `other` in the plane of `cell`, if it is a quad that lies close and parallel. With these
 /// cuts, the panels on both sides of a thin gap match.
 fn shadow(cell: &Cell, normal: Point, other: &Cell) -> Vec<Trace> {
     let Cell::Quad(corners) = *other else { return Vec::new() };
     let heights = corners.map(|corner| dot(sub(corner, cell.corners()[0]), normal));
-    let (gap, width) = (heights[0].abs(), narrowest(cell).min(narrowest(other)));
+    let (gap, width) = (heights[0].abs(), cell.shorter_span().min(other.shorter_span()));
     let is_parallel = heights.iter().all(|height| (height - heights[0]).abs() <= 0.1 * gap);
     if !is_parallel || gap <= FLUSH * width || SHADOW_RATIO * gap > width {
         return Vec::new();
@@ -110,8 +105,7 @@ fn with_height(ring: &[(Point, f64)], test: impl Fn(f64) -> bool) -> Vec<Point> 
 
 /// The segments that `other` draws in the plane of `cell`.
 fn traces(cell: &Cell, normal: Point, other: &Cell) -> Vec<[Point; 2]> {
-    let widths = [cell.spans(), other.spans()].into_iter().flatten().map(length);
-    let slack = FLUSH * widths.fold(f64::MAX, f64::min);
+    let slack = FLUSH * cell.shorter_span().min(other.shorter_span());
     let on = with_height(&outline(other, cell.corners()[0], normal, slack), |h| h == 0.0);
     match on[..] {
         [] | [_] => Vec::new(),

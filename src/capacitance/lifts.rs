@@ -48,8 +48,12 @@ pub(super) fn lift_flush_panels(panels: &mut Panels) -> Vec<usize> {
 }
 
 /// The panels that cross an interface almost parallel to it, in spite of their lifts.
-pub(super) fn grazing(Panels { mesh, roles }: &Panels) -> Vec<usize> {
-    let interfaces = (0..roles.len()).filter(|&panel| roles[panel].is_interface());
+pub(super) fn grazing(panels: &Panels) -> Vec<usize> {
+    let interfaces = panels.those(Role::is_interface);
+    if interfaces.is_empty() {
+        return Vec::new();
+    }
+    let Panels { mesh, roles } = panels;
     let obstacles = Obstacles::new(mesh, interfaces, |panel| roles[panel].lift);
     let grazes = parallel::map(roles.iter().enumerate(), |(panel, role)| {
         let normal = mesh.panel(panel).normal;
@@ -110,11 +114,8 @@ impl Survey<'_> {
         // An outer body's lift is known before the inner one needs it.
         pairs.sort_by(|a, b| volume(b[0]).total_cmp(&volume(a[0])));
         for pair @ [panel, other] in pairs {
-            let (own, mut facing) = (roles[panel], roles[other]);
-            if !self.are_aligned(pair) {
-                facing.given.reverse();
-                facing.media.reverse();
-            }
+            let own = roles[panel];
+            let facing = if self.are_aligned(pair) { roles[other] } else { roles[other].turned() };
             let mut size = self.gap(panel).max(own.lift.abs());
             let is_forward = match (own.given, facing.given) {
                 ([true, true], [true, true]) => {

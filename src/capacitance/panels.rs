@@ -43,6 +43,14 @@ impl Role {
         self.conductor().is_none()
     }
 
+    /// The same role for a panel whose normal points the other way.
+    pub fn turned(mut self) -> Self {
+        self.media.reverse();
+        self.given.reverse();
+        self.lift = -self.lift;
+        self
+    }
+
     pub fn parts_media(&self) -> bool {
         self.media[0] != self.media[1]
     }
@@ -57,6 +65,11 @@ pub(super) struct Panels {
 impl Panels {
     pub fn len(&self) -> usize {
         self.roles.len()
+    }
+
+    /// Whether some permittivity has an imaginary part.
+    pub fn is_lossy(&self) -> bool {
+        self.roles.iter().flat_map(|role| role.media).any(|medium| medium.im != 0.0)
     }
 
     /// Only these panels, of which there is at least one.

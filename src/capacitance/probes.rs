@@ -20,7 +20,7 @@ impl<'a> States<'a> {
     /// Each of `states` is a list of columns with their volts.
     pub fn new(solved: &'a Solved, ground: Option<Ground>, states: &[Vec<(usize, f64)>]) -> Self {
         let (size, count) = (solved.panels.len(), states.len());
-        let is_lossy = solved.panels.roles.iter().flat_map(|role| role.media).any(|e| e.im != 0.0);
+        let is_lossy = solved.panels.is_lossy();
         let parts = Matrix::from_fn(size, count << usize::from(is_lossy), |panel, part| {
             let terms =
                 states[part % count].iter().map(|&(j, volts)| volts * solved.total(panel, j));
