@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import circles
-from sources import ROOT, library_files, product_lines
+from sources import ROOT, library_files
 
 
 def folders_in_order() -> list[str]:
@@ -18,26 +18,16 @@ def folders_in_order() -> list[str]:
     return [name for cell in cells for name in re.findall(r"`(\w+)`", cell)]
 
 
-def homes_of_exports() -> dict[str, str]:
-    """The folder behind each name that the crate's root exports."""
-    root = (ROOT / "src/lib.rs").read_text(encoding="utf-8")
-    exports = re.findall(r"pub use (\w+)::([^;]*);", root)
-    return {name: home for home, names in exports for name in re.findall(r"\w+", names)}
-
-
-def used_names(path: Path) -> set[str]:
-    """The first name of each path that starts at the crate's root."""
-    code = "\n".join(line.split("//")[0] for line in product_lines(path))
-    depth = len(path.relative_to(ROOT / "src").parts) - (path.name == "mod.rs")
-    root = rf"(?:crate::|(?<!::)(?:super::){{{depth}}})"
-    names = set(re.findall(rf"{root}(\w+)", code))
-    for group in re.findall(rf"{root}\{{([^;]*)\}};", code):
-        names.update(re.findall(r"(?:^|,)\s*(\w+)", re.sub(r"\{[^{}]*\}", "", group)))
-    return names
+def used_folders(crate: circles.Crate, path: Path) -> set[str]:
+    """The folders that define the names which a file uses."""
+    module = circles.module_of(path)
+    homes = {crate.resolve(module, used)[0] for used in crate.sources[module].used}
+    return {home.relative_to(crate.root).parts[0] for home in homes - {crate.root}}
 
 
 def main() -> int:
-    order, homes = folders_in_order(), homes_of_exports()
+    order = folders_in_order()
+    crate = circles.Crate(ROOT / "src", library_files())
     faults = []
     for path in library_files():
         folder = path.relative_to(ROOT / "src").parts[0].removesuffix(".rs")
@@ -47,7 +37,7 @@ def main() -> int:
             faults.append(f"{path}: the table lacks `{folder}`")
             continue
         below = order[order.index(folder) + 1 :]
-        used = {homes.get(name, name) for name in used_names(path)}
+        used = used_folders(crate, path)
         faults += [
             f"{path}: `{folder}` uses `{other}`" for other in below if other in used
         ]
