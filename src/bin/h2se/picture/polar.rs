@@ -1,7 +1,7 @@
 //! Levels in decibels against the angle, around a full turn.
 
 use super::chart::{GRID, stroke, with_legend};
-use super::svg::{Anchor, INK, Svg};
+use super::svg::{Anchor, INK, Svg, text_width};
 use std::f64::consts::TAU;
 
 const SIZE: [f64; 2] = [520.0, 470.0];
@@ -52,14 +52,16 @@ pub fn polar(title: &str, lines: &[(String, Vec<f64>)]) -> String {
         stroke(&mut svg, style, &curve, &marked);
     }
     for ring in 1..=RINGS {
-        let level = middle + STEP * ring as f64;
+        let label = (middle + STEP * ring as f64).to_string();
         let [x, y] = at(radius_of(ring) - 9.0, 0.29);
         // A white patch keeps the curves out of the label.
-        let (left, top) = (x - 11.0, y - 6.0);
+        let width = text_width(&label, 11.0) + 4.0;
+        let left = x - width / 2.0;
+        let top = y - 6.0;
         svg.push(&format!(
-            r#"<rect x="{left:.1}" y="{top:.1}" width="22" height="12" fill="white"/>"#
+            r#"<rect x="{left:.1}" y="{top:.1}" width="{width:.1}" height="12" fill="white"/>"#
         ));
-        svg.text([x, y], Anchor::Middle, 11.0, &level.to_string());
+        svg.text([x, y], Anchor::Middle, 11.0, &label);
     }
     with_legend(svg, SIZE, &Vec::from_iter(lines.iter().map(|(name, _)| name.as_str())))
 }
