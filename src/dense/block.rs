@@ -136,7 +136,7 @@ pub(crate) struct Block<'a, T: Scalar> {
 #[derive(Default)]
 pub(crate) struct BlockScratch {
     /// Whether a block in single precision may multiply several vectors in that precision too.
-    pub is_rough: bool,
+    pub may_round: bool,
     rounded: Vec<f32>,
     widened: Vec<f64>,
     turned: Vec<f64>,
@@ -310,9 +310,9 @@ impl<'a, T: Scalar> Block<'a, T> {
                     strides,
                     upcoming: self.bytes().as_ptr_range().end as usize,
                 };
-                let BlockScratch { is_rough, rounded, widened, turned } = scratch;
+                let BlockScratch { may_round, rounded, widened, turned } = scratch;
                 let a = match a {
-                    Reals::Single(a) if !*is_rough => {
+                    Reals::Single(a) if !*may_round => {
                         let widened = borrow(widened, a.len());
                         convert(a, widened);
                         Reals::Double(widened)
@@ -386,9 +386,9 @@ mod tests {
                 let (a, (m, n)) = (block.to_matrix::<T>(), block.size());
                 let (x, start) = (random.vector::<T>(n * width), random.vector::<T>(m * width));
                 let modes = Level::available().into_iter().flat_map(|l| [(l, false), (l, true)]);
-                for (level, is_rough) in modes {
-                    let mut scratch = BlockScratch { is_rough, ..BlockScratch::default() };
-                    let allowed = if is_rough && single && width > 1 { 2e-5 } else { 1e-13 };
+                for (level, may_round) in modes {
+                    let mut scratch = BlockScratch { may_round, ..BlockScratch::default() };
+                    let allowed = if may_round && single && width > 1 { 2e-5 } else { 1e-13 };
                     let mut y = start.clone();
                     block.add_product_at(level, &x, &mut y, width, &mut scratch);
                     for (k, y) in y.into_iter().enumerate() {

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::dense::Scalar;
 use crate::h2::H2Matrix;
 use crate::se::multilevel::{Colour, Multilevel, Neighbour, Stage, Step};
-use crate::solver::{Factors, Tolerances};
+use crate::solver::{SavedFactors, Tolerances};
 use crate::sparse::LogDeterminant;
 use std::io;
 
@@ -17,7 +17,7 @@ const MOST_REFACTORISATIONS: usize = 1000;
 
 pub(super) fn write<T: Scalar>(
     out: &mut Encoder,
-    factors: &Factors<&Multilevel<T>>,
+    factors: &SavedFactors<&Multilevel<T>>,
 ) -> io::Result<()> {
     let Multilevel { stages, symmetric, determinant, .. } = factors.multilevel;
     out.flag(*symmetric)?;
@@ -51,7 +51,7 @@ pub(super) fn read<T: Scalar>(
     version: u32,
     matrix: &H2Matrix<T>,
     tolerances: Tolerances,
-) -> Result<Factors<Multilevel<T>>> {
+) -> Result<SavedFactors<Multilevel<T>>> {
     let symmetric = version >= 2 && from.flag()?;
     let (refactorisations, tree) = (from.count()?, &matrix.tree);
     require(refactorisations <= MOST_REFACTORISATIONS, "there are too many refactorisations")?;
@@ -77,7 +77,7 @@ pub(super) fn read<T: Scalar>(
         scaling: matrix.scaling.clone(),
         determinant,
     };
-    Ok(Factors { multilevel, refactorisations, tolerances })
+    Ok(SavedFactors { multilevel, refactorisations, tolerances })
 }
 
 /// The step of cluster `i`, on a level whose clusters start with `sizes` unknowns.

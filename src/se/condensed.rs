@@ -33,7 +33,7 @@ pub(crate) struct Dropping {
     /// between levels are then computed once.
     pub is_hermitian: bool,
     /// Whether the threshold hides rounding to single precision too, in `T` and in `Q`.
-    pub single: bool,
+    pub is_single: bool,
 }
 
 impl<T: Scalar> Condensed<T> {
@@ -43,7 +43,7 @@ impl<T: Scalar> Condensed<T> {
         dropping: Dropping,
         resources: &Resources,
     ) -> Result<(Self, Csc<T>)> {
-        if dropping.single {
+        if dropping.is_single {
             Self::in_precision::<T::Single>(matrix, dropping, resources)
         } else {
             Self::in_precision::<T>(matrix, dropping, resources)
@@ -131,7 +131,7 @@ mod tests {
         let form = |dropping| Condensed::new(&matrix, dropping, &resources).unwrap().1;
         let whole = form(Dropping::default());
         for is_hermitian in [false, true] {
-            let dropped = form(Dropping { threshold, is_hermitian, single: false });
+            let dropped = form(Dropping { threshold, is_hermitian, is_single: false });
             assert!(4 * dropped.values().len() < whole.values().len());
             for j in 0..dropped.size() {
                 let mut errors = vec![0.0; matrix.size()];

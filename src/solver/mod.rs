@@ -53,7 +53,7 @@ pub use bordered::{Border, Bordered};
 pub(crate) use inverse::Tolerances;
 pub use options::{Form, IlutLibrary, Options};
 pub use preconditioner::Preconditioner;
-pub(crate) use stored::Factors;
+pub(crate) use stored::SavedFactors;
 
 use crate::dense::Scalar;
 use crate::h2::{H2Matrix, Sites};

@@ -13,7 +13,7 @@ use crate::se::multilevel::Multilevel;
 use std::sync::Arc;
 
 /// Multilevel factors, and how often `auto` tightened its tolerances to reach them.
-pub(crate) struct Factors<M> {
+pub(crate) struct SavedFactors<M> {
     pub multilevel: M,
     pub refactorisations: usize,
     pub tolerances: Tolerances,
@@ -23,7 +23,7 @@ impl<T: Scalar> Solver<T> {
     /// Calls `work` with the matrix in use, the options, and the factors if they are multilevel ones.
     pub(crate) fn with_parts<R>(
         &self,
-        work: impl FnOnce(&H2Matrix<T>, &Options, Option<Factors<&Multilevel<T>>>) -> R,
+        work: impl FnOnce(&H2Matrix<T>, &Options, Option<SavedFactors<&Multilevel<T>>>) -> R,
     ) -> R {
         let prepared = self.prepared();
         // The file holds the last matrix alone, so only the tightenings on that one count.
@@ -31,7 +31,7 @@ impl<T: Scalar> Solver<T> {
             Some(next) => next.tightenings - 1,
             None => prepared.log.refactorisations,
         };
-        let factors = prepared.inverse.multilevel().map(|multilevel| Factors {
+        let factors = prepared.inverse.multilevel().map(|multilevel| SavedFactors {
             multilevel,
             refactorisations,
             tolerances: prepared.tolerances,
@@ -44,7 +44,7 @@ impl<T: Scalar> Solver<T> {
     pub(crate) fn from_parts(
         mut matrix: H2Matrix<T>,
         mut options: Options,
-        factors: Option<Factors<Multilevel<T>>>,
+        factors: Option<SavedFactors<Multilevel<T>>>,
     ) -> Result<Self> {
         options.check()?;
         options.compression.low_memory = matrix.is_low_memory();
@@ -67,9 +67,9 @@ impl<T: Scalar> Prepared<T> {
     fn restored(
         matrix: &H2Matrix<T>,
         method: Method,
-        factors: Factors<Multilevel<T>>,
+        factors: SavedFactors<Multilevel<T>>,
     ) -> Result<Self> {
-        let Factors { multilevel, refactorisations, tolerances } = factors;
+        let SavedFactors { multilevel, refactorisations, tolerances } = factors;
         let mut next_plan = None;
         if method == Method::Auto {
             // The next plan is worked out anew, so that files do not fix how plans are chosen.

@@ -81,7 +81,7 @@ impl<T: Scalar> Passes<'_, T> {
         let (above, below) = x_hat.split_at_mut(below_start);
         let parts = self.coefficients_of_each(basis, own.clone(), above);
         parallel::map_with(own.zip(parts), |scratch: &mut Scratch<T>, (t, x_hat)| {
-            scratch.block.is_rough = self.may_round;
+            scratch.block.may_round = self.may_round;
             basis.prefetch(t + 1);
             let candidates = if tree.is_leaf(t) {
                 &x[self.values(tree.places(t))]
@@ -151,7 +151,7 @@ impl<T: Scalar> Passes<'_, T> {
         let tasks = tasks.filter(|(t, _)| self.wanted.reaches(tree.places(*t)));
 
         parallel::try_map(tasks, |scratch: &mut Scratch<T>, (t, (y_hat, candidates))| {
-            scratch.block.is_rough = self.may_round;
+            scratch.block.may_round = self.may_round;
             basis.prefetch(t);
             self.add_row(&couplings, t, y_hat, scratch)?;
             if expands {

@@ -20,23 +20,23 @@ use std::sync::Mutex;
 pub(crate) struct Sweeps<'a, T: Scalar> {
     factors: &'a Multilevel<T>,
     adjoint: bool,
-    is_rough: bool,
+    may_round: bool,
     /// The vector of each stage, which serves again in the next solve.
     vectors: Vec<Vec<T>>,
 }
 
 impl<'a, T: Scalar> Sweeps<'a, T> {
-    /// If it `is_rough`, factors in single precision multiply several vectors in that precision too. The
+    /// If it `may_round`, factors in single precision multiply several vectors in that precision too. The
     /// vectors must then be near one in size.
-    pub fn new(factors: &'a Multilevel<T>, adjoint: bool, is_rough: bool) -> Self {
-        let is_rough = is_rough && factors.scaling.is_moderate();
-        Self { factors, adjoint, is_rough, vectors: vec![Vec::new(); factors.stages.len()] }
+    pub fn new(factors: &'a Multilevel<T>, adjoint: bool, may_round: bool) -> Self {
+        let may_round = may_round && factors.scaling.is_moderate();
+        Self { factors, adjoint, may_round, vectors: vec![Vec::new(); factors.stages.len()] }
     }
 }
 
 impl<T: Scalar> Operator<T> for Sweeps<'_, T> {
     fn apply(&mut self, x: &[T], y: &mut [T], width: usize) -> Result<()> {
-        let Self { factors, adjoint, is_rough, .. } = *self;
+        let Self { factors, adjoint, may_round, .. } = *self;
         let tree = &factors.tree;
         // A process that is alone has all the leaves in `y`, and so can work on them in place.
         let is_in_place = tree.team().is_alone();
@@ -53,7 +53,7 @@ impl<T: Scalar> Operator<T> for Sweeps<'_, T> {
         // Nothing can fail from here on, so the exchanges need no further check.
         tree.team().check()?;
 
-        let solve = Solve { factors, parts, width, adjoint, is_rough };
+        let solve = Solve { factors, parts, width, adjoint, may_round };
         for stage in 0..factors.stages.len() {
             solve.forward(stage, x);
         }
@@ -79,7 +79,7 @@ struct Solve<'a, T: Scalar> {
     parts: Vec<Vec<Mutex<&'a mut [T]>>>,
     width: usize,
     adjoint: bool,
-    is_rough: bool,
+    may_round: bool,
 }
 
 impl<'a, T: Scalar> Solve<'a, T> {
@@ -201,7 +201,7 @@ impl<'a, T: Scalar> Solve<'a, T> {
         work: impl Fn(&mut Buffers<T>, I) + Sync,
     ) {
         parallel::map_with(items, |buffers: &mut Buffers<T>, item| {
-            buffers.multiplier.scratch.is_rough = self.is_rough;
+            buffers.multiplier.scratch.may_round = self.may_round;
             work(buffers, item);
         });
     }

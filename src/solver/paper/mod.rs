@@ -161,7 +161,7 @@ fn assemble<T: Scalar>(
     let dropping = Dropping {
         threshold: settings.assembly_threshold(),
         is_hermitian: settings.is_hermitian,
-        single: settings.is_single,
+        is_single: settings.is_single,
     };
     let (mut form, entries) = Condensed::new(source, dropping, resources)?;
     if !settings.keeps_recompressed_matrix() {
