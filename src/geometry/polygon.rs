@@ -103,7 +103,7 @@ pub(super) fn is_convex(corners: &[Point], normal: Point, noise: f64) -> bool {
     angle < 3.0 * std::f64::consts::PI
 }
 
-pub(super) fn distance_to_segment(point: Point, [a, b]: [Point; 2]) -> f64 {
+pub(crate) fn distance_to_segment(point: Point, [a, b]: [Point; 2]) -> f64 {
     let (along, offset) = (sub(b, a), sub(point, a));
     let square = dot(along, along);
     let fraction = if square > 0.0 { (dot(offset, along) / square).clamp(0.0, 1.0) } else { 0.0 };

@@ -140,6 +140,8 @@ fn the_estimate_holds_with_an_open_sheet_between_close_plates() {
     let [rough, fine] = [2e-3, 2e-4].map(|tolerance| extract(&model, Some(tolerance)));
     let parallel = 1.0 / (4.0 * std::f64::consts::PI * (5e-4 + 2.5e-4));
     assert!(error(&fine, [0, 1], -parallel) < 0.01);
+    // Errors of compression that pass for those of the mesh would make several times as many panels.
+    assert!(fine.report().size < 10_000, "{}", fine.report().size);
     assert!(understatement(&rough, &fine) < 1.5, "{}", understatement(&rough, &fine));
 }
 

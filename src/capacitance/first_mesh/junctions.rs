@@ -17,7 +17,7 @@ const SLIVER: f64 = 1e-3;
 /// The cutting of one piece stops at this many cells.
 const MOST_CELLS: usize = 4096;
 /// A piece casts a shadow on another if both are this many times as wide as the gap between them.
-const SHADOW_RATIO: f64 = 32.0;
+const SHADOW_RATIO: f64 = 8.0;
 /// The two count as parallel if the gap varies by at most this part.
 const GAP_VARIATION: f64 = 0.1;
 /// A shadow's edge is blurred over this many gaps.

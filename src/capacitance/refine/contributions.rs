@@ -13,8 +13,9 @@
 //! piece in that direction has changed the entry.
 
 use super::features::Features;
-use super::gaps::Gaps;
-use crate::capacitance::solve::{Duals, Solved, row_scale};
+use super::fringes::{Fringes, MissedFringe};
+use super::gap_ends::Wall;
+use crate::capacitance::solve::{Duals, Job, Solved, row_scale};
 use crate::capacitance::surface::{ByDirection, Direction, Piece};
 use crate::dense::advance;
 use crate::{Complex64, parallel};
@@ -33,9 +34,7 @@ pub(super) struct Sums {
     pub sizes: f64,
     /// The squares of those sizes.
     pub squares: f64,
-    /// Their changes, each times its [halvings to come](Gaps::halvings_to_come).
-    pub to_come: Complex64,
-    /// The errors that their halving [may not show](Features::hidden_shares).
+    /// The errors that their halving may not show: [fringes](Fringes) and [others](Features::hidden_shares).
     pub hidden: f64,
 }
 
@@ -47,9 +46,10 @@ pub(super) struct Contributions {
 
 /// A solve on the halving of some pieces, and what is needed to judge them by it.
 pub(super) struct Halving<'a> {
+    pub job: &'a Job,
     pub fine: &'a Solved,
     pub duals: &'a Duals,
-    pub gaps: &'a Gaps,
+    pub fringes: &'a Fringes,
     pub features: &'a Features,
     /// What turns a change into a part of the diagonal entry that it is measured against.
     pub weights: &'a ByGoal<f64>,
@@ -95,7 +95,6 @@ impl Halving<'_> {
             for (sum, term) in all.sums.iter_mut().flatten().zip(batch.sums.iter().flatten()) {
                 sum.sizes += term.sizes;
                 sum.squares += term.squares;
-                sum.to_come += term.to_come;
                 sum.hidden += term.hidden;
             }
         }
@@ -127,8 +126,7 @@ impl Halving<'_> {
             Adjoint { modes: Modes::new(piece, on_half), mean: sum / count as f64 }
         };
         let adjoints = Vec::from_iter((0..self.goal_count()).map(adjoint_of));
-        let halvings_to_come =
-            self.gaps.halvings_to_come(piece).max(self.features.halvings_to_rims(piece));
+        let fringes = self.fringes.missed_by(piece);
         let hidden_shares = self.features.hidden_shares(piece);
 
         let mut largest = ByDirection::both(0.0f64);
@@ -144,22 +142,54 @@ impl Halving<'_> {
                 let sum = &mut sums[column][goal];
                 sum.sizes += change.l1_norm();
                 sum.squares += change.norm_sqr();
-                sum.to_come += halvings_to_come * change;
 
                 let shown = sizes_by_direction(piece, &changes);
                 let whole_effect = (adjoint.mean * charge).l1_norm();
+                let missed = self.missed_charge(&fringes, column, goal);
                 for direction in Direction::BOTH {
                     let suspected = hidden_shares[direction] * whole_effect;
                     sum.hidden += (suspected - changes.odd[direction].l1_norm()).max(0.0);
-                    let indicator = weights[goal] * shown[direction].max(suspected);
+                    sum.hidden += missed[direction];
+                    let indicator =
+                        weights[goal] * (shown[direction].max(suspected) + missed[direction]);
                     largest[direction] = largest[direction].max(indicator);
                 }
             }
         }
         let can_split = piece.can_split();
-        ByDirection::from_fn(|direction| {
-            if can_split[direction] { (1.0 + halvings_to_come) * largest[direction] } else { 0.0 }
-        })
+        ByDirection::from_fn(
+            |direction| {
+                if can_split[direction] { largest[direction] } else { 0.0 }
+            },
+        )
+    }
+
+    /// The charge of one goal in one column that the missed `fringes` would add. By reciprocity, that is
+    /// each capacitance times its voltage in the column and its voltage in the goal's adjoint.
+    fn missed_charge(
+        &self,
+        fringes: &[MissedFringe],
+        column: usize,
+        goal: usize,
+    ) -> ByDirection<f64> {
+        let mut charge = ByDirection::both(0.0);
+        for fringe in fringes {
+            let between_walls = |voltage: &dyn Fn(usize) -> Complex64| {
+                let [first, second] = fringe.walls.map(|wall| match wall {
+                    Wall::Conductor(conductor) => voltage(conductor),
+                    Wall::GroundPlane => Complex64::ZERO,
+                });
+                (first - second).norm()
+            };
+            let in_column =
+                between_walls(&|conductor| self.job.voltage(self.fine, conductor, column));
+            let in_goal =
+                between_walls(&|conductor| self.job.share_in_goal(self.fine, conductor, goal));
+            for direction in Direction::BOTH {
+                charge[direction] += fringe.capacitance[direction] * in_column * in_goal;
+            }
+        }
+        charge
     }
 }
 

@@ -8,8 +8,8 @@
 //! 0.25 |Δ|                      the doubt about the factor 0.75
 //! + S (0.17 + 0.5 S / diagonal) the pieces' changes, whose sizes sum to S and may cancel by chance
 //! + 2 √(Σ change²)              chance again, which counts most if a few pieces make most of S
-//! + 0.9 |Σ changes to come|     what a thin gap or a rim has yet to show; see `gaps` and `features`
-//! + hidden errors               what halving cannot show; see `features`
+//! + missed fringes              the field at the ends of narrow gaps, from a formula; see `fringes`
+//! + hidden errors               what else halving cannot show; see `features`
 //! ```
 //!
 //! A new mesh has other chance errors, so the estimate is also at least half the step from the answer of
@@ -17,7 +17,7 @@
 
 use super::contributions::{ByGoal, Contributions, Halving, Sums};
 use super::features::Features;
-use super::gaps::Gaps;
+use super::fringes::Fringes;
 use crate::capacitance::solve::{Coarse, Duals, Entries, Job, Solved, symmetrised};
 use crate::capacitance::surface::{ByDirection, Piece};
 use crate::dense::largest_part;
@@ -32,15 +32,18 @@ const CHANGE_WEIGHT: f64 = 0.25;
 const SIZES_WEIGHT: f64 = 0.17;
 const SQUARED_SIZES_WEIGHT: f64 = 0.5;
 const SCATTER_WEIGHT: f64 = 2.0;
-const GAPS_WEIGHT: f64 = 0.9;
 const STEP_WEIGHT: f64 = 0.5;
 /// The first round has no step. This many times the larger of `S` and `|Δ|` stands in for it.
 const FIRST_STEP: f64 = 4.0;
 /// The mesh is made for the worst entries. The others are less sure, and get this factor on their errors.
 const MARGIN: f64 = 1.5;
+/// The changes scale with the computed charges, and above this relative error those may be a fraction of
+/// the true ones. The estimate then grows in proportion, up to the given factor.
+const ROUGH_ERROR: f64 = 0.25;
+const MOST_FACTOR_IF_ROUGH: f64 = 4.0;
 
 pub(super) struct Estimator {
-    gaps: Gaps,
+    fringes: Fringes,
     pub features: Features,
     extrapolation: f64,
     /// The answer of the round before.
@@ -65,9 +68,9 @@ pub(super) struct Advice {
 }
 
 impl Estimator {
-    pub fn new(gaps: Gaps, features: Features, is_curved: bool) -> Self {
+    pub fn new(fringes: Fringes, features: Features, is_curved: bool) -> Self {
         let extrapolation = if is_curved { EXTRAPOLATION_IF_CURVED } else { EXTRAPOLATION };
-        Self { gaps, features, extrapolation, previous_answer: None }
+        Self { fringes, features, extrapolation, previous_answer: None }
     }
 
     /// Turns `fine`, the solve on the halving of `pieces`, into the round's answer, and estimates its error.
@@ -83,8 +86,14 @@ impl Estimator {
         let diagonal = |(column, &conductor): (usize, &usize)| on_halving[column][conductor].norm();
         let diagonals = Vec::from_iter(job.driven.iter().enumerate().map(diagonal));
         let weights = weights(&diagonals, job.goal_count());
-        let halving =
-            Halving { fine, duals, gaps: &self.gaps, features: &self.features, weights: &weights };
+        let halving = Halving {
+            job,
+            fine,
+            duals,
+            fringes: &self.fringes,
+            features: &self.features,
+            weights: &weights,
+        };
         let Contributions { indicators, sums } = halving.contributions(pieces);
         fine.extrapolate(coarse, self.extrapolation);
         let previous_answer = self.previous_answer.replace(fine.charges.clone());
@@ -94,11 +103,11 @@ impl Estimator {
         for (j, charges) in on_halving.iter().enumerate() {
             for (i, share) in shares_of_goals(job, charges).into_iter().enumerate() {
                 let goal = job.goal_of(i);
-                let Sums { sizes, squares, to_come, hidden } = sums[j][goal];
+                let Sums { sizes, squares, hidden } = sums[j][goal];
                 let change = (charges[i] - coarse.solved.charges[j][i]).norm();
                 let sizes_weight = SIZES_WEIGHT + SQUARED_SIZES_WEIGHT * sizes * weights[j][goal];
                 let chance = sizes_weight * sizes + SCATTER_WEIGHT * squares.sqrt();
-                let of_goal = chance + GAPS_WEIGHT * to_come.norm() + hidden;
+                let of_goal = chance + hidden;
                 let step = match &previous_answer {
                     Some(previous) => (fine.charges[j][i] - previous[j][i]).norm(),
                     None => FIRST_STEP * (share * sizes).max(change),
@@ -111,11 +120,13 @@ impl Estimator {
         // The matrix has the mean of each entry and its mirror image, and so the mean of their errors.
         let reducible_error = worst_relative(&symmetrised(&job.driven, &reducible), &diagonals);
         let mut errors = symmetrised(&job.driven, &errors);
-        let worst_error = worst_relative(&errors, &diagonals);
+        let shown_error = worst_relative(&errors, &diagonals);
+        let factor_if_rough = (shown_error / ROUGH_ERROR).clamp(1.0, MOST_FACTOR_IF_ROUGH);
+        let worst_error = factor_if_rough * shown_error;
         for (j, column) in errors.iter_mut().enumerate() {
             for (i, error) in column.iter_mut().enumerate() {
                 let as_bad_as_worst = worst_error / weights[j][job.goal_of(i)];
-                *error = (MARGIN * *error).min(as_bad_as_worst);
+                *error = (MARGIN * factor_if_rough * *error).min(as_bad_as_worst);
             }
         }
         let mut estimate =

@@ -3,18 +3,23 @@
 //! Halving does not show what a piece misses of a small conductor over its middle, since both halves miss
 //! it alike. So the mesh is graded toward the features before the first solve, and the estimate allows for
 //! what a piece may still hide. [`NearbyPanels`] says when a piece is too long for a feature.
+//!
+//! The sides of a thick conductor are features, so the mesh near its edges starts out fine. A thin conductor
+//! has no sides, or only rims that are too narrow to grade toward. An interface near it is therefore graded
+//! more strictly toward its wide faces.
 
 use crate::capacitance::surface::{
-    ByDirection, NearbyPanels, Owner, Panels, Piece, Role, has_one_owner, split_all,
+    ByDirection, NearbyPanels, Obstacles, Owner, PanelSide, Panels, Piece, RIM_RATIO, Ray, Role,
+    has_one_owner, split_all, width,
 };
 use crate::geometry::Point;
-use crate::geometry::vector::{dot, sub};
+use crate::geometry::vector::{dot, scale, sub};
 use crate::parallel;
 
 /// After grading, no piece is more than this many times as long as the scale of a feature.
 const GRADING_RATIO: f64 = 8.0;
-/// The halves of a piece resolve a rim if the piece is at most this many times as long as the rim's scale.
-const RESOLVING_RATIO: f64 = 4.0;
+/// The same ratio for a piece of an interface, and a face of a thin conductor.
+const GRADING_RATIO_IF_THIN: f64 = 1.0;
 /// A piece can hide a feature if it is this many times as long as the feature's scale, and if the
 /// distance between their centres is within the second part of its length.
 const HIDING_RATIO: f64 = 1.5;
@@ -29,8 +34,8 @@ pub(super) struct Features {
     /// For each panel of the first mesh, its conductor if it is a feature. The narrow rim of a wide
     /// conductor is none.
     owners: Vec<Option<Owner>>,
-    /// For each panel of the first mesh, its conductor if it is such a rim.
-    rims: Vec<Option<Owner>>,
+    /// The faces of thin conductors, if the model has interfaces.
+    thin_faces: NearbyPanels,
     centres: Vec<Point>,
     has_one_owner: bool,
 }
@@ -39,51 +44,40 @@ impl Features {
     pub fn new(first_mesh: &Panels) -> Self {
         let Panels { mesh, roles } = first_mesh;
         let conductors = NearbyPanels::new(mesh, first_mesh.matching(Role::is_conductor));
-        let mut owners = vec![None; roles.len()];
-        let mut rims = vec![None; roles.len()];
-        for (panel, role) in roles.iter().enumerate() {
-            if !role.is_conductor() {
-                continue;
-            }
-            if conductors.is_rim(panel, |other| roles[other].owner == role.owner) {
-                rims[panel] = Some(role.owner);
-            } else {
-                owners[panel] = Some(role.owner);
-            }
+        let owner_of_feature = |(panel, role): (usize, &Role)| {
+            let is_own = |other: usize| roles[other].owner == role.owner;
+            (role.is_conductor() && !conductors.is_rim(panel, is_own)).then_some(role.owner)
+        };
+        let owners = roles.iter().enumerate().map(owner_of_feature).collect();
+        let thin = if first_mesh.has_interfaces() { thin_faces(first_mesh) } else { Vec::new() };
+        Self {
+            conductors,
+            owners,
+            thin_faces: NearbyPanels::new(mesh, thin),
+            centres: mesh.centres(),
+            has_one_owner: has_one_owner(roles),
         }
-        let has_one_owner = has_one_owner(roles);
-        Self { conductors, owners, rims, centres: mesh.centres(), has_one_owner }
-    }
-
-    /// How many more halvings, after this round's own, a conductor's piece needs to resolve the rims of
-    /// other conductors. Each adds about the same fringe, as in a thin gap, although the piece may lie
-    /// beside the gap and not in it.
-    pub fn halvings_to_rims(&self, piece: &Piece) -> f64 {
-        if piece.role.is_interface() || self.has_one_owner {
-            return 0.0;
-        }
-        let is_other_rim =
-            |panel: usize, _| self.rims[panel].is_some_and(|owner| owner != piece.role.owner);
-        let mut halvings = 0.0;
-        let mut ratio = RESOLVING_RATIO;
-        while self.conductors.too_long(&piece.cell, ratio, is_other_rim).any() {
-            halvings += 1.0;
-            ratio *= 2.0;
-        }
-        halvings
     }
 
     /// Splits `pieces` until none is too long for a feature, as long as there are at most `most_pieces`.
     pub fn grade(&self, mut pieces: Vec<Piece>, most_pieces: usize) -> Vec<Piece> {
         loop {
-            let directions =
-                parallel::map(&pieces, |piece| self.too_long(piece, GRADING_RATIO, |_, _| true));
+            let directions = parallel::map(&pieces, |piece| self.needs_grading(piece));
             let next = split_all(&pieces, &directions);
             if next.len() == pieces.len() || next.len() > most_pieces {
                 return pieces;
             }
             pieces = next;
         }
+    }
+
+    fn needs_grading(&self, piece: &Piece) -> ByDirection<bool> {
+        let for_features = self.too_long(piece, GRADING_RATIO, |_, _| true);
+        if piece.role.is_conductor() {
+            return for_features;
+        }
+        let for_thin = self.thin_faces.too_long(&piece.cell, GRADING_RATIO_IF_THIN, |_, _| true);
+        for_features.or(for_thin.and(piece.can_split()))
     }
 
     /// For each direction, the part of a piece's effect that may be an error which halving does not show.
@@ -127,4 +121,23 @@ impl Features {
         });
         too_long.and(piece.can_split())
     }
+}
+
+/// The panels of conductors that are sheets, or so thin that their sides are rims.
+fn thin_faces(first_mesh: &Panels) -> Vec<usize> {
+    let Panels { mesh, roles } = first_mesh;
+    let mut panels = first_mesh.matching(Role::is_conductor);
+    let conductors = Obstacles::new(mesh, panels.iter().copied());
+    panels.retain(|&panel| {
+        let shape = mesh.panel(panel);
+        let is_own = |other: usize| other != panel && roles[other].owner == roles[panel].owner;
+        let distance_to_own = |side: PanelSide| {
+            let direction = scale(shape.normal, side.height(1.0));
+            let ray = Ray { from: shape.centre, direction, reach: f64::INFINITY };
+            conductors.first_hit(ray, is_own).map(|hit| hit.t)
+        };
+        let thickness = PanelSide::BOTH.into_iter().filter_map(distance_to_own).reduce(f64::min);
+        thickness.is_none_or(|thickness| RIM_RATIO * thickness < width(mesh, panel))
+    });
+    panels
 }

@@ -94,19 +94,11 @@ fn split(piece: &Piece, halvings: ByDirection<u32>, next: &mut Vec<Piece>) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Complex64;
-    use crate::capacitance::surface::{BySide, Cell, Owner, Role, panels_in_halving};
+    use crate::capacitance::surface::{Cell, Owner, Role, panels_in_halving};
 
     /// Three unit squares: the first errs much in `u`, the second a little in `v`, and the third hardly.
     fn split_squares(share: f64, most_panels: usize) -> NextMesh {
-        let role = Role {
-            face: 0,
-            facet: None,
-            owner: Owner::Conductor(0),
-            media: BySide::both(Complex64::ONE),
-            is_given: BySide::both(true),
-            offset: 0.0,
-        };
+        let role = Role::in_vacuum(Owner::Conductor(0));
         let square = Cell::Quad([[0., 0., 0.], [1., 0., 0.], [1., 1., 0.], [0., 1., 0.]]);
         let indicators = [
             ByDirection { u: 80.0, v: 0.0 },

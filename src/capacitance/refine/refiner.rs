@@ -2,7 +2,7 @@
 
 use super::estimate::{Advice, Estimator};
 use super::features::Features;
-use super::gaps::Gaps;
+use super::fringes::Fringes;
 use super::marking::split_worst;
 use crate::capacitance::answer::{Budget, Extraction, MeshOrigin, Refinement, Round};
 use crate::capacitance::first_mesh::FirstMesh;
@@ -45,11 +45,11 @@ pub(crate) fn refine(
     tolerance: f64,
 ) -> Result<Extraction> {
     let start = Instant::now();
-    fit_to_refinement(&mut job, &model.panels, tolerance);
     let FirstMesh { pieces, panels, unrefined, slabs, warning } =
         FirstMesh::new(model, options.max_panels / PANELS_PER_PIECE)?;
     job.slabs = slabs;
-    let gaps = Gaps::new(&panels, model.ground);
+    let fringes = Fringes::new(&panels, model.ground);
+    fit_to_refinement(&mut job, &model.panels, tolerance, fringes.deepest_gap());
     let features = Features::new(&panels);
     let is_curved = !model.curves.is_empty();
     let mut refiner = Refiner {
@@ -60,7 +60,7 @@ pub(crate) fn refine(
         unrefined: Arc::new(unrefined),
         warning,
         start,
-        estimator: Estimator::new(gaps, features, is_curved),
+        estimator: Estimator::new(fringes, features, is_curved),
         rounds: Vec::new(),
         panels_within_memory: usize::MAX,
         answer: None,

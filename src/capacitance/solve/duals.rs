@@ -85,9 +85,7 @@ fn residuals<T: Unknown>(
 
 /// The conjugate of `g`, goal after goal: the charge that a unit density on each panel adds to the goal.
 ///
-/// A conductor between two media is taken to lie in their mean. By reciprocity, the charge on any
-/// conductor counts toward goal `j` times that conductor's voltage in column `j`, which is one or zero
-/// unless it floats. The goal of the conductors that are not driven takes what is left of one.
+/// A conductor between two media is taken to lie in their mean.
 fn conjugate_goals<T: Unknown>(
     job: &Job,
     panels: &Panels,
@@ -96,12 +94,9 @@ fn conjugate_goals<T: Unknown>(
 ) -> Result<Vec<T>> {
     let mut goals: Vec<T> = zeroed(panels.len() * job.goal_count(), "the right-hand sides")?;
     let mut add_charge = |panel: usize, conductor: usize, charge: Complex64| {
-        let mut rest = Complex64::ONE;
         for goal in 0..job.goal_count() {
-            let is_driven = goal < job.driven.len();
-            let share = if is_driven { job.voltage(coarse, conductor, goal) } else { rest };
+            let share = job.share_in_goal(coarse, conductor, goal);
             goals[goal * panels.len() + panel] += T::from_complex((share * charge).conj());
-            rest -= share;
         }
     };
     for (panel, (role, area)) in panels.roles.iter().zip(panels.mesh.areas()).enumerate() {

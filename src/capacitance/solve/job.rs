@@ -63,6 +63,18 @@ impl Job {
         self.row_count.min(self.driven.len() + 1)
     }
 
+    /// The factor with which the charge on `conductor` counts toward `goal`. By reciprocity, it is that
+    /// conductor's voltage in the goal's column, which is one or zero unless it floats. The goal of the
+    /// conductors that are not driven takes what is left of one.
+    pub fn share_in_goal(&self, solved: &Solved, conductor: usize, goal: usize) -> Complex64 {
+        let voltage = |column: usize| self.voltage(solved, conductor, column);
+        if goal < self.driven.len() {
+            voltage(goal)
+        } else {
+            Complex64::ONE - (0..self.driven.len()).map(voltage).sum::<Complex64>()
+        }
+    }
+
     /// The goal that counts the charge on `conductor`.
     pub fn goal_of(&self, conductor: usize) -> usize {
         assert!(conductor < self.row_count, "a floating conductor has no goal");

@@ -116,8 +116,7 @@ impl CellTree {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Complex64;
-    use crate::capacitance::surface::{BySide, Owner, Role};
+    use crate::capacitance::surface::{Owner, Role};
     use crate::dense::norm;
     use crate::geometry::Mesh;
     use crate::kernel::{Flux, FluxRow, Kernel};
@@ -131,14 +130,7 @@ mod tests {
             vertices.extend([[x, 0.0, z], [x + 0.1, 0.0, z], [x, 0.1, z + 0.05]]);
         }
         let faces = Vec::from_iter((0..vertices.len() / 3).map(|k| [3 * k, 3 * k + 1, 3 * k + 2]));
-        let role = |face| Role {
-            face,
-            facet: None,
-            owner: Owner::Interface(0),
-            media: BySide::both(Complex64::ONE),
-            is_given: BySide::both(true),
-            offset: 0.0,
-        };
+        let role = |face| Role { face, ..Role::in_vacuum(Owner::Interface(0)) };
         let roles = (0..faces.len()).map(role).collect();
         Panels::new(Mesh::new(vertices, faces).unwrap(), roles)
     }

@@ -20,14 +20,20 @@ const TIGHTEST_IN_REFINEMENT: f64 = 1e-10;
 const LOOSEST_IN_REFINEMENT: f64 = 1e-4;
 /// There the ratio may magnify them by this factor, which leaves a tenth of the refinement's tolerance.
 const HARMLESS_MAGNIFICATION: f64 = 10.0;
+/// Across a narrow gap, the potentials of large opposite charges cancel, but their errors do not. Those
+/// would pass for errors of the mesh. So from a gap this many times as deep as it is wide, the tolerances
+/// fall in proportion.
+const HARMLESS_DEPTH: f64 = 32.0;
 /// Rows of potentials and of fluxes together have high ranks, so refinement takes leaves this large.
 const LEAF_SIZE_WITH_INTERFACES: usize = 48;
 
 /// Keeps the solver's errors far below the `tolerance` of a refinement. A default tolerance, which is
 /// meant for any purpose, may also be loosened. The caller's own is only ever tightened.
-pub(crate) fn fit_to_refinement(job: &mut Job, panels: &Panels, tolerance: f64) {
-    let wanted =
-        (PART_OF_REFINEMENT * tolerance).clamp(TIGHTEST_IN_REFINEMENT, LOOSEST_IN_REFINEMENT);
+/// `deepest_gap` is in units of that gap's width.
+pub(crate) fn fit_to_refinement(job: &mut Job, panels: &Panels, tolerance: f64, deepest_gap: f64) {
+    let for_gaps = (HARMLESS_DEPTH / deepest_gap).min(1.0);
+    let wanted = (for_gaps * PART_OF_REFINEMENT * tolerance)
+        .clamp(TIGHTEST_IN_REFINEMENT, LOOSEST_IN_REFINEMENT);
     let fitted =
         |given: f64, default: f64| if given == default { wanted } else { given.min(wanted) };
     let defaults = Options::default();

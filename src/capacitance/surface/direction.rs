@@ -48,6 +48,11 @@ impl ByDirection<bool> {
     pub fn and(self, other: Self) -> Self {
         Self { u: self.u && other.u, v: self.v && other.v }
     }
+
+    /// The directions that are set in `self` or in `other`.
+    pub fn or(self, other: Self) -> Self {
+        Self { u: self.u || other.u, v: self.v || other.v }
+    }
 }
 
 impl<T> Index<Direction> for ByDirection<T> {

@@ -29,15 +29,16 @@ impl Ground {
         [x, y, 2.0 * self.height - z]
     }
 
+    /// The parameter at which `ray` meets the plane, whatever its reach.
+    pub fn parameter_on(&self, ray: Ray) -> Option<f64> {
+        let t = self.signed_distance(ray.from) / (-self.toward_model * ray.direction[2]);
+        (t > 0.0 && t.is_finite()).then_some(t)
+    }
+
     /// The ray that goes on from the plane as from a mirror, if `ray` gets there.
     pub fn reflect(&self, ray: Ray) -> Option<Ray> {
         let [x, y, z] = ray.direction;
-        let t = self.signed_distance(ray.from) / (-self.toward_model * z);
-        if t > 0.0 && t.is_finite() {
-            Some(Ray { from: ray.at(t), direction: [x, y, -z], reach: ray.reach })
-        } else {
-            None
-        }
+        Some(Ray { from: ray.at(self.parameter_on(ray)?), direction: [x, y, -z], reach: ray.reach })
     }
 
     /// `panels`, and then their mirror images in the same order.

@@ -16,7 +16,7 @@ pub(super) use cell::Cell;
 pub(super) use curves::Curves;
 pub(super) use direction::{ByDirection, Direction};
 pub(super) use ground::Ground;
-pub(super) use nearby::NearbyPanels;
+pub(super) use nearby::{NearbyPanels, RIM_RATIO};
 pub(super) use overlap::{FaceOverlap, area_within, overlaps_with_faces};
 pub(super) use panels::{
     COINCIDENT, Owner, PARALLEL, Panels, Role, has_one_owner, is_warped, sample_points, width,

@@ -18,7 +18,7 @@ use crate::geometry::vector::{Bounds, dot, length, sub};
 use crate::geometry::{Mesh, Point};
 
 /// A rim runs along panels that are more than this many times as wide as itself.
-const RIM_RATIO: f64 = 16.0;
+pub(crate) const RIM_RATIO: f64 = 16.0;
 /// Those panels are within this many of the rim's widths.
 const RIM_REACH: f64 = 2.0;
 

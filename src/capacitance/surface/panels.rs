@@ -42,6 +42,13 @@ pub(crate) enum Owner {
 }
 
 impl Role {
+    /// The role of a panel of the first face, with vacuum on both sides.
+    #[cfg(test)]
+    pub fn in_vacuum(owner: Owner) -> Self {
+        let media = BySide::both(Complex64::ONE);
+        Self { face: 0, facet: None, owner, media, is_given: BySide::both(true), offset: 0.0 }
+    }
+
     pub fn conductor(&self) -> Option<usize> {
         match self.owner {
             Owner::Conductor(conductor) => Some(conductor),
