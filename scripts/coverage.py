@@ -40,8 +40,9 @@ def llvm_tool(name: str) -> str:
 def run_tests() -> list[str]:
     """Leaves the profiles in FOLDER, and returns the programs that wrote them."""
     # A wrapper for the workspace alone leaves the dependencies as they are built.
+    # It needs bash: dash drops variables such as CARGO_BIN_EXE_h2se-fastercap.
     wrapper = FOLDER / "instrument"
-    wrapper.write_text('#!/bin/sh\nexec "$@" -C instrument-coverage\n')
+    wrapper.write_text('#!/usr/bin/env bash\nexec "$@" -C instrument-coverage\n')
     wrapper.chmod(0o755)
     os.environ["RUSTC_WORKSPACE_WRAPPER"] = str(wrapper)
     os.environ["LLVM_PROFILE_FILE"] = str(FOLDER / "%4m.profraw")
