@@ -177,7 +177,7 @@ impl<V: Lanes, const CORNERS: usize> Targets<V, CORNERS> {
             let [a, b, c] = [&self.corners[0], &self.corners[1], &self.corners[2]];
             let [a, b, c] = [a.minus(point), b.minus(point), c.minus(point)];
             let [aa, bb, cc] = [a.dot(a), b.dot(b), c.dot(c)];
-            // The divider and the multipliers share the roots.
+            // With AVX-512, the divider and the multipliers share the roots.
             let [p, q, r] = [aa.sqrt(), b.length(), c.length()];
             // Twice the inner products, by the law of cosines.
             let [bc, ac, ab] =

@@ -319,7 +319,7 @@ impl<const ROUGH: bool> Fill<'_, ROUGH> {
 fn spherical<V: Lanes>(square: V) -> V {
     let one = V::splat(1.0);
     let within = square.max(V::splat(1e-100)).min(one);
-    let d = within * within.inverse_sqrt();
+    let d = within.quick_sqrt();
     square.if_less(one, (one - d) * (one - d) * d.mul_add(V::splat(0.5), one), V::splat(0.0))
 }
 
@@ -333,7 +333,7 @@ fn argument<V: Lanes, const ROOT: bool>(square: V) -> V {
     // The entry at this limit is already negligible.
     let most = if ROOT { LEAST_EXPONENT * LEAST_EXPONENT } else { -LEAST_EXPONENT };
     let square = square.max(V::splat(1e-100)).min(V::splat(most));
-    if ROOT { square * square.inverse_sqrt() } else { square }
+    if ROOT { square.quick_sqrt() } else { square }
 }
 
 #[inline(always)]

@@ -63,8 +63,7 @@ impl<V: Lanes> Triple<V> {
     /// The length, and a tiny number in place of zero.
     #[inline(always)]
     pub fn length(self) -> V {
-        let square = self.dot(self).max(V::splat(f64::MIN_POSITIVE));
-        square * square.inverse_sqrt()
+        self.dot(self).max(V::splat(f64::MIN_POSITIVE)).quick_sqrt()
     }
 }
 

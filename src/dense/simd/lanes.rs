@@ -42,6 +42,11 @@ pub(crate) trait Lanes:
     /// `self * factor + term`.
     fn mul_add(self, factor: Self, term: Self) -> Self;
     fn sqrt(self) -> Self;
+    /// `sqrt(self)` for a positive value, to a relative 1e-15, in the processor's quickest way.
+    #[inline(always)]
+    fn quick_sqrt(self) -> Self {
+        self.sqrt()
+    }
     /// `1 / sqrt(self)` for a positive value, to a relative 1e-15.
     fn inverse_sqrt(self) -> Self;
     /// `2 / sqrt(self)` for a positive value, to a relative 1e-8.

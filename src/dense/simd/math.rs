@@ -184,17 +184,18 @@ mod tests {
     struct All(f64, f64);
 
     impl Task for All {
-        type Output = [f64; 4];
+        type Output = [f64; 5];
         #[inline(always)]
-        fn run<V: Lanes>(self) -> [f64; 4] {
+        fn run<V: Lanes>(self) -> [f64; 5] {
             let (a, b) = (V::splat(self.0), V::splat(self.1));
             let results = [
                 ln_1p_ratio(a, b),
                 upper_angle(a, b),
                 upper_angle(a, V::splat(-self.1)),
                 a.inverse_sqrt(),
+                a.quick_sqrt(),
             ];
-            let mut values = [0.0; 4];
+            let mut values = [0.0; 5];
             for (result, value) in results.into_iter().zip(values.chunks_mut(1)) {
                 result.store(value);
             }
@@ -250,7 +251,7 @@ mod tests {
         for level in Level::available() {
             for step in -900..900 {
                 let (a, b) = (0.37 * 1.041f64.powi(step), 0.37);
-                let expected = [(a / b).ln_1p(), a.atan2(b), a.atan2(-b), 1.0 / a.sqrt()];
+                let expected = [(a / b).ln_1p(), a.atan2(b), a.atan2(-b), 1.0 / a.sqrt(), a.sqrt()];
                 for (got, expected) in level.run(All(a, b)).into_iter().zip(expected) {
                     assert!((got / expected - 1.0).abs() < 2e-15, "{level:?} at {a}: {got}");
                 }

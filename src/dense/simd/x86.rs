@@ -124,6 +124,11 @@ impl Lanes for Eight {
     const WIDTH: usize = 8;
     const REGISTERS: usize = 32;
 
+    #[inline(always)]
+    fn quick_sqrt(self) -> Self {
+        self * self.inverse_sqrt()
+    }
+
     intrinsics! {
         fn splat(value: f64) -> Self { Self(_mm512_set1_pd(value)) }
         unsafe fn read(from: *const f64, count: usize) -> Self { Self(_mm512_maskz_loadu_pd(Self::mask(count), from)) }

@@ -291,7 +291,7 @@ impl Piece<'_> {
                     true => CENTRE,
                     false => ladder.rule(patch, square.max(near)),
                 };
-                let phase = square * V::splat(k) * square.inverse_sqrt();
+                let phase = V::splat(k) * square.quick_sqrt();
                 // In the plane of dipoles, as on a flat sheet, their slope needs no sum of its own.
                 let height = offset.dot(Triple::splat(patch.normal()));
                 let is_in_plane = !(square * V::splat(FLAT * FLAT)).any_less(height * height);

@@ -297,7 +297,7 @@ fn by_rule<V: Lanes>(
     let (along, across) = (offset.dot(a) * V::splat(-2.0), offset.dot(b) * V::splat(-2.0));
     let (aa, ab, bb) = (a.dot(a), a.dot(b) * V::splat(2.0), b.dot(b));
     let k = V::splat(wavenumber);
-    let phase = square * k * square.inverse_sqrt();
+    let phase = k * square.quick_sqrt();
     let (mut re, mut im) = (V::splat(0.0), V::splat(0.0));
     for &[u, v, weight] in nodes {
         let (u, v) = (V::splat(u), V::splat(v));
