@@ -62,6 +62,10 @@ pub(super) struct AccuracyTuning {
     pub error_floor: f64,
     /// The exact rows that are read before a large error on a graded mesh is believed.
     pub worst_rows: usize,
+    /// So many more are read while the estimate is above the acceptable error by less than
+    /// `doubted_excess`, at most `most_corrections` times in all. That costs far less than a new build.
+    pub most_corrections: usize,
+    pub doubted_excess: f64,
     /// Each solve checks so many rows in which `x` is largest, since the errors are largest there.
     pub peak_rows: usize,
 }
@@ -295,6 +299,8 @@ pub(super) const TUNING: Tuning = Tuning {
         least_scale_spread: 16.0,
         error_floor: 1e-3,
         worst_rows: 128,
+        most_corrections: 4,
+        doubted_excess: 10.0,
         peak_rows: 16,
     },
     verdict: VerdictTuning {

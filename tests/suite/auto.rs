@@ -143,13 +143,11 @@ fn auto_goes_dense_where_penalty_rows_hide_the_others_from_the_iteration() {
     assert!(expected.error(&x) < 1e-3, "{:e}, {:?}", expected.error(&x), report.warnings);
 }
 
-#[test]
-fn tiny_faces_do_not_make_auto_compress_again_where_the_answer_is_good() {
-    // The faces shrink toward two edges, to under 1e-13 of the largest area.
-    let plate = Mesh::plate(34).unwrap();
-    let low = plate.vertices().iter().map(|point| point[0]).fold(f64::INFINITY, f64::min);
-    let graded =
-        plate.vertices().iter().map(|&[x, y, z]| [(x - low).powi(5), (y - low).powi(5), z]);
+/// Solves on `plate:n` with `grade` applied to each coordinate, and checks the estimate against dense LU.
+/// Returns whether `auto` kept its first compression.
+fn keeps_compression_on_graded_plate(n: usize, grade: impl Fn(f64) -> f64) -> bool {
+    let plate = Mesh::plate(n).unwrap();
+    let graded = plate.vertices().iter().map(|&[x, y, z]| [grade(x), grade(y), z]);
     let mesh = Mesh::new(graded.collect(), plate.faces()).unwrap();
     let kernel = Laplace::new(&mesh).unwrap();
     let b = vec![1.0; mesh.face_count()];
@@ -157,6 +155,24 @@ fn tiny_faces_do_not_make_auto_compress_again_where_the_answer_is_good() {
     let solver = Solver::build(&mesh, kernel, &Options::default()).unwrap();
     let Solution { x, report, .. } = solver.solve(&b).unwrap();
     let (error, estimate) = (reference.error(&x), report.solution_error.unwrap());
-    assert_eq!(report.plan.compression_tolerance, 1e-6);
     assert!(0.5 * error < estimate && estimate < 20.0 * error, "{estimate:e} for {error:e}");
+    report.plan.compression_tolerance == 1e-6
+}
+
+#[test]
+fn tiny_faces_do_not_make_auto_compress_again_where_the_answer_is_good() {
+    // The faces shrink toward two edges, to under 1e-13 of the largest area.
+    assert!(keeps_compression_on_graded_plate(34, |x| x.powi(5)));
+}
+
+/// Each answer is within 4e-4, and the first exact rows leave its estimate between 1e-3 and 2e-3.
+/// Rounding moves such an estimate by a factor of two, so no single mesh is sure to pass.
+#[test]
+fn auto_reads_more_rows_before_it_believes_an_estimate_just_over_the_limit() {
+    let meshes = [(34, 3.25), (38, 3.25), (40, 3.25), (44, 3.0), (44, 3.25)];
+    let kept = meshes.into_iter().filter(|&(n, power)| {
+        let toward_the_middle = |x: f64| (2.0 * x - 1.0).abs().powf(power).copysign(x - 0.5);
+        keeps_compression_on_graded_plate(n, toward_the_middle)
+    });
+    assert!(kept.count() >= 2);
 }

@@ -8,6 +8,7 @@ use crate::h2::{Product, largest_of_all};
 use crate::krylov::Operator;
 use crate::solver::tuning::TUNING;
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 const SEED: u64 = 7;
 
@@ -99,18 +100,24 @@ impl<T: Scalar> SolvedBatch<'_, T> {
     }
 
     /// Puts the true values into `model` in the rows where the `solution_error` that it gave is largest.
+    /// It passes over the places that are `corrected` already, and adds the new ones to them.
     pub(super) fn correct_worst_rows(
         &self,
         model: &mut ResidualColumn<T>,
         solution_error: &[T],
+        corrected: &mut BTreeSet<usize>,
     ) -> Result<()> {
         let tree = &self.matrix.tree;
         let own = tree.own_places();
         let weight = |place: usize| self.error_weights.map_or(1.0, |all| all[tree.order[place]]);
-        let rows = own.clone().zip(solution_error);
+        let rows = own.clone().zip(solution_error).filter(|(place, _)| !corrected.contains(place));
         let weighted = rows.map(|(place, error)| (error.modulus() * weight(place), place));
         let mut places = largest_of_all(tree, weighted, TUNING.accuracy.worst_rows)?;
+        if places.is_empty() {
+            return Ok(());
+        }
         places.sort_unstable();
+        corrected.extend(&places);
         let x = column_of(self.x, self.width, model.column);
         let exact = self.exact_product(&places, &x, 1)?;
         let compressed = self.matrix.some_rows(&places, &x, 1, self.adjoint)?;

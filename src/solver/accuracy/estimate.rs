@@ -17,6 +17,7 @@ use crate::krylov::Gmres;
 use crate::krylov::vectors::{scale, shared_norms};
 use crate::solver::inverse::Iteration;
 use crate::solver::tuning::TUNING;
+use std::collections::BTreeSet;
 
 /// The error that a residual leaves in one solution.
 struct SolutionError<T> {
@@ -60,13 +61,23 @@ impl<T: Scalar> SolvedBatch<'_, T> {
         acceptable: f64,
         can_read_rows: bool,
     ) -> Result<Norm> {
-        let error = self.error_from(&model)?;
+        let tuning = &TUNING.accuracy;
+        let mut error = self.error_from(&model)?;
         let is_acceptable = error.relative_norm.worse() <= acceptable;
         if is_acceptable || !can_read_rows || !self.matrix.scaling.is_graded() {
             return Ok(error.relative_norm);
         }
-        self.correct_worst_rows(&mut model, &error.values)?;
-        Ok(self.error_from(&model)?.relative_norm)
+        let mut corrected = BTreeSet::new();
+        for _ in 0..tuning.most_corrections {
+            self.correct_worst_rows(&mut model, &error.values, &mut corrected)?;
+            error = self.error_from(&model)?;
+            let excess = error.relative_norm.worse() / acceptable;
+            let is_in_doubt = 1.0 < excess && excess < tuning.doubted_excess;
+            if !is_in_doubt {
+                break;
+            }
+        }
+        Ok(error.relative_norm)
     }
 
     /// `Ã⁻¹ residual`, times the factor of safety.
