@@ -17,6 +17,8 @@ from sources import ROOT, library_files, product_lines
 LEAST = 0.90
 FOLDER = ROOT / "target/coverage"
 TESTS = ["cargo", "test", "--locked", "--features", "mpi", "--lib", "--tests"]
+# The counters slow the property tests most, and further seeds reach few further lines.
+FEWER_CASES = {"H2SE_CASES": "75", "H2SE_ENCLOSURES": "2", "H2SE_STACKS": "1"}
 
 
 def output(*command: str | Path) -> str:
@@ -46,6 +48,8 @@ def run_tests() -> list[str]:
     wrapper.chmod(0o755)
     os.environ["RUSTC_WORKSPACE_WRAPPER"] = str(wrapper)
     os.environ["LLVM_PROFILE_FILE"] = str(FOLDER / "%4m.profraw")
+    for name, count in FEWER_CASES.items():
+        os.environ.setdefault(name, count)
     built = output(*TESTS, "--no-run", "--message-format", "json-render-diagnostics")
     subprocess.run([*TESTS, "--no-fail-fast"], cwd=ROOT, check=True, stdout=sys.stderr)
     programs = (json.loads(line).get("executable") for line in built.splitlines())
