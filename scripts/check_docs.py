@@ -38,7 +38,7 @@ SHAPE = re.compile(r"\b(plate|disk|sphere|cube|bus):(\d+)")
 SLOW, SLOW_TO_COMPARE = 150, 50
 
 FENCE = re.compile(r"^ *```(\w*)[^\n]*\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
-NUMBER = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
+NUMBER = re.compile(r"(?P<value>-?\d+(\.\d+)?(e-?\d+)?)(?P<imaginary_unit>i?)")
 # The lines of a report whose numbers depend on the machine: times, memory and threads.
 COST = re.compile(r"(matrix|factors|threads|entries read)  |.* \d+% +[\d.]+ [kMG]?B$")
 AMOUNT = re.compile(r"[\d.]+( [kMG]?B)?")
@@ -134,9 +134,12 @@ def is_alike(shown: str, printed: str, tolerance: float) -> bool:
         tolerance = SAMPLED_ERROR_TOLERANCE
 
     def agree(a: str, b: str) -> bool:
-        if NUMBER.fullmatch(a) and NUMBER.fullmatch(b):
-            return math.isclose(float(a), float(b), rel_tol=tolerance, abs_tol=1e-7)
-        return a == b
+        x, y = NUMBER.fullmatch(a), NUMBER.fullmatch(b)
+        if not (x and y and x["imaginary_unit"] == y["imaginary_unit"]):
+            return a == b
+        return math.isclose(
+            float(x["value"]), float(y["value"]), rel_tol=tolerance, abs_tol=1e-7
+        )
 
     left = shown.replace(",", " , ").split()
     right = printed.replace(",", " , ").split()
