@@ -17,7 +17,7 @@ from sources import ROOT, library_files, product_lines
 LEAST = 0.90
 FOLDER = ROOT / "target/coverage"
 TESTS = ["cargo", "test", "--locked", "--features", "mpi", "--lib", "--tests"]
-# The counters slow the property tests most, and further seeds reach few further lines.
+# The counters slow the tests about tenfold. Fewer random cases can only lower the result.
 FEWER_CASES = {"H2SE_CASES": "75", "H2SE_ENCLOSURES": "2", "H2SE_STACKS": "1"}
 
 
